@@ -1,0 +1,1 @@
+"""Arithmetic on blocks of points. Nothing here knows of point processes."""

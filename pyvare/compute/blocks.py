@@ -1,0 +1,122 @@
+"""Sequences of blocks, and ordered parallel reduction over them."""
+
+from __future__ import annotations
+
+import functools
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyvare.compute import settings
+
+Task = Callable[[Any], Any]
+Combine = Callable[[Any, Any], Any]
+
+_PROGRESS_FROM_BLOCKS = 200
+_PROGRESS_DELAY_SECONDS = 2
+
+
+def add(first: Any, second: Any) -> Any:
+    """Add numbers, arrays, or tuples of them."""
+    if isinstance(first, tuple):
+        return tuple(map(add, first, second))
+    return first + second
+
+
+@dataclass(frozen=True)
+class Chain:
+    """`second` after `first`; unlike a closure, it can be sent to another process."""
+
+    first: Task
+    second: Task
+
+    def __call__(self, block: Any) -> Any:
+        return self.second(self.first(block))
+
+
+class Blocks(ABC):
+    """Data that is visited a block at a time."""
+
+    @abstractmethod
+    def reduce(self, task: Task, combine: Combine = add) -> Any:
+        """Apply `task` to each block and combine the results in block order."""
+
+    def map(self, task: Task) -> Blocks:
+        """These blocks, transformed anew on each visit."""
+        return _Mapped(self, task)
+
+    def collect(self) -> list[Any]:
+        """All blocks, in memory."""
+        return self.reduce(lambda block: [block])
+
+    def kept(self, size: float) -> Blocks:
+        """These blocks computed once, if their `size` in bytes is small enough to hold."""
+        return LocalBlocks.of(self.collect()) if size <= settings.KEPT_BYTES else self
+
+
+@dataclass(frozen=True)
+class _Mapped(Blocks):
+    source: Blocks
+    task: Task
+
+    def reduce(self, task: Task, combine: Combine = add) -> Any:
+        return self.source.reduce(Chain(self.task, task), combine)
+
+
+@dataclass(frozen=True)
+class LocalBlocks(Blocks):
+    """Blocks that this process works through on its threads. There is at least one."""
+
+    produce: Callable[[], Iterable[Any]]
+    count: int
+
+    @classmethod
+    def of(cls, blocks: Sequence[Any]) -> LocalBlocks:
+        return cls(blocks.__iter__, len(blocks))
+
+    @classmethod
+    def of_rows(cls, array: np.ndarray) -> Blocks:
+        """The rows of a possibly memory-mapped array, as contiguous float64 blocks."""
+        parts = [array[span] for span in spans(len(array))]
+        return cls.of(parts).map(as_points)
+
+    def reduce(self, task: Task, combine: Combine = add) -> Any:
+        threads = min(settings.thread_count(), self.count) if self.count > 1 else 1
+        if threads == 1:
+            results: Iterable[Any] = map(task, self.produce())
+        else:
+            results = _in_order(task, self.produce(), threads)
+        if self.count >= _PROGRESS_FROM_BLOCKS:
+            from tqdm import tqdm
+
+            results = tqdm(
+                results, "pyvare", self.count, False, unit="block", delay=_PROGRESS_DELAY_SECONDS
+            )
+        return functools.reduce(combine, results)
+
+
+def as_points(rows: np.ndarray) -> np.ndarray:
+    """The layout that every task expects: (m, d), float64, row after row."""
+    return np.ascontiguousarray(rows, dtype=np.float64)
+
+
+def spans(total: int, size: int = settings.BLOCK) -> list[slice]:
+    """Cut range(total) into slices; an empty range gives one empty slice."""
+    return [slice(start, min(start + size, total)) for start in range(0, max(total, 1), size)]
+
+
+def _in_order(task: Task, blocks: Iterable[Any], threads: int) -> Iterator[Any]:
+    # Executor.map would read every block at once, and hold every result.
+    pending: deque[Future[Any]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for block in blocks:
+            pending.append(pool.submit(task, block))
+            if len(pending) > 2 * threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()

@@ -1,0 +1,192 @@
+"""Expression graphs laid out as a list of steps, and run on a block of points."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from pyvare.compute.graph import ONE, OPERATIONS, Node, Orders, in_order, split_scale
+
+KERNEL_OPERATIONS = (
+    "coordinate",
+    "field",
+    "add",
+    "subtract",
+    "multiply",
+    "divide",
+    "sqrt",
+    "absolute",
+    "minimum",
+    "maximum",
+    "sign",
+    "greater",
+    "greater_equal",
+    "equal",
+    "exp",
+    "log",
+    "sincos",
+)
+
+
+class Source(Protocol):
+    """Supplies a field: a raster, a taper, a Python function."""
+
+    def sample(self, points: np.ndarray, orders: Sequence[Orders], compiled: bool) -> Iterable[Any]:
+        """One array over the points for each of `orders`."""
+
+
+Sources = Mapping[Hashable, Source]
+
+
+class Step(NamedTuple):
+    """`args` and `results` number registers, but a coordinate or field has its index in `args`."""
+
+    op: str
+    args: tuple[int, ...]
+    results: tuple[int, ...]
+
+
+class Program:
+    """Computes a list of nodes at points."""
+
+    def __init__(self, outputs: Sequence[Node]) -> None:
+        nodes = in_order(outputs)
+        self.fields: dict[Hashable, list[Orders]] = {}
+        for key, orders in (node.value for node in nodes if node.op == "field"):
+            self.fields.setdefault(key, []).append(orders)
+        columns = [(key, orders) for key, wanted in self.fields.items() for orders in wanted]
+        self.steps, register = _schedule(nodes, set(outputs), columns)
+        self.constants = {register[node]: node.value for node in nodes if node.op == "constant"}
+        self.registers = max(register.values(), default=0) + 1
+        self.outputs = [register[node] for node in outputs]
+        self.compilable = all(step.op in KERNEL_OPERATIONS for step in self.steps)
+
+    def evaluate(self, points: np.ndarray, sources: Sources, compiled: bool = False) -> np.ndarray:
+        """The outputs at the points, one row each."""
+        result = np.empty((len(self.outputs), len(points)))
+        columns = self.sample(points, sources, compiled)
+        if compiled and self.compilable:
+            from pyvare.compute import kernel
+
+            kernel.run(self, points, columns, np.empty((0, 2), np.int64), result)
+        else:
+            registers = self.run_numpy(points, columns)
+            for row, index in zip(result, self.outputs, strict=True):
+                row[:] = registers[index]
+        return result
+
+    def sample(self, points: np.ndarray, sources: Sources, compiled: bool) -> list[np.ndarray]:
+        """The fields' values, in the order in which the steps number them."""
+        return [
+            column
+            for key, orders in self.fields.items()
+            for column in sources[key].sample(points, orders, compiled)
+        ]
+
+    def run_numpy(self, points: np.ndarray, columns: list[np.ndarray]) -> list[Any]:
+        """The registers after the last step."""
+        registers: list[Any] = [self.constants.get(index) for index in range(self.registers)]
+        with np.errstate(all="ignore"):
+            for op, args, results in self.steps:
+                if op == "coordinate":
+                    registers[results[0]] = np.ascontiguousarray(points[:, args[0]])
+                elif op == "field":
+                    registers[results[0]] = columns[args[0]]
+                elif op == "sincos":
+                    registers[results[0]], registers[results[1]] = _sincos(registers[args[0]])
+                else:
+                    registers[results[0]] = OPERATIONS[op](*[registers[arg] for arg in args])
+        return registers
+
+
+class Evaluator(NamedTuple):
+    """A program with its sources, as a function of points that can be sent to another process."""
+
+    program: Program
+    sources: Sources
+    compiled: bool
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        return self.program.evaluate(points, self.sources, self.compiled)
+
+
+class Sums:
+    """Computes, for each pair of nodes, the sum over the points of their product."""
+
+    def __init__(self, pairs: Sequence[tuple[Node, Node]]) -> None:
+        outputs: dict[Node, int] = {ONE: 0}
+        distinct: dict[tuple[int, ...], int] = {(0, 0): 0}
+        scales, positions = [], []
+        for pair in pairs:
+            (scale_a, a), (scale_b, b) = map(split_scale, pair)
+            factors = [ONE, ONE] if scale_a * scale_b == 0 else [a, b]
+            key = tuple(sorted(outputs.setdefault(node, len(outputs)) for node in factors))
+            scales.append(scale_a * scale_b)
+            positions.append(distinct.setdefault(key, len(distinct)))
+        self._program = Program(list(outputs))
+        self._pairs = np.array(self._program.outputs, np.int64)[np.array(list(distinct))]
+        self._scales, self._positions = np.array(scales), np.array(positions, np.intp)
+
+    def over(self, points: np.ndarray, sources: Sources, compiled: bool) -> np.ndarray:
+        program = self._program
+        columns = program.sample(points, sources, compiled)
+        if compiled and program.compilable:
+            from pyvare.compute import kernel
+
+            sums = kernel.run(program, points, columns, self._pairs, np.empty((0, 0)))
+        else:
+            registers = program.run_numpy(points, columns)
+            registers[program.outputs[0]] = np.ones(len(points))
+            # einsum, since a BLAS dot product rounds differently for each number of threads.
+            sums = np.array(
+                [np.einsum("i,i", registers[a], registers[b]) for a, b in self._pairs.tolist()]
+            )
+        with np.errstate(all="ignore"):
+            return sums[self._positions] * self._scales
+
+
+def _sincos(angle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    # One tangent costs NumPy much less than a sine and a cosine.
+    sine = np.tan(0.5 * angle)
+    cosine = sine * sine
+    cosine += 1
+    np.divide(2, cosine, out=cosine)
+    sine *= cosine
+    cosine -= 1
+    return sine, cosine
+
+
+def _schedule(
+    nodes: list[Node], outputs: set[Node], columns: list[tuple[Hashable, Orders]]
+) -> tuple[list[Step], dict[Node, int]]:
+    """Give each node a register, reusing those whose values are no longer needed."""
+    last_use = {arg: node for node in nodes for arg in node.args}
+    waves = {(node.op, node.args): node for node in nodes if node.op in ("sin", "cos")}
+    constants = [node for node in nodes if node.op == "constant"]
+    register = {node: index for index, node in enumerate(constants)}
+    in_use, free, steps = len(register), list[int](), []
+    for node in nodes:
+        if node not in register:
+            op, results = node.op, [node]
+            if op in ("sin", "cos"):
+                op = "sincos"
+                results = [waves.get((name, node.args), Node(name, (), None)) for name in ("sin", "cos")]
+            for result in results:
+                if not free:
+                    free.append(in_use)
+                    in_use += 1
+                register[result] = free.pop()
+            if op in ("coordinate", "field"):
+                args = [node.value if op == "coordinate" else columns.index(node.value)]
+            else:
+                args = [register[arg] for arg in node.args]
+            steps.append(Step(op, tuple(args), tuple(register[result] for result in results)))
+        # Freed only now: a result that overwrote its argument would not be vectorised.
+        free.extend(
+            register[arg]
+            for arg in dict.fromkeys(node.args)
+            if last_use[arg] is node and arg not in outputs and arg.op != "constant"
+        )
+    return steps, register

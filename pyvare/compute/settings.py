@@ -1,0 +1,28 @@
+"""How work is run: block size, threads, and the choice between NumPy and compiled loops."""
+
+import os
+
+from pyvare import options
+
+# Fixed, so that sums are grouped alike for any number of threads.
+BLOCK = 2**16
+COMPILED_FROM = 250_000
+# Blocks that an iteration reads again are kept if they take no more bytes than this.
+KEPT_BYTES = 48 * 2**20
+
+
+def thread_count() -> int:
+    """The number of worker threads: PYVARE_NUM_THREADS, or every core this process may use."""
+    asked = os.environ.get("PYVARE_NUM_THREADS")
+    if asked:
+        return options.count("PYVARE_NUM_THREADS", int(asked) if asked.isdecimal() else asked)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def use_compiled(size: float) -> bool:
+    """Whether a job of `size` points repays loading the compiled loops."""
+    engine = os.environ.get("PYVARE_ENGINE") or "auto"
+    options.choice("PYVARE_ENGINE", engine, ("auto", "numpy", "compiled"))
+    return size >= COMPILED_FROM if engine == "auto" else engine == "compiled"
