@@ -1,0 +1,1 @@
+"""Point patterns, windows and rasters."""

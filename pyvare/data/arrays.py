@@ -1,0 +1,36 @@
+"""Taking in users' arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from pyvare.errors import InputError
+
+
+def numbers(name: str, value: Any) -> np.ndarray:
+    """A float64 copy of `value`, in which masked entries are NaN."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError("complex numbers")
+        if np.ma.isMaskedArray(value):
+            return value.astype(np.float64).filled(np.nan)
+        return np.array(value, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of real numbers ({error}).") from error
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view that cannot be written to, since results are cached on the strength of its values."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def is_large(value: Any, limit: int) -> bool:
+    """Whether `value` is a numeric array to be used in place: memory-mapped, or above `limit` bytes."""
+    return (
+        isinstance(value, np.ndarray)
+        and not np.ma.isMaskedArray(value)
+        and value.dtype.kind in "biuf"
+        and (isinstance(value, np.memmap) or value.nbytes > limit)
+    )

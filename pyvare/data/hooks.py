@@ -1,0 +1,41 @@
+"""Places where later layers plug in, so that no import has to point back to them."""
+
+from collections.abc import Callable
+from functools import singledispatch
+from typing import Any
+
+Adapter = Callable[[Any], Any]
+
+_ADAPTERS: list[Adapter] = []
+
+
+def register_adapter(adapter: Adapter) -> None:
+    """Teach pyvare a foreign type. `adapter` converts an object, or returns NotImplemented."""
+    _ADAPTERS.append(adapter)
+
+
+def adapt(value: Any) -> Any:
+    """The pyvare form of a foreign object; anything else comes back as it is."""
+    if not isinstance(value, Drawable | dict):
+        for adapter in _ADAPTERS:
+            converted = adapter(value)
+            if converted is not NotImplemented:
+                return converted
+    return value
+
+
+def comes_from(value: object, package: str) -> bool:
+    """Whether the type of `value` belongs to a package, found without importing that package."""
+    return any(cls.__module__.partition(".")[0] == package for cls in type(value).__mro__)
+
+
+@singledispatch
+def draw(item: Any, ax: Any = None, **style: Any) -> Any:
+    """Draw an object; `pyvare.plots` registers how."""
+    raise TypeError(f"No plot is registered for {type(item).__name__}.")
+
+
+class Drawable:
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw on the matplotlib axes `ax`, or on new ones, and return the figure."""
+        return draw(self, ax, **style)

@@ -1,0 +1,209 @@
+"""Covariates on a regular grid."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyvare import options
+from pyvare.compute.axis import Axis
+from pyvare.compute.blocks import spans
+from pyvare.compute.memo import Memo
+from pyvare.data import storage
+from pyvare.data.arrays import is_large, numbers, read_only
+from pyvare.data.hooks import Drawable, comes_from
+from pyvare.data.reference import UnitsLike, as_crs, as_units
+from pyvare.errors import InputError
+
+_COPIED_BYTES = 256 * 2**20
+_KINDS = ("real", "integer", "logical", "factor")
+# Coordinates kept in single precision or as rounded text are off by a small share of a pixel.
+_SPACING_TOLERANCE = 0.02
+_STRIP_PIXELS = 2**22
+
+
+class Raster(Drawable):
+    """Pixel values: ``values[i, j]`` lies at the pixel centre ``(x[j], y[i])``.
+
+    `x` and `y` are evenly spaced, rising or falling. NaN and masked values are missing. Text values
+    make a categorical raster, as do whole-number codes from 0 with `levels`; `.values` then holds
+    the codes. `values` may also be memory-mapped, or any array that is read by slicing (Dask, Zarr).
+
+    `kind` says what floating-point values stand for ("integer" or "logical" with gaps).
+    `step` gives the pixel's width and height where there is only one column or row.
+
+    >>> soil = Raster([["clay", "sand"], ["sand", None]], x=[0, 10], y=[5, 0])
+    >>> soil.levels, soil.at([[9, 4], [9, 1]])
+    (('clay', 'sand'), array([ 1., nan]))
+    """
+
+    def __init__(
+        self,
+        values: Any,
+        x: Any,
+        y: Any,
+        *,
+        levels: Sequence[Any] | None = None,
+        kind: str | None = None,
+        step: tuple[float, float] | None = None,
+        units: UnitsLike = None,
+        crs: Any = None,
+    ) -> None:
+        self._x, x_axis = _axis("x", x, None if step is None else step[0])
+        self._y, y_axis = _axis("y", y, None if step is None else step[1])
+        self._axes = x_axis, y_axis
+        self._values, self.levels = _pixel_values(values, levels)
+        if tuple(self._values.shape) != (len(self._y), len(self._x)):
+            raise InputError(
+                f"values has shape {self._values.shape}, but must be (len(y), len(x)) = "
+                f"{(len(self._y), len(self._x))}. Rows run along y; transpose it if they do not."
+            )
+        natural = {"b": "logical", "i": "integer", "u": "integer"}.get(self._values.dtype.kind)
+        self.kind = "factor" if self.levels is not None else kind or natural or "real"
+        options.choice("kind", self.kind, _KINDS)
+        if kind == "factor" and self.levels is None:
+            raise InputError("kind='factor' needs levels=[...], the names of the codes 0, 1, ….")
+        self.units, self.crs = as_units(units), as_crs(crs)
+        self._memo = Memo(8)
+
+    @property
+    def values(self) -> Any:
+        return self._values
+
+    @property
+    def x(self) -> np.ndarray:
+        return self._x
+
+    @property
+    def y(self) -> np.ndarray:
+        return self._y
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self._y), len(self._x)
+
+    @property
+    def step(self) -> tuple[float, float]:
+        """The width and height of a pixel."""
+        return self._axes[0].step, self._axes[1].step
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        """The outer edges of the pixels: xmin, xmax, ymin, ymax."""
+        x, y = self._axes
+        return x.lower, x.upper, y.lower, y.upper
+
+    def at(self, points: Any) -> np.ndarray:
+        """The nearest pixel's value at each of (m, 2) points; NaN beyond the raster."""
+        points = numbers("points", points).reshape(-1, 2)
+        xmin, xmax, ymin, ymax = self.extent
+        covered = np.flatnonzero(((points >= (xmin, ymin)) & (points <= (xmax, ymax))).all(axis=1))
+        columns, rows = (axis.nearest(points[covered, k]) for k, axis in enumerate(self._axes))
+        result = np.full(len(points), np.nan)
+        for strip in self._strips():
+            here = (rows >= strip.start) & (rows < strip.stop)
+            if here.any():
+                result[covered[here]] = self._read(strip)[rows[here] - strip.start, columns[here]]
+        return result
+
+    def _strips(self) -> list[slice]:
+        return spans(self.shape[0], max(1, _STRIP_PIXELS // self.shape[1]))
+
+    def _read(self, rows: slice = slice(None), columns: slice = slice(None)) -> np.ndarray:
+        """A block of pixels, with rows and columns counted in rising order of y and x."""
+        index, order = [], []
+        for wanted, centres in ((rows, self._y), (columns, self._x)):
+            start, stop, _ = wanted.indices(len(centres))
+            falling = centres[0] > centres[-1]
+            index.append(
+                slice(len(centres) - stop, len(centres) - start) if falling else slice(start, stop)
+            )
+            order.append(slice(None, None, -1 if falling else 1))
+        return np.asarray(self._values[tuple(index)])[tuple(order)]
+
+    def __repr__(self) -> str:
+        extent = "[{:g}, {:g}] × [{:g}, {:g}]".format(*self.extent)
+        return f"Raster({self.kind}, {self.shape[0]} rows × {self.shape[1]} columns, {extent})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return storage.stored(
+            "Raster",
+            values=np.asarray(self._values[:, :]),
+            x=self._x,
+            y=self._y,
+            levels=self.levels,
+            kind=self.kind,
+            step=self.step,
+            units=self.units and tuple(self.units),
+            crs=self.crs,
+        )
+
+
+storage.register("Raster", Raster)
+
+
+def _axis(name: str, given: Any, step: float | None) -> tuple[np.ndarray, Axis]:
+    centres = numbers(name, given)
+    if centres.ndim != 1 or not len(centres) or not np.isfinite(centres).all():
+        raise InputError(f"{name} must be a vector of finite pixel centres, not {given!r:.80}.")
+    if step is None and len(centres) == 1:
+        raise InputError(f"{name} has one pixel, so its size is unknown. Give step=(width, height).")
+    if step is None:
+        step = abs(centres[-1] - centres[0]) / (len(centres) - 1)
+    else:
+        step = options.length("step", step)
+    rising = centres[::-1] if centres[0] > centres[-1] else centres
+    axis = Axis(float(rising[0]), float(step), len(centres))
+    if step == 0 or np.abs(rising - axis.centres).max() > _SPACING_TOLERANCE * step:
+        raise InputError(
+            f"{name} must be evenly spaced, but its steps run from {np.diff(centres).min():g} to "
+            f"{np.diff(centres).max():g}. Resample the raster to a regular grid."
+        )
+    return read_only(centres), axis
+
+
+def _pixel_values(values: Any, levels: Sequence[Any] | None) -> tuple[Any, tuple[str, ...] | None]:
+    names = None if levels is None else tuple(str(level) for level in levels)
+    if names is not None and len(set(names)) < len(names):
+        raise InputError(f"levels={levels!r} must not repeat a name.")
+    if comes_from(values, "xarray"):
+        values = values.data
+    if _is_lazy(values):
+        return values, names
+    if is_large(values, _COPIED_BYTES):
+        return read_only(values), names
+    if np.ma.isMaskedArray(values):
+        values = numbers("values", values) if np.ma.is_masked(values) else values.data
+    try:
+        array = np.array(values, order="C")
+    except ValueError as error:
+        raise InputError("values must be a 2-D array; its rows differ in length.") from error
+    if array.dtype.kind in "OUST" and any(isinstance(item, str | bytes) for item in array.flat):
+        return _encode_text(array, names)
+    if array.dtype.kind not in "biuf":
+        array = numbers("values", array)
+    if names is not None:
+        if (array < 0).any():
+            array = np.where(array < 0, np.nan, array)
+        if ((array >= len(names)) | (array > np.floor(array))).any():
+            raise InputError(f"With {len(names)} levels, values must be codes 0 to {len(names) - 1}.")
+    return read_only(array), names
+
+
+def _is_lazy(values: Any) -> bool:
+    return not isinstance(values, np.ndarray) and (
+        len(getattr(values, "shape", ())) == 2 and isinstance(getattr(values, "dtype", 0), np.dtype)
+    )
+
+
+def _encode_text(text: np.ndarray, names: tuple[str, ...] | None) -> tuple[Any, tuple[str, ...]]:
+    labels = pd.Series(text.ravel()).astype("string")
+    found = sorted(labels.dropna().unique())
+    names = tuple(found) if names is None else names
+    if unknown := set(found) - set(names):
+        raise InputError(f"values holds {min(unknown)!r}, which is not in levels. Add it there.")
+    codes = pd.Categorical(labels, names).codes.reshape(text.shape)
+    return read_only(np.where(codes < 0, np.nan, codes)), names

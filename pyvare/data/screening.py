@@ -1,0 +1,114 @@
+"""Checks on every point of a pattern, a block at a time."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pyvare.compute.blocks import Blocks
+from pyvare.data.window import Box, Window
+from pyvare.errors import InputError
+
+SEARCHED_IN_FULL = 2**21
+_SHOWN_ROWS = 5
+_WIDE_ROW = 256
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Flagged(NamedTuple):
+    """Of `size` points, how many were flagged, and the first few of them with their rows."""
+
+    size: int
+    total: int
+    first: tuple[tuple[int, list[float]], ...]
+
+    @classmethod
+    def among(cls, points: np.ndarray, flags: np.ndarray) -> Flagged:
+        rows = np.flatnonzero(flags)
+        first = tuple((row, points[row].tolist()) for row in rows[:_SHOWN_ROWS].tolist())
+        return cls(len(points), len(rows), first)
+
+    def then(self, later: Flagged) -> Flagged:
+        moved = tuple((row + self.size, point) for row, point in later.first)
+        first = (self.first + moved)[:_SHOWN_ROWS]
+        return Flagged(self.size + later.size, self.total + later.total, first)
+
+    def examples(self) -> str:
+        shown = (f"row {row} ({', '.join(f'{v:.10g}' for v in point)})" for row, point in self.first)
+        return "; ".join(shown) + ("; …" if self.total > len(self.first) else "")
+
+
+def flag(blocks: Blocks, test: Callable[[np.ndarray], np.ndarray]) -> Flagged:
+    return blocks.reduce(lambda points: Flagged.among(points, test(points)), Flagged.then)
+
+
+def count_inside(blocks: Blocks, window: Window) -> int:
+    """The number of points, once it is certain that all of them lie in the window."""
+    outside = blocks.reduce(functools.partial(_outside, window), Flagged.then)
+    if not outside.total:
+        return outside.size
+    broken = flag(blocks, lambda points: ~np.isfinite(points).all(axis=1))
+    if broken.total:
+        raise InputError(
+            f"coords: {broken.total} of {broken.size} points have a NaN or infinite coordinate: "
+            f"{broken.examples()}. Correct or remove those rows."
+        )
+    raise InputError(
+        f"coords: {outside.total} of {outside.size} points lie outside the window {window!r}: "
+        f"{outside.examples()}. Check the units and the order of x and y, enlarge the window, "
+        "or keep coords[window.contains(coords)]."
+    )
+
+
+def _outside(window: Window, points: np.ndarray) -> Flagged:
+    if isinstance(window, Box) and len(points) > _WIDE_ROW and _within(window, points):
+        return Flagged(len(points), 0, ())
+    return Flagged.among(points, ~window.contains(points))
+
+
+def _within(box: Box, points: np.ndarray) -> bool:
+    # NumPy reduces long rows with vector instructions, and rows of two without.
+    whole = len(points) // _WIDE_ROW * _WIDE_ROW
+    wide = points[:whole].reshape(-1, _WIDE_ROW * box.dimension)
+    extremes = np.concatenate([wide.min(axis=0), wide.max(axis=0), points[whole:].ravel()])
+    columns = extremes.reshape(-1, box.dimension).T.copy()
+    return bool(((columns.min(axis=1) >= box.lower) & (columns.max(axis=1) <= box.upper)).all())
+
+
+def count_duplicates(points: np.ndarray) -> int:
+    """How many points repeat an earlier one."""
+    first = np.sort(points[:, 0])
+    if not (first[1:] == first[:-1]).any():
+        return 0
+    keys = _hashes(points)
+    ordered = np.sort(keys)
+    suspects = points[np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]])]
+    suspects = suspects[np.lexsort(suspects.T)]
+    return int((suspects[1:] == suspects[:-1]).all(axis=1).sum())
+
+
+def _hashes(points: np.ndarray) -> np.ndarray:
+    keys = np.zeros(len(points), np.uint64)
+    for position in points.T:
+        # Adding zero turns -0.0 into 0.0.
+        keys ^= (position + 0.0).view(np.uint64)
+        keys ^= keys >> np.uint64(32)
+        keys *= _MIXER
+    return keys
+
+
+def duplicate_sample(blocks: Blocks, size: int) -> np.ndarray:
+    """Up to about 250,000 points, chosen by value so that twins are taken together."""
+    cut = np.uint32(2**32 * 2**18 // size)
+
+    def chosen(points: np.ndarray) -> list[np.ndarray]:
+        low, high = points.view(np.uint32)[:, :2].T
+        keys = low + high
+        keys *= np.uint32(0x9E3779B1)
+        # The cap bounds the memory when very many points share one x.
+        return [points.take(np.flatnonzero(keys < cut)[: 8 + len(points) * 2**20 // size], axis=0)]
+
+    return np.concatenate(blocks.reduce(chosen))
