@@ -10,7 +10,7 @@ QUADRATURE_NODES = 10**10
 DUMMY_POINTS = 10**8
 CELLS = 2**24
 PREDICTED_PIXELS = 2**30
-SIMULATED_POINTS = 10**9
+SIMULATED_POINTS = 2 * 10**8
 
 
 def check(what: str, size: float, limit: int, remedy: str) -> None:

@@ -5,6 +5,8 @@ from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from pyvare.errors import InputError, OptionError, listing
 
 
@@ -36,7 +38,9 @@ def length(name: str, value: object, *, zero: bool = False) -> float:
         number = float(value)
         if math.isfinite(number) and (number > 0 or (zero and number == 0)):
             return number
-    raise InputError(f"{name}={value!r} must be a finite number, {'0 or more' if zero else 'above 0'}.")
+    raise InputError(
+        f"{name}={value!r} must be a finite number, {'0 or more' if zero else 'above 0'}."
+    )
 
 
 def refuse_unknown(function: str, unknown: Mapping[str, object], known: Collection[str]) -> None:
@@ -52,3 +56,11 @@ def refuse_unused(reason: str, **given: object) -> None:
     for name, value in given.items():
         if value is not None:
             raise OptionError(f"{name}={value!r} has no effect {reason}. Leave it out.")
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """Random numbers from a seed, a NumPy generator, or None for fresh ones."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"seed={seed!r} must be a whole number, 0 or more, or None.") from error

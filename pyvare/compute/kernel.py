@@ -58,7 +58,16 @@ def run(
     fields = np.array(columns, np.float64).reshape(len(columns), len(points))
     sums = np.zeros(len(pairs))
     outputs = np.array(program.outputs, np.int64)
-    _pass(_TAPES[program], np.ascontiguousarray(points), fields, registers, pairs, sums, outputs, values)
+    _pass(
+        _TAPES[program],
+        np.ascontiguousarray(points),
+        fields,
+        registers,
+        pairs,
+        sums,
+        outputs,
+        values,
+    )
     return sums
 
 

@@ -172,7 +172,9 @@ def _schedule(
             op, results = node.op, [node]
             if op in ("sin", "cos"):
                 op = "sincos"
-                results = [waves.get((name, node.args), Node(name, (), None)) for name in ("sin", "cos")]
+                results = [
+                    waves.get((name, node.args), Node(name, (), None)) for name in ("sin", "cos")
+                ]
             for result in results:
                 if not free:
                     free.append(in_use)

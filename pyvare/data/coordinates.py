@@ -29,7 +29,9 @@ def open_coordinates(given: Any, dimension: int) -> Coordinates:
     if not isinstance(given, np.ndarray):
         if isinstance(given, str | os.PathLike):
             return Coordinates(_parquet_blocks(os.fspath(given), dimension), None)
-        if isinstance(given, pd.DataFrame) or (comes_from(given, "dask") and hasattr(given, "columns")):
+        if isinstance(given, pd.DataFrame) or (
+            comes_from(given, "dask") and hasattr(given, "columns")
+        ):
             given = given[_coordinate_columns(list(given.columns), dimension)].astype("float64")
         if comes_from(given, "dask"):
             array = given.to_dask_array() if hasattr(given, "columns") else given

@@ -150,7 +150,9 @@ def _axis(name: str, given: Any, step: float | None) -> tuple[np.ndarray, Axis]:
     if centres.ndim != 1 or not len(centres) or not np.isfinite(centres).all():
         raise InputError(f"{name} must be a vector of finite pixel centres, not {given!r:.80}.")
     if step is None and len(centres) == 1:
-        raise InputError(f"{name} has one pixel, so its size is unknown. Give step=(width, height).")
+        raise InputError(
+            f"{name} has one pixel, so its size is unknown. Give step=(width, height)."
+        )
     if step is None:
         step = abs(centres[-1] - centres[0]) / (len(centres) - 1)
     else:
@@ -189,7 +191,9 @@ def _pixel_values(values: Any, levels: Sequence[Any] | None) -> tuple[Any, tuple
         if (array < 0).any():
             array = np.where(array < 0, np.nan, array)
         if ((array >= len(names)) | (array > np.floor(array))).any():
-            raise InputError(f"With {len(names)} levels, values must be codes 0 to {len(names) - 1}.")
+            raise InputError(
+                f"With {len(names)} levels, values must be codes 0 to {len(names) - 1}."
+            )
     return read_only(array), names
 
 

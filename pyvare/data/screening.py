@@ -37,7 +37,9 @@ class Flagged(NamedTuple):
         return Flagged(self.size + later.size, self.total + later.total, first)
 
     def examples(self) -> str:
-        shown = (f"row {row} ({', '.join(f'{v:.10g}' for v in point)})" for row, point in self.first)
+        shown = (
+            f"row {row} ({', '.join(f'{v:.10g}' for v in point)})" for row, point in self.first
+        )
         return "; ".join(shown) + ("; …" if self.total > len(self.first) else "")
 
 

@@ -75,7 +75,9 @@ class Window(Drawable, ABC):
         return {"units": self.units and tuple(self.units), "crs": self.crs}
 
     def _bounds_text(self) -> str:
-        text = " × ".join(f"[{a:.10g}, {b:.10g}]" for a, b in zip(self.lower, self.upper, strict=True))
+        text = " × ".join(
+            f"[{a:.10g}, {b:.10g}]" for a, b in zip(self.lower, self.upper, strict=True)
+        )
         return f"{text} {self.units}" if self.units else text
 
 
@@ -111,14 +113,18 @@ class Box(Window):
         import shapely
 
         if self.dimension != 2:
-            raise InputError(f"Only a box in two dimensions is a polygon; this has {self.dimension}.")
+            raise InputError(
+                f"Only a box in two dimensions is a polygon; this has {self.dimension}."
+            )
         return shapely.box(*self._key)
 
     def _narrow(self, points: np.ndarray, in_bounds: np.ndarray) -> np.ndarray:
         return in_bounds
 
     def _pieces(self, edges: Sequence[np.ndarray]) -> Pieces:
-        clipped = [line.clip(a, b) for line, a, b in zip(edges, self.lower, self.upper, strict=True)]
+        clipped = [
+            line.clip(a, b) for line, a, b in zip(edges, self.lower, self.upper, strict=True)
+        ]
         volume = outer_product([np.diff(line) for line in clipped])
         centroid = lattice_points([(line[1:] + line[:-1]) / 2 for line in clipped])
         whole = outer_product(

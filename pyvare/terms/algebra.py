@@ -149,7 +149,9 @@ def _degree(power: Tree, whole: Tree) -> int:
 def _monomials(args: tuple[Tree, ...], whole: Tree) -> Iterable[Tree]:
     """The terms that spatstat puts in the place of polynom(a, n) or polynom(a, b, n)."""
     if len(args) not in (2, 3):
-        raise InputError(f"{label(whole):.80} must read polynom(a, degree) or polynom(a, b, degree).")
+        raise InputError(
+            f"{label(whole):.80} must read polynom(a, degree) or polynom(a, b, degree)."
+        )
     *bases, last = args
     for degree in range(1, _degree(last, whole) + 1):
         for second in range(degree + 1 if len(bases) == 2 else 1):

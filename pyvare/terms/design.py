@@ -62,7 +62,9 @@ class Design:
         whole: bool,
     ) -> None:
         self.covariates, self.whole, self.memo = covariates, whole, Memo(16)
-        located = [(repr(k), v.crs) for k, v in covariates.items() if isinstance(v, Raster | Window)]
+        located = [
+            (repr(k), v.crs) for k, v in covariates.items() if isinstance(v, Raster | Window)
+        ]
         self.crs = common_crs([("the window", window.crs), *located])
         self.layers = {
             name: layer_of(name, item, window)
@@ -98,7 +100,9 @@ class Design:
     def _without_gaps(self, window: Any) -> Window:
         if not self.incomplete:
             return window
-        lost = [part for layer in self.layers.values() for part in layer.gaps.lost + layer.uncovered]
+        lost = [
+            part for layer in self.layers.values() for part in layer.gaps.lost + layer.uncovered
+        ]
         shape = areal_part(window.shape.difference(shapely.union_all(lost)))
         if shape.area <= 1e-9 * window.volume:
             raise InputError(

@@ -49,7 +49,9 @@ class Layer:
         x, y, stored = self.x, self.y, self.raster.values
         usable = stored.dtype.isnative and stored.dtype.char not in "eg"
         if isinstance(stored, np.ndarray) and usable:
-            return self.raster._read(slice(y.start, y.start + y.size), slice(x.start, x.start + x.size))
+            return self.raster._read(
+                slice(y.start, y.start + y.size), slice(x.start, x.start + x.size)
+            )
         copy = scratch((y.size, x.size), stored.dtype if usable else np.float64)
         for (rows, columns), _, _ in tiles(copy.shape):
             copy[rows, columns] = self.raster._read(_moved(rows, y.start), _moved(columns, x.start))
@@ -64,7 +66,8 @@ class Layer:
         """Shapes that cover what the window has beyond the raster, unless that is a thin rim."""
         window, (xmin, xmax, ymin, ymax) = self.window, self.raster.extent
         rim = np.minimum(
-            gaps.REACH * np.array(self.raster.step), _LARGEST_OVERHANG * (window.upper - window.lower)
+            gaps.REACH * np.array(self.raster.step),
+            _LARGEST_OVERHANG * (window.upper - window.lower),
         )
         lower = np.where(window.lower + rim < (xmin, ymin), (xmin, ymin), window.lower)
         upper = np.where(window.upper - rim > (xmax, ymax), (xmax, ymax), window.upper)

@@ -96,7 +96,9 @@ class _Parser:
         limits.check("The formula's length", len(text), limits.FORMULA_LENGTH, "Shorten it.")
         self.text, self.index, self.open = text, 0, 0
         self.tokens = [
-            _Token(str(found.lastgroup), found[0].replace("**", "^", found[0] == "**"), found.start())
+            _Token(
+                str(found.lastgroup), found[0].replace("**", "^", found[0] == "**"), found.start()
+            )
             for found in _TOKEN.finditer(text)
             if found.lastgroup != "space"
         ]

@@ -137,7 +137,9 @@ def _look_up(name: str, scope: Mapping[str, Value]) -> Value:
 
 def unknown_name(name: str, known: list[str]) -> InputError:
     close = difflib.get_close_matches(name[:100], known, 1)
-    hint = {"marks": " Marks are not covariates.", "z": " The third coordinate is u3."}.get(name, "")
+    hint = {"marks": " Marks are not covariates.", "z": " The third coordinate is u3."}.get(
+        name, ""
+    )
     return InputError(
         f"The formula uses {name!r:.60}, which is neither a coordinate nor a name in data "
         f"({listing(known, 12)}).{f' Did you mean {close[0]!r}?' if close else hint}"

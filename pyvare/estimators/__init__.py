@@ -1,0 +1,1 @@
+"""From a pattern and its terms to slopes."""

@@ -1,0 +1,78 @@
+"""Fits side by side."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pyvare import options
+from pyvare.errors import InputError
+from pyvare.inference import cluster
+from pyvare.inference.difference import difference_errors
+from pyvare.results.fit import KINDS, Fit
+from pyvare.results.report import Report
+from pyvare.results.summary import short_name
+
+# Estimators that are nearly the same still differ by their integration error, which is not random.
+_LEAST_ERROR = 0.1
+_DISAGREE_FROM = 3.0
+
+
+def compare(*fits: Fit, kind: str = "poisson") -> Report:
+    """Coefficients, errors and times of several fits, and how far each is from the last.
+
+    The "z" columns give each difference in units of its own standard error, which allows for the
+    fits' sharing their points. A large z between a derivative test and the likelihood says that
+    the model is wrong or incomplete, or with kind="poisson" that the points are clustered.
+    """
+    options.choice("kind", kind, KINDS)
+    if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
+        raise InputError("compare needs two or more fits, as in compare(first, second).")
+    names, reference = _names(fits), fits[-1]
+    columns, notes, warnings = {}, [], []
+    for name, fit in zip(names, fits, strict=True):
+        columns[name], columns[f"se {name}"] = fit.coef(), fit.se(kind)
+    for name, fit in zip(names[:-1], fits, strict=False):
+        if not _same_model(fit, reference):
+            notes.append(f"{name} has other points or terms than {names[-1]}, so it gets no z.")
+            continue
+        columns[f"z {name}"] = scores = _scores(fit, reference, kind)
+        if scores.abs().max() > _DISAGREE_FROM:
+            hint = ", or the points are clustered: try kind='cluster'" if kind == "poisson" else ""
+            warnings.append(
+                f"{name} and {names[-1]} disagree on {scores.abs().idxmax()!r} by more than "
+                f"chance. The model may be wrong or incomplete{hint}."
+            )
+    notes.append(
+        f"z is the difference from {names[-1]} over the standard error of that difference."
+    )
+    times = ", ".join(
+        f"{name} {1000 * fit.seconds:.3g} ms" for name, fit in zip(names, fits, strict=True)
+    )
+    facts = {"Errors": f"of kind {kind!r}", "Times": times}
+    return Report(
+        "Comparison of fits", facts, pd.concat(columns, axis=1, sort=False), notes, warnings
+    )
+
+
+def _names(fits: tuple[Fit, ...]) -> list[str]:
+    names = [short_name(fit._estimate).removeprefix("vare ") for fit in fits]
+    return [name if names.count(name) == 1 else f"{name} {k + 1}" for k, name in enumerate(names)]
+
+
+def _same_model(first: Fit, second: Fit) -> bool:
+    one, other = first._problem, second._problem
+    if (one.size, one.design.terms) != (other.size, other.design.terms):
+        return False
+    if not np.allclose(one.design.window.volume, other.design.window.volume, 1e-9, 0):
+        return False
+    return one.pattern is other.pattern or np.array_equal(one.pattern.coords, other.pattern.coords)
+
+
+def _scores(fit: Fit, reference: Fit, kind: str) -> pd.Series:
+    bandwidth = None
+    if kind == "cluster":
+        bandwidth = cluster.choose_bandwidth(reference._linearised, reference._residuals)
+    errors = difference_errors(fit._linearised, reference._linearised, bandwidth)
+    floor = _LEAST_ERROR * reference.se().to_numpy()
+    return (fit.coef() - reference.coef()) / np.hypot(errors, floor)

@@ -1,0 +1,58 @@
+"""Results that print as text, and as HTML in a notebook."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+_WIDTH = 96
+
+
+@dataclass(repr=False, eq=False)
+class Report:
+    """`table` holds the figures, `facts` describe the fit, and `warnings` say what is doubtful."""
+
+    title: str
+    facts: dict[str, str]
+    table: pd.DataFrame
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def _cells(self) -> pd.DataFrame:
+        return self.table.map(_shown)
+
+    def _remarks(self) -> list[tuple[str, str]]:
+        return [("Note", note) for note in self.notes] + [("Warning", w) for w in self.warnings]
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.facts), default=0) + 2
+        facts = [f"{name + ':':<{width}}{value}" for name, value in self.facts.items()]
+        with pd.option_context("display.max_colwidth", None):
+            table = self._cells().to_string(index_names=False)
+        remarks = [
+            textwrap.fill(f"{kind}: {text}", _WIDTH, subsequent_indent="  ")
+            for kind, text in self._remarks()
+        ]
+        lines = "\n".join([self.title, *facts, "", table, "", *remarks]).rstrip().splitlines()
+        return "\n".join(line.rstrip() for line in lines)
+
+    def _repr_html_(self) -> str:
+        def paragraph(label: str, text: str) -> str:
+            return f"<div><b>{html.escape(label)}:</b> {html.escape(text)}</div>"
+
+        with pd.option_context("display.max_colwidth", None):
+            table = self._cells().to_html(escape=True, index_names=False)
+        parts = [f"<h4>{html.escape(self.title)}</h4>"]
+        parts += [paragraph(*fact) for fact in self.facts.items()]
+        parts += [table, *(paragraph(*remark) for remark in self._remarks())]
+        return '<div class="pyvare">\n' + "\n".join(parts) + "\n</div>"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if value != value else f"{value:.5g}"
+    return str(value)
