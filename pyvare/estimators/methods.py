@@ -24,10 +24,10 @@ _DUMMIES_PER_POINT, _LEAST_DUMMIES = 4, 1024
 def variational_problem(
     pattern: PointPattern, formula: str, data: Any, test: Any, derivatives: Any, missing: str
 ) -> Problem:
-    extras: tuple[str, ...] = ()
+    extras = tuple(test) if isinstance(test, list | tuple) else ()
     if not isinstance(test, list | tuple):
         options.choice("test", test, TESTS)
-    elif not all(isinstance(item, str) for item in (extras := tuple(test))):
+    elif not all(isinstance(item, str) for item in test):
         raise InputError(
             f"test={test!r:.80} must list expressions as text, such as ['sin(x)', 'h']. "
             "Put a Python function in data, and name it."
