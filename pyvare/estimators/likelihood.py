@@ -50,7 +50,7 @@ def estimate(
     problem: Problem, dummy: Any = None, n_dummy: Any = None, seed: Any = None
 ) -> Estimate:
     design, origin = problem.design, np.zeros(len(problem.design.names))
-    basis = _basis(problem)
+    basis = checked_basis(problem)
 
     def solve(rows: Blocks, size: int, last: Maximum | None) -> Maximum:
         start = origin if last is None else last.slopes
@@ -79,7 +79,7 @@ def estimate(
     return Estimate("mcle", options, theta, influence, Level(value, basis.mean), [note])
 
 
-def _basis(problem: Problem) -> Basis:
+def checked_basis(problem: Problem) -> Basis:
     return basis_at_points(problem, problem.points.map(term_rows(problem.design, problem.compiled)))
 
 

@@ -1,0 +1,36 @@
+# A formula arrives as nested lists, and is built without R's parser.
+as_language <- function(tree) {
+  if (!is.list(tree)) return(tree)
+  if (!is.list(tree[[2]])) return(as.name(tree[[2]]))
+  operator <- tree[[1]]
+  args <- lapply(tree[[2]], as_language)
+  if (operator == "log" && length(args) == 2 && is.call(args[[2]]) && identical(args[[2]][[1]], quote(`=`))) {
+    return(call("log", args[[1]], base = args[[2]][[3]]))
+  }
+  if (operator %in% c("+", ":") && length(args) > 2) {
+    return(Reduce(function(left, right) call(operator, left, right), args))
+  }
+  as.call(c(as.name(operator), args))
+}
+
+make_function <- function(callback) function(x, y) callback(as.double(x), as.double(y))
+
+fit_model <- function(method, pattern, tree, covariates, names, options, option_names) {
+  trend <- stats::as.formula(call("~", as_language(tree)), env = asNamespace("stats"))
+  names(covariates) <- names
+  axes <- list(u1 = function(x, y) x, u2 = function(x, y) y)
+  covariates <- c(covariates, axes[intersect(names(axes), all.vars(trend))])
+  if (!length(covariates)) covariates <- NULL
+  names(options) <- option_names
+  fitter <- if (method == "ppm") quote(ppm) else quote(kppm)
+  started <- Sys.time()
+  fit <- eval(as.call(c(fitter, quote(pattern), trend, covariates = quote(covariates), options)))
+  seconds <- as.double(Sys.time() - started, units = "secs")
+  coefficients <- stats::coef(fit)
+  nodes <- n.quad(quad.ppm(as.ppm(fit)))
+  list(fit, unname(coefficients), names(coefficients), seconds, as.double(nodes))
+}
+
+covariance <- function(fit, kind) {
+  as.double(stats::vcov(if (kind == "poisson") as.ppm(fit) else fit))
+}

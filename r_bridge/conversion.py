@@ -1,0 +1,159 @@
+"""Patterns, windows and rasters between Python and R."""
+
+from __future__ import annotations
+
+import functools
+import weakref
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyvare import Box, InputError, Mask, PointPattern, Polygon, Raster, Window, interop
+from r_bridge import marks, vectors
+from r_bridge.session import call, handed_out, in_r
+from r_bridge.vectors import doubles, listed, null, texts
+
+# The coordinates' names and types of each ppx, which Python's pattern has no place for.
+_PPX_DETAILS: weakref.WeakKeyDictionary[PointPattern, Any] = weakref.WeakKeyDictionary()
+
+
+def is_r_object(value: object) -> bool:
+    return hasattr(type(value), "__sexp__")
+
+
+@in_r
+def to_python(obj: Any) -> Any:
+    """A ppp, pp3 or ppx as a PointPattern, an owin as a window, an im as a Raster.
+
+    Named lists become dicts, other lists stay lists, and data frames become pandas tables.
+    """
+    if not is_r_object(obj):
+        raise InputError(f"to_python needs an R object from rpy2, not {type(obj).__name__}.")
+    value = vectors.as_value(obj)
+    result = interop.from_r(value)
+    if "ppx" in value.classes:
+        _PPX_DETAILS[result] = handed_out(call("describe_general_pattern", obj))
+    return result
+
+
+@in_r
+def to_r(obj: Any) -> Any:
+    """The spatstat form of a pattern, window or raster, or of a dict or list of these."""
+    return handed_out(encode(obj))
+
+
+@in_r
+def dataset(name: str) -> Any:
+    """A data set of spatstat.data, such as "bei" or "bei.extra"."""
+    if not isinstance(name, str):
+        raise InputError(f"name must be text such as 'bei', not {name!r:.60}.")
+    return to_python(call("dataset", name))
+
+
+@functools.singledispatch
+def encode(obj: Any) -> Any:
+    if is_r_object(obj):
+        return obj
+    if obj is None:
+        return null()
+    if isinstance(obj, Real | str | np.bool_):
+        return marks.r_column(pd.Series([obj]))
+    if isinstance(obj, np.ndarray | pd.Series | pd.api.extensions.ExtensionArray) and obj.ndim == 1:
+        return marks.r_column(pd.Series(obj))
+    if isinstance(obj, pd.DataFrame):
+        return marks.r_table(obj)
+    if isinstance(obj, Mapping):
+        return call("make_list", listed(map(encode, obj.values())), texts(map(str, obj)))
+    if isinstance(obj, list | tuple):
+        return call("make_list", listed(map(encode, obj)), null())
+    raise InputError(
+        f"to_r cannot convert {type(obj).__name__}. It takes patterns, windows, rasters, vectors, "
+        "tables, and dicts and lists of these."
+    )
+
+
+def _units(obj: Window | Raster) -> Any:
+    return listed(() if obj.units is None else (*obj.units[:2], float(obj.units.multiplier)))
+
+
+@encode.register
+def _box(box: Box) -> Any:
+    return call("make_box", doubles(box.lower), doubles(box.upper), _units(box), box.dimension == 2)
+
+
+@encode.register
+def _polygon(polygon: Polygon) -> Any:
+    xs, ys = (listed(doubles(ring[:, axis]) for ring in polygon.rings) for axis in (0, 1))
+    frame = polygon.frame or polygon
+    return call("make_polygon", xs, ys, doubles(frame.lower), doubles(frame.upper), _units(polygon))
+
+
+def _pixels(raster: Raster) -> tuple[np.ndarray, Any, Any]:
+    """The values in R's order, with x and y rising."""
+    flips = [slice(None, None, -1 if line[0] > line[-1] else 1) for line in (raster.y, raster.x)]
+    values = np.asarray(raster.values[:, :])[tuple(flips)].ravel("F")
+    return values, doubles(raster.x[flips[1]]), doubles(raster.y[flips[0]])
+
+
+@encode.register
+def _mask(mask: Mask) -> Any:
+    values, x, y = _pixels(mask.raster)
+    frame = mask.frame
+    extent = mask.raster.extent if frame is None else np.column_stack([frame.lower, frame.upper])
+    inside = call("make_column", "logical", vectors.integers(values == 1), null())
+    return call("make_mask", inside, x, y, doubles(extent), _units(mask))
+
+
+@encode.register
+def _raster(raster: Raster) -> Any:
+    values, x, y = _pixels(raster)
+    if (
+        raster.kind == "real"
+        or max(np.fmax.reduce(values) * 1.0, np.fmin.reduce(values) * -1.0) >= 2**31
+    ):
+        column = doubles(values)
+    else:
+        missing = values != values
+        codes = np.where(missing, 0, values).astype(np.int32) + (raster.kind == "factor")
+        column = call(
+            "make_column", raster.kind, vectors.integers(codes, missing), texts(raster.levels or ())
+        )
+    return call("make_image", column, x, y, doubles(raster.extent), _units(raster))
+
+
+@encode.register
+def _pattern(pattern: PointPattern) -> Any:
+    table, like = pattern.marks, _PPX_DETAILS.get(pattern)
+    if pattern.dimension != 2 or like is not None:
+        coordinates = listed(map(doubles, pattern.coords.T))
+        parts = encode(pattern.window), encode(table), encode(like)
+        return call("make_general_pattern", coordinates, *parts)
+    is_vector = table is not None and list(table.columns) == ["marks"]
+    return planar_pattern(pattern, table["marks"] if table is not None and is_vector else table)
+
+
+def planar_pattern(pattern: PointPattern, given_marks: Any = None) -> Any:
+    x, y = map(doubles, pattern.coords.T)
+    return call("make_planar_pattern", x, y, encode(pattern.window), encode(given_marks))
+
+
+@functools.cache
+@in_r
+def scoped_converter() -> Any:
+    """rpy2's default converter, and spatstat's classes both ways."""
+    from rpy2 import rinterface, robjects
+
+    converter = robjects.conversion.Converter("pyvare", template=robjects.default_converter)
+    plain_list = robjects.default_converter.rpy2py.dispatch(rinterface.ListSexpVector)
+    for kind in (PointPattern, Window, Raster, dict):
+        converter.py2rpy.register(kind, to_r)
+
+    @converter.rpy2py.register(rinterface.ListSexpVector)
+    def from_list(obj: Any) -> Any:
+        known = {"ppp", "ppx", "owin", "box3", "boxx", "im", "solist", "listof"}
+        return to_python(obj) if known.intersection(obj.rclass) else plain_list(obj)
+
+    return converter

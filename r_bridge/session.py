@@ -1,0 +1,97 @@
+"""The embedded R: started on first use, and entered by one thread at a time."""
+
+from __future__ import annotations
+
+import functools
+import os
+import threading
+import traceback
+import warnings
+import weakref
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+from pyvare import MissingDependencyError, PyvareError, PyvareWarning
+from r_bridge import doctor
+
+P, T = ParamSpec("P"), TypeVar("T")
+
+
+class RError(PyvareError):
+    """R raised an error; this is its message."""
+
+
+class RWarning(PyvareWarning):
+    """R gave a warning; this is its message."""
+
+
+_LOCK = threading.RLock()
+_SOURCES = ("session.R", "objects.R", "fitting.R", "simulation.R")
+_RETIRED: list[Any] = []
+
+
+@functools.cache
+def _functions() -> Any:
+    """The environment that holds the bridge's R code. It sees spatstat without attaching it."""
+    try:
+        if doctor.find_program("R") is None and os.name != "nt":
+            raise ImportError("R was not found")
+        from rpy2 import rinterface, robjects  # noqa: F401  (starts R)
+    except Exception as error:
+        raise _unusable(error) from error
+    base = rinterface.baseenv
+    if not base["requireNamespace"]("spatstat.model", quietly=True)[0]:
+        raise _unusable(ImportError("spatstat did not load"))
+    spatstat = base["asNamespace"]("spatstat.model")
+    functions = base["new.env"](parent=spatstat)
+    for name in _SOURCES:
+        base["sys.source"](str(doctor.R_CODE / name), envir=functions)
+    return functions
+
+
+def _unusable(error: Exception) -> MissingDependencyError:
+    faults = [str(finding) for finding in doctor.examine() if finding.remedy]
+    return MissingDependencyError(f"r_bridge cannot start R. {' '.join(faults) or error}")
+
+
+def in_r(function: Callable[P, T]) -> Callable[P, T]:
+    """Run a function with R started, under the lock and rpy2's plain converter."""
+
+    @functools.wraps(function)
+    def guarded(*args: P.args, **options: P.kwargs) -> T:
+        with _LOCK:
+            _functions()
+            from rpy2 import robjects
+
+            _RETIRED.clear()
+            with robjects.conversion.localconverter(robjects.default_converter):
+                try:
+                    return function(*args, **options)
+                except Exception as error:
+                    traceback.clear_frames(error.__traceback__)
+                    raise
+
+    return guarded
+
+
+def handed_out(value: Any) -> Any:
+    """An R object for the user. rpy2 frees objects without a lock, so ours wait for the next call."""
+    from rpy2 import robjects
+
+    wrapped = robjects.default_converter.rpy2py(value)
+    if hasattr(wrapped, "__sexp__") and hasattr(wrapped, "__weakref__"):
+        weakref.finalize(wrapped, _RETIRED.append, wrapped.__sexp__)
+    return wrapped
+
+
+def call(name: str, *args: Any) -> Any:
+    """Call one of the bridge's R functions on R objects. Use it within `in_r`."""
+    from rpy2 import rinterface
+
+    functions = _functions()
+    value, error, notes = functions["guarded"](functions[name], rinterface.baseenv["list"](*args))
+    for note in notes:
+        warnings.warn(f"R: {note}", RWarning, stacklevel=4)
+    if len(error):
+        raise RError(f"R: {error[0]}")
+    return value
