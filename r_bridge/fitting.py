@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from pyvare import EstimationError, Fit, InputError, OptionError, PointPattern, interop
 from r_bridge import arguments, conversion, vectors
+from r_bridge.callbacks import Callback
 from r_bridge.session import call, handed_out, in_r
 from r_bridge.vectors import listed, texts
 
@@ -75,21 +76,27 @@ def _fit(method: str, model: interop.ExternalModel, options: dict[str, Any]) -> 
         name: name if _SAFE_NAME.fullmatch(name) and name not in _RESERVED else f"pyvare.{k}."
         for k, name in enumerate(covariates)
     }
-    failures: list[Exception] = []
+    callbacks = {name: Callback(item) for name, item in covariates.items() if callable(item)}
+    given = [
+        callbacks[name].in_r() if name in callbacks else conversion.encode(item)
+        for name, item in covariates.items()
+    ]
     try:
         fit, values, names, seconds, nodes = call(
             "fit_model",
             method,
             conversion.planar_pattern(pattern),
             _r_tree(model.tree, aliases),
-            listed(_r_covariate(item, failures) for item in covariates.values()),
+            listed(given),
             texts(aliases.values()),
             listed(map(conversion.encode, options.values())),
             texts(options),
         )
     finally:
-        if failures:
-            raise InputError(f"A function in data failed in R: {failures[0]!r}.") from failures[0]
+        for name, callback in callbacks.items():
+            if callback.failure:
+                message = f"The function {name!r} failed when R called it: {callback.failure!r}."
+                raise InputError(message) from callback.failure
     coefficients, expected = vectors.view(values).copy(), ["(Intercept)", *model.names]
     if len(coefficients) != len(expected) or not np.isfinite(coefficients).all():
         raise EstimationError(
@@ -97,6 +104,7 @@ def _fit(method: str, model: interop.ExternalModel, options: dict[str, Any]) -> 
             f"{expected}: it takes some terms as collinear. Centre the coordinates, or raise nd."
         )
     native = handed_out(fit)
+    native._callbacks = callbacks
     kinds = ("poisson", "cluster") if method == "kppm" else ("poisson",)
     covariances = {kind: functools.partial(_covariance, native, kind) for kind in kinds}
     notes = [f"spatstat used {nodes[0]:,.0f} quadrature points."]
@@ -118,23 +126,3 @@ def _r_tree(tree: Any, aliases: Mapping[str, str]) -> Any:
     if isinstance(rest, str):
         return listed([head, aliases.get(rest, rest)])
     return listed([head, listed(_r_tree(item, aliases) for item in rest)])
-
-
-def _r_covariate(covariate: Any, failures: list[Exception]) -> Any:
-    if not callable(covariate):
-        return conversion.encode(covariate)
-    from rpy2 import rinterface
-
-    return call("make_function", rinterface.rternalize(_callback(covariate, failures)))
-
-
-def _callback(function: Callable[..., Any], failures: list[Exception]) -> Callable[..., Any]:
-    def values(x: Any, y: Any) -> Any:
-        try:
-            found = function(vectors.view(x).copy(), vectors.view(y).copy())
-            return conversion.encode(np.broadcast_to(found, len(x)))
-        except Exception as error:  # An exception cannot pass through R.
-            failures.append(error)
-            return vectors.doubles(np.full(len(x), np.nan))
-
-    return values

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyvare.compute import linear
-from pyvare.compute.blocks import Blocks, LocalBlocks, spans
+from pyvare.compute.blocks import Blocks, Chain, LocalBlocks, spans
 from pyvare.data.window import scattered_points
 from pyvare.errors import EstimationError
 from pyvare.estimators import lattice, likelihood, newton, quadrature
@@ -34,6 +34,7 @@ class TestFunction(NamedTuple):
     cells: Cells
     table: np.ndarray
     pilot: np.ndarray
+    covariance: np.ndarray
 
     def weighted(self, slopes: np.ndarray, rows: np.ndarray, slot: np.ndarray) -> tuple[float, Any]:
         """The rows of the table times the pilot intensity over the intensity, scaled by e^-top."""
@@ -74,12 +75,11 @@ def estimate(problem: Problem, counts: Sequence[int] | None) -> Estimate:
             "likelihood's. The intensity varies much within cells. Raise cells=, or use mcle."
         )
     options = {"test": "reweighted", "cells": tuple(counts)}
-    evaluate = functools.partial(_influence, rows_at, basis, best)
     return Estimate(
         "vare",
         options,
         basis.transform @ best.slopes,
-        lambda: Influence(evaluate, basis.transform),
+        functools.partial(_influence, problem, basis, best),
         notes=[f"The test function is constant on {shape} cells."],
     )
 
@@ -134,8 +134,9 @@ def _test_function(problem: Problem, located: Blocks, basis: Basis, cells: Cells
     table[-1] += linear.mix(pilot, table[1:-1])
     table[-1, -1] = table[-1, :-1].min()
     # Centred under the pilot itself, so that g integrates to zero to the last digit.
-    table[1:-1, :-1] -= quadrature.moments(rows, pilot).mean[:, None]
-    return TestFunction(cells, table, pilot)
+    under_pilot = quadrature.moments(rows, pilot)
+    table[1:-1, :-1] -= under_pilot.mean[:, None]
+    return TestFunction(cells, table, pilot, under_pilot.covariance)
 
 
 def _cell_totals(cells: Cells, table: np.ndarray, block: tuple[np.ndarray, Any]) -> np.ndarray:
@@ -192,7 +193,23 @@ def _sums(
     return top, linear.cross(weighted, rows[:-1]), linear.cross(weighted, weighted)
 
 
-def _influence(rows_at: Any, basis: Basis, best: Solution, points: np.ndarray) -> np.ndarray:
+def _influence(problem: Problem, basis: Basis, best: Solution) -> Influence:
+    """Where the model is wrong, the root also moves with the pilot; `through_pilot` is that part."""
+    parts = functools.partial(_parts, term_rows(problem.design, problem.compiled), basis, best)
+    at_points = problem.points.map(parts).reduce(_weighted_products)
+    identity = np.eye(len(at_points))
+    through_pilot = (at_points @ np.linalg.inv(best.test.covariance) - identity) / problem.size
+    mixed = functools.partial(linear.mix, best.inverse_jacobian @ np.hstack([identity, through_pilot]))
+    return Influence(Chain(parts, mixed), basis.transform)
+
+
+def _parts(rows_at: Any, basis: Basis, best: Solution, points: np.ndarray) -> np.ndarray:
+    """The cells' centred terms with their weights, which sum to 1, and then without."""
     rows, slot = basis.standard(rows_at(points)), best.test.cells.slot(points)
     top, weighted = best.test.weighted(best.slopes, rows, slot)
-    return linear.mix(best.inverse_jacobian * math.exp(min(top - best.scale, 700)), weighted[1:])
+    scale = math.exp(min(top - best.scale, 700))
+    return np.vstack([weighted[1:] * scale, best.test.table[1:-1].take(slot, axis=1)])
+
+
+def _weighted_products(parts: np.ndarray) -> np.ndarray:
+    return linear.cross(*np.split(parts, 2))

@@ -13,7 +13,11 @@ as_language <- function(tree) {
   as.call(c(as.name(operator), args))
 }
 
-make_function <- function(callback) function(x, y) callback(as.double(x), as.double(y))
+make_function <- function(dispatch, key) {
+  force(dispatch)
+  force(key)
+  function(x, y) dispatch(key, as.double(x), as.double(y))
+}
 
 fit_model <- function(method, pattern, tree, covariates, names, options, option_names) {
   trend <- stats::as.formula(call("~", as_language(tree)), env = asNamespace("stats"))

@@ -8,7 +8,9 @@ simulate_stationary <- function(process, seed, rate, lower, upper, options, opti
   list(as.double(unlist(coordinates, use.names = FALSE)), stats::runif(nrow(coordinates)))
 }
 
-poisson <- function(rate, box) if (is.owin(box)) rpoispp(rate, win = box) else rpoisppx(rate, box)
+poisson <- function(rate, box) {
+  if (is.owin(box)) rpoispp(rate, win = box) else rpoisppx(rate, as.boxx(box))
+}
 
 thomas <- function(rate, box, kappa, scale) rThomas(kappa, scale, rate / kappa, win = box)
 
@@ -18,7 +20,7 @@ lgcp <- function(rate, box, model, var, scale, dimyx, ...) {
       stop("This spatstat needs the R package RandomFields. Run: sudo apt-get install r-cran-randomfields")
     }
     # Embedded R counts as interactive, where RandomFields would download and recompile itself.
-    utils::capture.output(RandomFieldsUtils::RFoptions(install = "no"))
+    utils::capture.output(RandomFieldsUtils::RFoptions(install = "no"), loadNamespace("RandomFields"))
     if (model == "exponential") model <- "exp"
   }
   rLGCP(model, mu = log(rate) - var / 2, var = var, scale = scale, ...,
