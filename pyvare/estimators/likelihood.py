@@ -69,10 +69,9 @@ def estimate(
     if dummy is None:
         best, note = quadrature.refined(problem, solve, _distance)
     else:
-        rule = dummies.dummy_rule(design.window, dummy, n_dummy, seed)
-        best = solve(*on(rule), None)
+        best = solve(*(nodes := on(dummies.dummy_rule(design.window, dummy, n_dummy, seed))), None)
         options = {"dummy": dummy, "n_dummy": n_dummy, "seed": seed}
-        note = f"The integral is a sum over {rule.size:,} dummy points, whose error is not counted."
+        note = f"The integral is a sum over {nodes[1]:,} dummy points, whose error is not counted."
     theta = basis.transform @ best.slopes
     value = math.log(problem.size) - best.moments.log_integral - theta @ basis.mean
     influence = functools.partial(_influence, problem, basis, best.moments.covariance)

@@ -199,7 +199,9 @@ def _influence(problem: Problem, basis: Basis, best: Solution) -> Influence:
     at_points = problem.points.map(parts).reduce(_weighted_products)
     identity = np.eye(len(at_points))
     through_pilot = (at_points @ np.linalg.inv(best.test.covariance) - identity) / problem.size
-    mixed = functools.partial(linear.mix, best.inverse_jacobian @ np.hstack([identity, through_pilot]))
+    mixed = functools.partial(
+        linear.mix, best.inverse_jacobian @ np.hstack([identity, through_pilot])
+    )
     return Influence(Chain(parts, mixed), basis.transform)
 
 

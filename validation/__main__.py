@@ -1,0 +1,102 @@
+"""The command line of the validation suite."""
+
+import argparse
+import importlib
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import pyvare
+from validation import report, verdicts
+from validation.plan import Plan, fingerprint
+
+STUDIES = [
+    "spatstat",
+    "terrain",
+    "efficiency",
+    "coverage",
+    "table1",
+    "table2",
+    "table3",
+    "table4",
+    "normality",
+    "figures",
+]
+_HOME = Path(".validation")
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        "python -m validation", description="Check pyvare against the paper, theory and spatstat."
+    )
+    add = parser.add_argument
+    add("studies", nargs="*", help=f"any of {', '.join(STUDIES)} (default: all), or bench")
+    add("--quick", action="store_true", help="a few runs of a few cells, with nothing resumed")
+    add("--runs", type=int, help="replications of each cell (default: 1000, or 40 with --quick)")
+    add(
+        "--workers", type=int, default=os.cpu_count(), help="processes (default: one for each core)"
+    )
+    add(
+        "--store",
+        type=Path,
+        help="where finished work is kept (default: one for each source state)",
+    )
+    add("--output", type=Path, default=_HOME / "report", help="the folder for the report")
+    arguments = parser.parse_args()
+    if arguments.studies[:1] != ["bench"] and not set(arguments.studies) <= set(STUDIES):
+        parser.error(f"the studies are {', '.join(STUDIES)}; bench comes first or alone")
+    if arguments.workers < 1 or (arguments.runs is not None and arguments.runs < 10):
+        parser.error("--workers must be 1 or more, and --runs 10 or more")
+    return arguments
+
+
+def _validate(arguments: argparse.Namespace, store: Path) -> list[report.Section]:
+    runs, sections = arguments.runs or (40 if arguments.quick else 1000), []
+    plan = Plan(runs, arguments.quick, arguments.workers, store, arguments.output)
+    try:
+        for name in arguments.studies or STUDIES:
+            sections.append(importlib.import_module(f"validation.studies.{name}").run(plan))
+            print(sections[-1], end="\n\n", flush=True)
+    finally:
+        plan.close()
+    preface = f"""
+        Written by `python -m validation`, with {runs:,} seeded runs a cell unless a table says
+        otherwise. Figures are given ± their Monte Carlo error. Data sets are from spatstat.data.
+        Versions: {report.versions()}.
+
+        The tables of Coeurjolly and Møller (2014) give each cell a verdict. It **agrees** if it is
+        within three Monte Carlo errors of the printed figure, allowing for the paper's own error and
+        rounding. Otherwise it is **explained** if it matches the calculated figure: the squared bias
+        plus variance of the estimator as the paper defines it, found by quadrature with the
+        process's pair correlation and with none of pyvare's code. That calculation is first order in
+        1/n, so it is allowed {verdicts.FINITE_SAMPLE:.0%} beyond three Monte Carlo errors."""
+    report.write(arguments.output / "validation.md", "Validation", preface, sections)
+    return sections
+
+
+def main() -> int:
+    arguments = _arguments()
+    try:
+        with tempfile.TemporaryDirectory() as scratch:
+            store = arguments.store or (Path(scratch) if arguments.quick else _HOME / fingerprint())
+            if arguments.studies[:1] == ["bench"]:
+                from validation.bench import suite
+
+                sections = suite.run(arguments.studies[1:], store, arguments.output)
+            else:
+                sections = _validate(arguments, store)
+    except pyvare.PyvareError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Interrupted. Run the same command to resume.", file=sys.stderr)
+        return 130
+    failures = [failure for section in sections for failure in section.failures]
+    print(*(f"FAILED {failure}" for failure in failures), sep="\n", file=sys.stderr)
+    print(f"{len(failures)} checks failed. The report is in {arguments.output}.", file=sys.stderr)
+    return bool(failures)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
