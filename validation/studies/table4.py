@@ -14,9 +14,14 @@ from validation.report import Section
 _MODEL = models.MODELS["grid"]
 
 
+def _padded(nodes: np.ndarray) -> np.ndarray:
+    """One more node at each end, so that points at the edge have a stencil about them too."""
+    return np.pad(nodes, 1, "reflect", reflect_type="odd")
+
+
 @functools.cache
 def _rasters(half: float, count: int) -> dict[str, pyvare.Raster]:
-    line = models.centres(half, count)
+    line = _padded(models.centres(half, count))
     terms = _MODEL.z(*np.meshgrid(line, line))
     return {name: pyvare.Raster(z, line, line) for name, z in zip("ab", terms, strict=True)}
 
@@ -47,7 +52,8 @@ def run(plan: Plan) -> Section:
     section = Section("Table 4: covariates on a grid")
     section.say("""
         AMSE for model 2 with θ = (1, 1) and Poisson points. VARE(loc) is `derivatives="stencil"`, and
-        MCLE(loc) has equal weights on the nodes of those stencils. Our nodes are the cells' centres.
+        MCLE(loc) has equal weights on the nodes of those stencils. Our nodes are the cells' centres,
+        and the stencil's grid has one more ring of them beyond the window.
         The paper does not say where its nodes lie, and on coarse grids that matters: the last column
         repeats the calculation with nodes that run from edge to edge.""")
     rows = []
@@ -58,7 +64,7 @@ def run(plan: Plan) -> Section:
         cases: list[Any] = [("", "VARE", exact, theory.variational(grid, "poisson", 0), {})]
         for count, paper in by_grid.items():
             centred, spanning = (
-                theory.variational(grid, "poisson", 0, theory.stencil(grid, nodes))
+                theory.variational(grid, "poisson", 0, theory.stencil(grid, _padded(nodes)))
                 for nodes in (models.centres(half, count), np.linspace(-half, half, count))
             )
             whole = theory.likelihood(grid, "poisson", theory.grid_nodes(half, count))
