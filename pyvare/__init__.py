@@ -1,6 +1,7 @@
 """Log-linear intensity models for spatial point patterns, by the variational estimator."""
 
 from pyvare import plots as _plots  # noqa: F401  (registers the plot methods)
+from pyvare.data.hooks import register_adapter as _register_adapter
 from pyvare.data.mask import Mask
 from pyvare.data.pattern import PointPattern
 from pyvare.data.polygon import Polygon
@@ -19,6 +20,13 @@ from pyvare.errors import (
     PyvareError,
     PyvareWarning,
 )
+from pyvare.files.labelled import adapt_xarray as _adapt_xarray
+from pyvare.files.points import read_points
+from pyvare.files.r_files import read_r
+from pyvare.files.rasters import read_raster, read_rasters
+from pyvare.files.windows import adapt_geometry as _adapt_geometry
+from pyvare.files.windows import read_window, window_from
+from pyvare.files.writers import write_coefficients, write_plot, write_raster
 from pyvare.fitting import mcle, vare
 from pyvare.results.comparison import compare
 from pyvare.results.fit import Fit
@@ -47,5 +55,17 @@ __all__ = [
     "__version__",
     "compare",
     "mcle",
+    "read_points",
+    "read_r",
+    "read_raster",
+    "read_rasters",
+    "read_window",
     "vare",
+    "window_from",
+    "write_coefficients",
+    "write_plot",
+    "write_raster",
 ]
+
+_register_adapter(_adapt_geometry)
+_register_adapter(_adapt_xarray)

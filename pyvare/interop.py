@@ -1,8 +1,22 @@
-"""What a bridge to other software needs. `r_bridge` is built on these names alone."""
+"""What a bridge to other software needs. `r_bridge` is built on these names and pyvare's own."""
 
+from pyvare.cli.inputs import add_inputs, fit_inputs, read_inputs
+from pyvare.cli.running import run_command
 from pyvare.data.hooks import register_adapter
 from pyvare.files.r_values import RValue
 from pyvare.files.spatstat import from_r
+from pyvare.files.writers import as_record
 from pyvare.results.external import ExternalModel, thinning
 
-__all__ = ["ExternalModel", "RValue", "from_r", "register_adapter", "thinning"]
+__all__ = [
+    "ExternalModel",
+    "RValue",
+    "add_inputs",
+    "as_record",
+    "fit_inputs",
+    "from_r",
+    "read_inputs",
+    "register_adapter",
+    "run_command",
+    "thinning",
+]

@@ -105,14 +105,15 @@ class Fit(Drawable):
     def tidy(
         self, kind: str = "poisson", *, level: float = 0.95, bandwidth: float | None = None
     ) -> pd.DataFrame:
-        """A row for each coefficient: estimate, se, statistic, p_value, lower and upper."""
+        """A row for each coefficient: estimate, se, statistic, p_value, lower, upper and df."""
         table = pd.DataFrame({"estimate": self.coef(), "se": self.se(kind, bandwidth=bandwidth)})
         table["statistic"] = table["estimate"] / table["se"]
         freedom, tail = self._covariance(kind, bandwidth).freedom, -table["statistic"].abs()
         table["p_value"] = 2 * (
             special.ndtr(tail) if freedom is None else special.stdtr(freedom, tail)
         )
-        return table.join(self.confint(level, kind, bandwidth=bandwidth))
+        limits = self.confint(level, kind, bandwidth=bandwidth)
+        return table.join(limits).assign(df=np.inf if freedom is None else freedom)
 
     def summary(self, *, bandwidth: float | None = None) -> Report:
         """Coefficients with both kinds of error, and what was chosen, dropped or is doubtful."""

@@ -1,0 +1,44 @@
+"""How a command ends: results on standard output, all else on standard error, and no traceback."""
+
+import argparse
+import io
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from pyvare.errors import PyvareError
+
+_STARTS_NEGATIVE = re.compile(r"-[\d.]")
+
+
+def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None = None) -> int:
+    """Parse, call the `run` that the chosen sub-command set, and give the exit code."""
+    words: list[str] = []
+    for word in sys.argv[1:] if argv is None else argv:
+        # argparse would take the value in `--window -1,1,-1,1` for an option.
+        if words[-1:] == ["--window"] and _STARTS_NEGATIVE.match(word):
+            word = f"{words.pop()}={word}"
+        words.append(word)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    arguments = parser.parse_args(words)
+    with warnings.catch_warnings():
+        warnings.showwarning = _show
+        try:
+            code = arguments.run(arguments)
+            sys.stdout.flush()
+            return code or 0
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except (PyvareError, OSError, MemoryError) as error:
+            print(f"error: {error or 'out of memory'}", file=sys.stderr)
+        except KeyboardInterrupt:
+            return 130
+    return 1
+
+
+def _show(message: Any, *place: Any, **more: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)

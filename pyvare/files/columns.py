@@ -1,0 +1,95 @@
+"""Which columns of a table hold the coordinates."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from pyvare.errors import InputError, listing
+
+_UNIT = re.compile(r"[(\[].*[)\]]|[\s_.-]+(k?m|ft|met(er|re)s|feet|deg(rees)?|dd)[\s.]*$")
+_AFFIX = re.compile(r"^(coord(inate)?s?|point|utm|decimal|pos(ition)?)|(coord(inate)?s?|utm)$")
+_PLANAR = [
+    [{"x"}, {"y"}, {"z"}],
+    [{"easting", "eastings", "east"}, {"northing", "northings", "north"}],
+]
+_GEOGRAPHIC = [{"lon", "long", "lng", "longitude"}, {"lat", "latitude"}]
+OPTION = "columns=('E', 'N') or --columns E,N"
+
+
+class Columns(NamedTuple):
+    positions: list[int]
+    geographic: bool
+
+
+def _folded(name: Any) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
+
+
+def _meaning(name: Any) -> str:
+    return _AFFIX.sub("", _folded(_UNIT.sub("", str(name)[:100].casefold())))
+
+
+def as_wanted(columns: Any, dimension: int) -> list[str | int] | None:
+    """The `columns` option: names, or numbers that count from 1."""
+    if columns is None:
+        return None
+    is_valid = (
+        isinstance(columns, list | tuple)
+        and len(set(map(str, columns))) == len(columns) == dimension
+    )
+    if not is_valid or not all(
+        isinstance(c, str) or (isinstance(c, int) and c > 0) for c in columns
+    ):
+        raise InputError(
+            f"columns={columns!r} must be {dimension} different names, or numbers that count from 1."
+        )
+    return list(columns)
+
+
+def find(header: Sequence[Any], wanted: list[str | int] | None, dimension: int) -> Columns | None:
+    """The coordinate columns, or None if this row is no header that has them."""
+    meanings = [_meaning(name) for name in header]
+    if wanted is not None:
+        choices = [[_matches(header, item) for item in wanted]]
+    else:
+        numbered = [{f"u{axis + 1}"} for axis in range(dimension)]
+        for families in ([*_PLANAR, numbered], [_GEOGRAPHIC]):
+            choices = [
+                [
+                    [k for k, meaning in enumerate(meanings) if meaning in names]
+                    for names in family[:dimension]
+                ]
+                for family in families
+                if len(family) >= dimension
+            ]
+            if any(map(all, choices)):
+                break
+    choices = [choice for choice in choices if all(choice)]
+    if not choices:
+        return None
+    positions = [k for choice in choices for found in choice for k in found]
+    if len(positions) > dimension or len(set(positions)) < dimension:
+        raise InputError(
+            f"The columns {listing(header[k] for k in positions)} could each be coordinates. "
+            f"Say which, by name or number: {OPTION}."
+        )
+    return Columns(positions, all(meanings[k] in set.union(*_GEOGRAPHIC) for k in positions))
+
+
+def _matches(header: Sequence[Any], item: str | int) -> list[int]:
+    if isinstance(item, int):
+        return [item - 1] if item <= len(header) else []
+    exact = [k for k, name in enumerate(header) if str(name).strip() == item]
+    return exact or [k for k, name in enumerate(header) if _folded(name) == _folded(item) != ""]
+
+
+def not_found(first_row: Sequence[Any], wanted: list[str | int] | None) -> InputError:
+    sought = "x and y, or easting and northing" if wanted is None else listing(wanted)
+    return InputError(
+        f"No header names the columns {sought}; the table begins with "
+        f"{listing(str(cell)[:30] for cell in first_row) or 'nothing'}. Name the coordinates with "
+        f"{OPTION}, or number them from 1 where there is no header."
+    )

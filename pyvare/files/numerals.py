@@ -1,0 +1,74 @@
+"""Numbers as people write them: decimal commas, grouped thousands, typographic minus signs."""
+
+from __future__ import annotations
+
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from pyvare.errors import InputError
+
+_SHOWN = 5
+
+
+def _pattern(decimal: str) -> str:
+    group = "[ '’" + ("," if decimal == "." else ".") + "]"
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+)"
+    return rf"[-+]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+
+
+def _tidied(cells: pd.Series) -> pd.Series:
+    text = cells.astype("string").str.normalize("NFKC").str.replace("−", "-")
+    return text.str.strip(" \t\u200b\ufeff").str.replace(
+        r"""^(?:=?"(.*)"|'([^']*)'?)$""", r"\1\2", regex=True
+    )
+
+
+def decimal_mark(cells: pd.Series, separator: str | None) -> str:
+    """The mark under which more of the cells read as numbers."""
+    text = _tidied(cells.dropna())
+    point, comma = (text.str.fullmatch(_pattern(mark)) for mark in ".,")
+    if point.sum() != comma.sum():
+        return "." if point.sum() > comma.sum() else ","
+    doubtful = text[point & comma & text.str.contains(",", regex=False)]
+    if doubtful.empty:
+        return "."
+    if separator == ";":  # Spreadsheets use semicolons where the comma is the decimal mark.
+        return ","
+    raise InputError(
+        f"In {doubtful.iloc[0]!r} the comma could mark decimals or thousands. "
+        "Give the decimal mark: decimal=',' or '.', or --decimal."
+    )
+
+
+def to_numbers(cells: pd.DataFrame, decimal: str | None, separator: str | None) -> np.ndarray:
+    """All cells as numbers. The index has the row numbers by which bad cells are reported."""
+    if all(dtype.kind in "iuf" for dtype in cells.dtypes):
+        values = cells.to_numpy(np.float64, na_value=np.nan)
+    else:
+        flat = pd.Series(cells.to_numpy(object).ravel(), dtype=object)
+        is_number = np.array([isinstance(c, Real) and not isinstance(c, bool) for c in flat], bool)
+        decimal = decimal or decimal_mark(flat[~is_number], separator)
+        text = _tidied(flat[~is_number])
+        text = text[text.str.fullmatch(_pattern(decimal)).fillna(False)]
+        text = text.str.replace(rf"[^-+0-9eE{decimal}]", "", regex=True).str.replace(",", ".")
+        values = np.full(len(flat), np.nan)
+        values[is_number], values[text.index] = flat[is_number], text.to_numpy(object)
+        values = values.reshape(cells.shape)
+    if not np.isfinite(values).all():
+        bad = np.argwhere(~np.isfinite(values))
+        shown = [
+            f"row {cells.index[row]}, column {cells.columns[k]!r:.40} "
+            + (
+                "is empty"
+                if pd.isna(cell := cells.iat[row, k]) is True
+                else f"holds {str(cell)[:40]!r}"
+            )
+            for row, k in bad[:_SHOWN].tolist()
+        ]
+        raise InputError(
+            f"{len(bad)} coordinate(s) are not finite numbers: {'; '.join(shown)}. Correct or "
+            "remove those rows. If the decimal mark was misjudged, give decimal= or --decimal."
+        )
+    return values

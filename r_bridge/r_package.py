@@ -1,0 +1,84 @@
+"""The Python side of the R package: installing it, and answering its requests."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import pyvare
+from r_bridge import doctor
+
+SOURCE = Path(__file__).parent / "rpackage"
+
+
+def install(library: str | None) -> int:
+    """Install the R package, which then calls this Python."""
+    rscript = doctor.find_program("Rscript")
+    faults = [
+        str(found)
+        for found in doctor.examine()
+        if found.subject != "rpy2" and found.state == "not found"
+    ]
+    if rscript is None or faults:
+        raise pyvare.MissingDependencyError(" ".join(faults))
+    with tempfile.TemporaryDirectory() as folder:
+        package = Path(shutil.copytree(SOURCE, Path(folder) / "pyvare"))
+        (package / "inst").mkdir()
+        (package / "inst" / "python").write_text(sys.executable + "\n", encoding="utf-8")
+        command = [
+            rscript,
+            str(doctor.R_CODE / "install.R"),
+            str(package),
+            *filter(None, [library]),
+        ]
+        return subprocess.call(command, stdin=subprocess.DEVNULL)
+
+
+def answer(request_path: str, reply_path: str) -> None:
+    """Fit what an .rds file asks for, and write the reply as another."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", pyvare.PyvareWarning)
+        reply = _reply(pyvare.read_r(request_path))
+    raised = [
+        str(item.message) for item in caught if issubclass(item.category, pyvare.PyvareWarning)
+    ]
+    import rdata
+
+    rdata.write_rds(reply_path, reply | {"warnings": list(dict.fromkeys(raised))})
+
+
+def _option(name: str, value: Any) -> Any:
+    """R has no single numbers, and writes whole ones as reals."""
+    if np.ndim(value):
+        return [_option(name, item) for item in np.asarray(value, object).tolist()]
+    is_count = (
+        name in ("cells", "n_dummy", "seed") and isinstance(value, float) and value.is_integer()
+    )
+    return int(value) if is_count else value
+
+
+def _reply(request: dict[str, Any]) -> dict[str, Any]:
+    options = {name: _option(name, value) for name, value in (request["options"] or {}).items()}
+    estimator: Any = pyvare.mcle if request["method"] == "mcle" else pyvare.vare
+    fit = estimator(request["pattern"], request["formula"], request["data"] or None, **options)
+    summary = fit.summary()
+    reply = {
+        "terms": fit.coef().index.tolist(),
+        "coef": fit.coef().to_numpy(),
+        "summary": str(summary),
+    }
+    reply["poisson"] = fit.vcov().to_numpy()
+    if "se (cluster)" in summary.table:
+        reply |= {
+            "cluster": fit.vcov("cluster").to_numpy(),
+            "freedom": fit.tidy("cluster")["df"].to_numpy(),
+        }
+        if fit.pattern.dimension == 2:
+            image = fit.predict()
+            reply["image"] = {"v": np.asarray(image.values), "extent": np.array(image.extent)}
+    return reply
