@@ -19,12 +19,12 @@ _MOST_POINTS, _MOST_PIXELS_A_SIDE = 100_000, 2000
 _RESIDUAL_BINS, _RESIDUAL_BANDWIDTH = 128**2, 0.05
 
 
-def _axes(ax: Any, width: float, height: float, panels: int = 1) -> list[Any]:
+def _axes(ax: Any, sides: Any, panels: int = 1) -> list[Any]:
     """The given axes, or a new figure whose panels suit a map of this shape."""
     if ax is not None:
         return list(np.ravel(ax))
     pyplot = require("matplotlib.pyplot", "Plotting", "plot")
-    shape = float(np.clip(height / width, 0.3, 1.5))
+    shape = float(np.clip(sides[1] / sides[0], 0.3, 1.5))
     rows, columns = (panels, 1) if shape < 0.7 else (1, panels)
     across = 6.0 if shape < 0.7 else 4.2
     size = columns * (across + 1.4), rows * (across * shape + 0.8)
@@ -45,7 +45,7 @@ def _literal(text: object) -> str:
 @draw.register
 def _window(window: Window, ax: Any = None, **style: Any) -> Any:
     rings = rings_of(_planar(window).shape)
-    ax = _axes(ax, *(window.upper - window.lower))[0]
+    ax = _axes(ax, window.upper - window.lower)[0]
     for ring in rings:
         ax.plot(*np.vstack([ring, ring[:1]]).T, **{"color": "black", "linewidth": 0.8} | style)
     ax.set_aspect("equal")
@@ -56,7 +56,7 @@ def _window(window: Window, ax: Any = None, **style: Any) -> Any:
 
 @draw.register
 def _pattern(pattern: PointPattern, ax: Any = None, **style: Any) -> Any:
-    ax = _axes(ax, *(_planar(pattern.window).upper - pattern.window.lower))[0]
+    ax = _axes(ax, _planar(pattern.window).upper - pattern.window.lower)[0]
     stride = len(pattern) // _MOST_POINTS + 1
     shown = np.concatenate(pattern._blocks.map(lambda points: points[::stride].copy()).collect())
     size = float(np.clip(4000 / max(len(shown), 1), 0.2, 12))
@@ -67,7 +67,7 @@ def _pattern(pattern: PointPattern, ax: Any = None, **style: Any) -> Any:
 @draw.register
 def _raster(raster: Raster, ax: Any = None, **style: Any) -> Any:
     xmin, xmax, ymin, ymax = raster.extent
-    ax = _axes(ax, xmax - xmin, ymax - ymin)[0]
+    ax = _axes(ax, (xmax - xmin, ymax - ymin))[0]
     stride = max(raster.shape) // _MOST_PIXELS_A_SIDE + 1
     values = np.asarray(raster.values[::stride, ::stride], np.float64)
     values = values[
@@ -93,7 +93,7 @@ def _raster(raster: Raster, ax: Any = None, **style: Any) -> Any:
 def _fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
     window = _planar(fit._problem.design.window)
     intensity = fit.predict()
-    top, *rest = _axes(ax, *(window.upper - window.lower), panels=2)
+    top, *rest = _axes(ax, window.upper - window.lower, panels=2)
     high = np.nanquantile(intensity.values[:: intensity.shape[0] // 500 + 1], 0.995)
     _raster(intensity, top, **{"cmap": "YlGn", "vmin": 0, "vmax": high} | style)
     _pattern(fit.pattern, top)
@@ -104,6 +104,8 @@ def _fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
         _raster(smoothed, other, cmap="RdBu_r", vmin=-reach, vmax=reach)
         _window(window, other)
         other.set_title("Smoothed residuals: observed less fitted")
+    for panel in (top, *rest[:1]):
+        panel.set(xlim=(window.lower[0], window.upper[0]), ylim=(window.lower[1], window.upper[1]))
     return top.figure
 
 

@@ -1,4 +1,4 @@
-"""Whether R, spatstat and rpy2 are there and suit each other, found without starting R in Python."""
+"""Whether R, spatstat and rpy2 are there and suit each other, found without embedding R."""
 
 import os
 import re

@@ -14,7 +14,8 @@ from typing import Any, ParamSpec, TypeVar
 from pyvare import MissingDependencyError, PyvareError, PyvareWarning
 from r_bridge import doctor
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 class RError(PyvareError):
@@ -75,7 +76,7 @@ def in_r(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def handed_out(value: Any) -> Any:
-    """An R object for the user. rpy2 frees objects without a lock, so ours wait for the next call."""
+    """For the user. rpy2 frees objects without a lock, so ours wait for the next call."""
     from rpy2 import robjects
 
     wrapped = robjects.default_converter.rpy2py(value)

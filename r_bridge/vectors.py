@@ -50,7 +50,7 @@ def _attributes(item: Any) -> dict[str, RValue]:
 
 def _from_array(values: Any, dtype: Any, vector_type: Any) -> Any:
     array = np.ascontiguousarray(values, dtype).ravel()
-    return vector_type.from_memoryview(memoryview(array)) if len(array) else vector_type([])
+    return vector_type.from_memoryview(array.data) if len(array) else vector_type([])
 
 
 def doubles(values: Any) -> Any:

@@ -66,11 +66,11 @@ def _validate(arguments: argparse.Namespace, store: Path) -> list[report.Section
         Versions: {report.versions()}.
 
         The tables of Coeurjolly and Møller (2014) give each cell a verdict. It **agrees** if it is
-        within three Monte Carlo errors of the printed figure, allowing for the paper's own error and
-        rounding. Otherwise it is **explained** if it matches the calculated figure: the squared bias
-        plus variance of the estimator as the paper defines it, found by quadrature with the
-        process's pair correlation and with none of pyvare's code. That calculation is first order in
-        1/n, so it is allowed {verdicts.FINITE_SAMPLE:.0%} beyond three Monte Carlo errors."""
+        within three Monte Carlo errors of the printed figure, allowing for the paper's own error
+        and rounding. Otherwise it is **explained** if it matches the calculated figure: the squared
+        bias plus variance of the estimator as the paper defines it, found by quadrature with the
+        process's pair correlation and with none of pyvare's code. That calculation is first order
+        in 1/n, so it is allowed {verdicts.FINITE_SAMPLE:.0%} beyond three Monte Carlo errors."""
     report.write(arguments.output / "validation.md", "Validation", preface, sections)
     return sections
 

@@ -88,7 +88,7 @@ def variational(
     return Limit(root - grid.model.theta, inverse @ _sum_covariance(grid, f, process) @ inverse.T)
 
 
-def likelihood(grid: Setting, process: str, nodes: tuple[Any, Any, Any] | None = None) -> Limit:
+def likelihood(grid: Setting, process: str, nodes: tuple[Any, ...] | None = None) -> Limit:
     """`nodes` has the x, y and expected weight of a sum that replaces the integral."""
     x, y, weight = nodes or (grid.x, grid.y, np.ones_like(grid.x))
     z, at_nodes = (

@@ -35,7 +35,7 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=FILE",
-        help="a raster, a polygon file or a number; repeat for each. A FILE alone gives all its rasters",
+        help="a raster, polygon or number; repeat for each. A FILE alone gives all its rasters",
     )
     add(
         "--window",

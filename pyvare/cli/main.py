@@ -3,6 +3,7 @@
 import argparse
 import json
 from collections.abc import Sequence
+from typing import Any
 
 from pyvare.cli import demo, inputs
 from pyvare.cli.running import run_command
@@ -18,14 +19,17 @@ exit codes: 0 done; 1 the data or the model was refused; 2 wrong usage"""
 
 
 def _parser() -> argparse.ArgumentParser:
-    layout = {"epilog": _EXAMPLE, "formatter_class": argparse.RawDescriptionHelpFormatter}
+    layout: dict[str, Any] = {
+        "epilog": _EXAMPLE,
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+    }
     about = "Fit how the density of points depends on covariates."
-    parser = argparse.ArgumentParser("pyvare", description=about, **layout)  # type: ignore[arg-type]
+    parser = argparse.ArgumentParser("pyvare", description=about, **layout)
     parser.add_argument("--version", action="version", version=f"pyvare {__version__}")
     commands = parser.add_subparsers(required=True, metavar="{fit,demo}")
     fit = commands.add_parser(
         "fit", help="fit a model to files", description=about, allow_abbrev=False, **layout
-    )  # type: ignore[arg-type]
+    )
     inputs.add_inputs(fit)
     add = fit.add_argument_group("results").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the summary")

@@ -1,8 +1,8 @@
 """The compiled pass over the points.
 
-One kernel serves every formula. It runs a program's steps on a few hundred points at a time, so that
-all intermediate values stay in the processor's first cache, and adds up the wanted products. It is
-compiled once for a machine, and no formula ever becomes source code.
+One kernel serves every formula. It runs a program's steps on a few hundred points at a time, so
+that all intermediate values stay in the processor's first cache, and adds up the wanted products.
+It is compiled once for a machine, and no formula ever becomes source code.
 """
 
 import weakref

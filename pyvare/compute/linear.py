@@ -16,6 +16,10 @@ def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return result
 
 
+def own_products(rows: np.ndarray) -> np.ndarray:
+    return cross(rows, rows)
+
+
 def mix(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """`matrix @ rows`."""
     result = np.empty((*matrix.shape[:-1], rows.shape[1]))
@@ -25,13 +29,17 @@ def mix(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 def triangle(rows: np.ndarray) -> np.ndarray:
-    """The triangular R with RᵀR = cross(rows, rows), found without squaring the condition number."""
-    parts = [np.linalg.qr(rows[:, span].T, "r") for span in spans(rows.shape[1], _PIECE)]
+    """The triangular R with RᵀR = cross(rows, rows), without squaring the condition number."""
+    parts = [_upper_factor(rows[:, span].T) for span in spans(rows.shape[1], _PIECE)]
     return parts[0] if len(parts) == 1 else merge_triangles(*parts)
 
 
 def merge_triangles(*parts: np.ndarray) -> np.ndarray:
-    return np.linalg.qr(np.concatenate(parts), "r")
+    return _upper_factor(np.concatenate(parts))
+
+
+def _upper_factor(matrix: np.ndarray) -> np.ndarray:
+    return np.asarray(np.linalg.qr(matrix, "r"))
 
 
 def matrix_power(symmetric: np.ndarray, power: float, least: float = 0.0) -> np.ndarray:

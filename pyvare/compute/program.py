@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -101,7 +102,8 @@ class Program:
         return registers
 
 
-class Evaluator(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Evaluator:
     """A program with its sources, as a function of points that can be sent to another process."""
 
     program: Program

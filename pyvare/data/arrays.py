@@ -13,7 +13,7 @@ def numbers(name: str, value: Any) -> np.ndarray:
         if np.iscomplexobj(value):
             raise TypeError("complex numbers")
         if np.ma.isMaskedArray(value):
-            return value.astype(np.float64).filled(np.nan)
+            return np.ma.filled(value.astype(np.float64), np.nan)
         return np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of real numbers ({error}).") from error
@@ -27,7 +27,7 @@ def read_only(array: np.ndarray) -> np.ndarray:
 
 
 def is_large(value: Any, limit: int) -> bool:
-    """Whether `value` is a numeric array to be used in place: memory-mapped, or above `limit` bytes."""
+    """Whether `value` is an array to use in place: memory-mapped, or above `limit` bytes."""
     return (
         isinstance(value, np.ndarray)
         and not np.ma.isMaskedArray(value)

@@ -19,8 +19,8 @@ from pyvare.errors import DuplicatePointsWarning, InputError, warn
 class PointPattern(Drawable):
     """Points in a window, in any dimension, with optional marks.
 
-    `coords` is an (n, d) array, a data frame, or for large data a memory-mapped array, the path of a
-    Parquet file, or a Dask array or data frame. Arrays above 32 MB are not copied: leave them
+    `coords` is an (n, d) array, a data frame, or for large data a memory-mapped array, the path of
+    a Parquet file, or a Dask array or data frame. Arrays above 32 MB are not copied: leave them
     unchanged while the pattern is in use. A vector of marks becomes the one column "marks".
 
     >>> from pyvare import Box

@@ -30,7 +30,8 @@ class Raster(Drawable):
 
     `x` and `y` are evenly spaced, rising or falling. NaN and masked values are missing. Text values
     make a categorical raster, as do whole-number codes from 0 with `levels`; `.values` then holds
-    the codes. `values` may also be memory-mapped, or any array that is read by slicing (Dask, Zarr).
+    the codes. `values` may also be memory-mapped, or any array that is read by slicing (Dask,
+    Zarr).
 
     `kind` says what floating-point values stand for ("integer" or "logical" with gaps).
     `step` gives the pixel's width and height where there is only one column or row.

@@ -23,7 +23,8 @@ def stored(kind: str, /, **arguments: Any) -> tuple[Any, ...]:
 def _restore(version: int, kind: str, arguments: dict[str, Any]) -> Any:
     if version > FORMAT:
         raise InputError(
-            f"This pickle has format {version}, and this pyvare reads up to {FORMAT}. Upgrade pyvare."
+            f"This pickle has format {version}, and this pyvare reads up to {FORMAT}. Upgrade "
+            "pyvare."
         )
     return _BUILDERS[kind](**arguments)
 

@@ -1,4 +1,4 @@
-"""Uncorrelated combinations of the terms. Solving for these makes a fit blind to units and origin."""
+"""Uncorrelated combinations of the terms. They make a fit blind to units and origin."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -16,7 +16,7 @@ _VALUE_TOLERANCE = 1e-14
 
 
 class Basis(NamedTuple):
-    """The standard terms (z - anchor - mean) @ transform have mean 0 and covariance I at the points.
+    """At the points, the standard terms (z - anchor - mean) @ transform have covariance I.
 
     Slopes t of the standard terms are slopes `transform @ t` of the terms.
     """

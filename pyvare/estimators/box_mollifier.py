@@ -59,7 +59,7 @@ class BoxMollifier:
         faces = (near < 1).sum(axis=0)
         by_table, by_series = np.flatnonzero((faces > 0) & (faces <= 2)), np.flatnonzero(faces > 2)
         width = 2 * (self.half[:, None] - self.eps) / self.eps
-        groups = [(by_table, functools.partial(_from_table, compiled=compiled))]
+        groups: list[Any] = [(by_table, functools.partial(_from_table, compiled=compiled))]
         groups += [
             (by_series[span], _from_series) for span in spans(len(by_series), _SERIES_POINTS)
         ]

@@ -37,7 +37,7 @@ class Cells(NamedTuple):
     axes: tuple[CellAxis, ...]
     slots: np.ndarray
     rows: np.ndarray
-    volume: np.ndarray
+    log_volume: np.ndarray
 
     def slot(self, points: np.ndarray) -> np.ndarray:
         """The column of `rows` for each point."""
@@ -51,6 +51,7 @@ class Cells(NamedTuple):
 def cell_axes(design: Design, counts: Sequence[int]) -> tuple[CellAxis, ...]:
     """About `counts` cells along the axes, whose edges follow those of the finest raster."""
     window, axes = design.window, []
+    is_pixelwise, lines = lattice.is_pixelwise(design), lattice.break_lines(design)
     for index, count in enumerate(counts):
         grids = [(layer.nearest.x, layer.nearest.y)[index] for layer in design.layers.values()]
         lower, upper = window.lower[index], window.upper[index]
@@ -59,17 +60,11 @@ def cell_axes(design: Design, counts: Sequence[int]) -> tuple[CellAxis, ...]:
             continue
         pixels = min(grids, key=lambda grid: grid.step).cropped(lower, upper)
         parts = round(count / pixels.size)
-        if parts > 1 and not _one_grid(design):
+        # Where the terms are constant on these pixels, finer cells would add nothing.
+        if parts > 1 and not (is_pixelwise and len(lines[index]) <= pixels.size + 1):
             pixels = Axis.spanning(pixels.lower, pixels.upper, pixels.size * parts)
         axes.append(CellAxis(pixels, max(1, round(pixels.size / count))))
     return tuple(axes)
-
-
-def _one_grid(design: Design) -> bool:
-    """Whether the terms are constant on the pixels of one grid, so that finer cells add nothing."""
-    grids = {(layer.nearest.x, layer.nearest.y) for layer in design.layers.values()}
-    fields = design.parts_of([*design.columns, design.offset])[1]
-    return len(grids) == 1 and len(fields) <= len(design.layers) and lattice.is_pixelwise(design)
 
 
 def cells_for(design: Design, counts: Sequence[int]) -> Cells:
@@ -105,4 +100,4 @@ def _cells(design: Design, axes: tuple[CellAxis, ...]) -> Cells:
     slots = np.full(total, len(used), np.int32)
     slots[used] = np.arange(len(used))
     rows = np.hstack([*means, np.zeros((len(design.names) + 2, 1))])
-    return Cells(axes, slots, rows, np.concatenate(volumes))
+    return Cells(axes, slots, rows, np.log(np.concatenate(volumes)))

@@ -31,7 +31,7 @@ class Level(NamedTuple):
 
 @dataclass
 class Estimate:
-    """`options` repeats the fit, with nothing left to choose. `level` is None until it is needed."""
+    """`options` repeats the fit, with nothing left to choose. `level` may be left to find."""
 
     method: str
     options: dict[str, Any]

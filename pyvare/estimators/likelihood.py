@@ -24,10 +24,11 @@ _WARM_START_NODES = 2**15
 
 
 class Maximum(NamedTuple):
-    """The slopes of the standard terms, and those terms' moments under the fitted intensity."""
+    """The standard terms' slopes and moments; `last` has both before the final step."""
 
     slopes: np.ndarray
     moments: Moments
+    last: tuple[np.ndarray, Moments]
 
 
 def maximise(
@@ -40,10 +41,10 @@ def maximise(
         loss = found.log_integral - slopes @ target
         return newton.Trial(loss, target - found.mean, found.covariance, found)
 
-    slopes, step, trial = newton.solve(evaluate, start, basis, names)
+    near, step, trial = newton.solve(evaluate, start, basis, names)
     last: Moments = trial.details
     log_integral = last.log_integral + (last.mean + target) @ step / 2
-    return Maximum(slopes, Moments(log_integral, target, last.covariance))
+    return Maximum(near + step, Moments(log_integral, target, last.covariance), (near, last))
 
 
 def estimate(
@@ -99,11 +100,18 @@ def _score(rows_at: Any, basis: Basis, matrix: np.ndarray, points: np.ndarray) -
     return linear.mix(matrix, basis.standard(rows_at(points))[1:-1])
 
 
+def moments_for(problem: Problem, slopes: np.ndarray, basis: Basis | None = None) -> Moments:
+    """Over the window, for slopes of the terms or, with a basis, of the standard terms."""
+
+    def integrate(rows: Blocks, size: int, last: Moments | None) -> Moments:
+        return quadrature.moments(rows if basis is None else rows.map(basis.standard), slopes)
+
+    return quadrature.refined(
+        problem, integrate, lambda a, b: abs(a.log_integral - b.log_integral)
+    )[0]
+
+
 def level_for(problem: Problem, theta: np.ndarray) -> Level:
     """The level at which the intensity with slopes `theta` integrates to the number of points."""
-    found, _ = quadrature.refined(
-        problem,
-        lambda rows, size, last: quadrature.moments(rows, theta),
-        lambda first, second: abs(first.log_integral - second.log_integral),
-    )
+    found = moments_for(problem, theta)
     return Level(math.log(problem.size) - found.log_integral, found.mean)

@@ -15,7 +15,7 @@ _SMALLEST_SHARE = 1e-12
 
 
 class Trial(NamedTuple):
-    """At some slopes: a `loss` to lower, and the equation whose root lies `jacobian⁻¹ residual` away."""
+    """A `loss` to lower, and an equation whose root lies about `jacobian⁻¹ residual` away."""
 
     loss: float
     residual: np.ndarray
@@ -26,7 +26,7 @@ class Trial(NamedTuple):
 def solve(
     evaluate: Callable[[np.ndarray], Trial], start: np.ndarray, basis: Basis, names: list[str]
 ) -> tuple[np.ndarray, np.ndarray, Trial]:
-    """The root, the last step to it, and the trial from which that step was taken."""
+    """Slopes near the root, the last step from there, and their trial."""
     slopes, trial, share, step = start, evaluate(start), 1.0, start
     for _ in range(_MOST_EVALUATIONS):
         try:
@@ -36,7 +36,7 @@ def solve(
         if not np.abs(full).max() < 1e100 or share < _SMALLEST_SHARE:
             break
         if np.abs(step := full).max() <= _LAST_STEP:
-            return slopes + step, step, trial
+            return slopes, step, trial
         attempt = evaluate(slopes + share * step)
         if attempt.loss <= trial.loss + 1e-14 * abs(trial.loss):
             slopes, trial, share = slopes + share * step, attempt, min(1.0, 4 * share)

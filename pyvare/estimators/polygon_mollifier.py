@@ -50,7 +50,7 @@ class PolygonMollifier:
 
     @functools.cached_property
     def _edge(self) -> tuple[np.ndarray, Any]:
-        """The edge's segments and a search tree of their middles, or of the segments if too many."""
+        """Short segments and a tree of their middles; for a tiny eps, long ones and their tree."""
         from scipy.spatial import cKDTree
 
         segments = segments_of(self.eroded)
@@ -73,7 +73,7 @@ class PolygonMollifier:
         return [result[order[0] + 1 if order else 0] for order in orders]
 
     def _nearby(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Short segments within reach of the points: whose each is, and its ends as seen from there."""
+        """Short segments in reach of the points: whose each is, and its ends seen from there."""
         segments, tree = self._edge
         if not isinstance(tree, shapely.STRtree):
             reach = 1 + _LONGEST_SEGMENT / 2

@@ -83,9 +83,9 @@ class Finite(NamedTuple):
             row, point = np.argwhere(~np.isfinite(rows))[0]
             place = ", ".join(f"{value:.10g}" for value in points[point])
             raise InputError(
-                f"{self.names[row]} is {rows[row, point]} at ({place}), but must be finite all over "
-                "the window. log needs values above 0, sqrt values of 0 or more, and a divisor "
-                "must not be 0. Shift the covariate, or take that area out of the window."
+                f"{self.names[row]} is {rows[row, point]} at ({place}), but must be finite all "
+                "over the window. log needs values above 0, sqrt values of 0 or more, and a "
+                "divisor must not be 0. Shift the covariate, or take that area out of the window."
             )
         return rows
 

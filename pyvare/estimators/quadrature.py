@@ -1,4 +1,4 @@
-"""Integrals of the intensity over the window: exact on pixels, and otherwise refined until still."""
+"""Integrals of the intensity: exact on pixels, and otherwise refined until they hold still."""
 
 from __future__ import annotations
 
@@ -56,8 +56,13 @@ def moments(rows: Blocks, slopes: np.ndarray) -> Moments:
 
 
 def _scaled_sums(slopes: np.ndarray, rows: np.ndarray) -> tuple[float, np.ndarray]:
-    top, weights = scaled_exp(linear.mix(np.concatenate([[0], slopes, [1]]), rows))
+    top, weights = scaled_exp(log_intensity(slopes, rows))
     return top, linear.cross(rows[:-1] * weights, rows[:-1])
+
+
+def log_intensity(slopes: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """But for the intercept."""
+    return linear.mix(np.array([*slopes.tolist(), 1.0]), rows[1:])
 
 
 def scaled_exp(logs: np.ndarray) -> tuple[float, np.ndarray]:

@@ -24,7 +24,7 @@ _LARGEST_INVERSE = 1e9
 
 
 class System(NamedTuple):
-    """θ = -transform @ inverse @ b, where b has been mixed by the transpose of `field_transform`."""
+    """θ = -transform @ inverse @ b, with b already mixed by `field_transform` transposed."""
 
     inverse: np.ndarray
     b: np.ndarray

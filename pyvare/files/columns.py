@@ -44,7 +44,8 @@ def as_wanted(columns: Any, dimension: int) -> list[str | int] | None:
         isinstance(c, str) or (isinstance(c, int) and c > 0) for c in columns
     ):
         raise InputError(
-            f"columns={columns!r} must be {dimension} different names, or numbers that count from 1."
+            f"columns={columns!r} must be {dimension} different names, or numbers that count from "
+            "1."
         )
     return list(columns)
 

@@ -1,4 +1,4 @@
-"""Points from CSV and its kin. The first lines settle the dialect, and pandas then reads the whole."""
+"""Points from CSV and its kin. The first lines settle the dialect, and pandas reads the rest."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def _rows(text: str, separator: str) -> Iterator[list[str]]:
 def _dialect(start: str, request: Request, separator: str | None) -> tuple[str, Header]:
     """The separator under which a header is found, and the rows below fit it best."""
     lines = [line[:20_000] for line in start.split("\n")[: tables.HEADER_WITHIN]]
-    found = []
+    found: list[tuple[int, int, str, Header]] = []
     for candidate in separator or _SEPARATORS:
         # Line by line, so that a stray quote in a title cannot swallow the header.
         rows = [next(_rows(line, candidate), []) for line in lines]
@@ -84,7 +84,7 @@ def from_text(data: bytes, request: Request, separator: str | None, encoding: st
             table = _parsed(
                 body, header, separator, decimal=",", dtype=dict.fromkeys(positions, object)
             )
-    return tables.from_cells(tables.without_empty_rows(table, header), header, decimal, separator)
+    return tables.from_cells(tables.data_rows(table, header), header, decimal, separator)
 
 
 def _with_row_names(header: Header, rows: list[list[str]]) -> Header:

@@ -31,8 +31,8 @@ def _raster(array: Any, dataset: Any) -> Raster:
         or any(array.sizes[name] > 1 for name in others)
     ):
         raise InputError(
-            f"The array has the dimensions {listing(array.dims)}, but needs just x and y, each with "
-            "coordinates. Rename them, or choose one layer with .sel() or .isel()."
+            f"The array has the dimensions {listing(array.dims)}, but needs just x and y, each "
+            "with coordinates. Rename them, or choose one layer with .sel() or .isel()."
         )
     # Files opened without masking keep their nodata value, scale and offset as attributes.
     decoded = xarray.decode_cf(array.to_dataset(name="values"), decode_times=False)["values"]

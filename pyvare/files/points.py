@@ -70,8 +70,8 @@ def read_points(
     if window is None:
         raise InputError(
             "A window is needed: the region that was surveyed. Give its boundary as a file or as "
-            "limits, or choose the rasters' valid area (window_from(rasters), --window rasters), the "
-            "points' bounding box (window='bbox') or their convex hull (window='hull')."
+            "limits, or choose the rasters' valid area (window_from(rasters), --window rasters), "
+            "the points' bounding box (window='bbox') or their convex hull (window='hull')."
         )
     if isinstance(window, str):
         window = windows.window_from(coords, window)

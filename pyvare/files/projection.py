@@ -76,7 +76,8 @@ def doubt_degrees(coords: np.ndarray) -> None:
         and np.abs([low, high]).min(axis=0).max() > (high - low).max()
     ):
         warn(
-            "The coordinates could be longitude and latitude, and were taken as planar. If they are "
-            f"degrees, give crs='EPSG:4326' and to_crs= (--crs, --to-crs); if not, crs={PLANAR!r}.",
+            "The coordinates could be longitude and latitude, and were taken as planar. If they "
+            "are degrees, give crs='EPSG:4326' and to_crs= (--crs, --to-crs); if not, "
+            f"crs={PLANAR!r}.",
             AccuracyWarning,
         )

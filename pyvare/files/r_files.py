@@ -43,7 +43,8 @@ def read_one(source: Any, name: str | None, classes: set[str]) -> Any:
     if len(found) != 1:
         choose = f": {listing(found)}. Choose with layer= or FILE#NAME" if found else ""
         raise InputError(
-            f"{source!s} holds {len(found)} objects of class {' or '.join(sorted(classes))}{choose}."
+            f"{source!s} holds {len(found)} objects of class "
+            f"{' or '.join(sorted(classes))}{choose}."
         )
     return from_r(*found.values())
 

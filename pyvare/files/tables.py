@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pyvare.errors import InputError, listing, require
+from pyvare.errors import InputError, PyvareWarning, listing, require, warn
 from pyvare.files import columns, numerals
 from pyvare.files.columns import Columns
 
 HEADER_WITHIN = 200
+_SUMMARY = re.compile(r"((grand )?totals?|sum|summe|mean|average):?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?(k?m|cm|ft|feet|met(er|re)s?|deg(rees)?|°|-)[)\]]?", re.IGNORECASE)
 _NUMERAL = re.compile(r"\s*[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?\s*")
 
 
@@ -64,6 +66,7 @@ def from_cells(
     positions = header.columns.positions
     table = cells.set_axis(header.names, axis=1)
     coords = numerals.to_numbers(table.iloc[:, positions], decimal, separator)
+    _refuse_totals(table, coords)
     # A first column without a name holds R's or pandas' row names.
     kept = [
         k
@@ -74,7 +77,21 @@ def from_cells(
     return Points(coords, marks, "EPSG:4326" if header.columns.geographic else None)
 
 
-def without_empty_rows(cells: pd.DataFrame, header: Header) -> pd.DataFrame:
+def _refuse_totals(table: pd.DataFrame, coords: np.ndarray) -> None:
+    if len(coords) < 3:
+        return
+    labels = [bool(_SUMMARY.fullmatch(str(cell).strip())) for cell in table.iloc[-1]]
+    is_sum = coords[-1].all() and np.allclose(coords[:-1].sum(axis=0), coords[-1], 1e-9, 0)
+    if any(labels) or (is_sum and len(coords) > 5):
+        raise InputError(f"row {table.index[-1]} is a total or a mean, not a point. Remove it.")
+
+
+def data_rows(cells: pd.DataFrame, header: Header) -> pd.DataFrame:
+    """Without empty rows, or a row of units below the header."""
+    top = cells.iloc[:1, header.columns.positions].to_numpy().ravel()
+    if len(top) and all(_UNIT.fullmatch(str(cell).strip()) for cell in top):
+        warn(f"Row {cells.index[0]} was taken for units, and passed over.", PyvareWarning)
+        cells = cells.iloc[1:]
     first = cells.iloc[:, header.columns.positions[0]]
     suspects = cells[first.isna()] if first.dtype.kind in "iuf" else cells[_is_blank(first)]
     if suspects.empty:
@@ -123,4 +140,4 @@ def from_workbook(path: Path, request: Request, sheet: str | None) -> Points:
         )
     [(name, header)] = headers.items()
     cells = sheets[name].set_axis(sheets[name].index + 1).iloc[header.start :]
-    return from_cells(without_empty_rows(cells, header).infer_objects(), header, request.decimal)
+    return from_cells(data_rows(cells, header).infer_objects(), header, request.decimal)

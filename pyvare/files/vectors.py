@@ -26,7 +26,8 @@ def read_layer(path: Path, layer: str | None, kind: str) -> Any:
             suited = layers["name"][layers["geometry_type"].str.contains(kind)].tolist()
             if len(suited) != 1:
                 raise InputError(
-                    f"{path.name!r} has the layers {listing(names)}. Choose with layer= or FILE#LAYER."
+                    f"{path.name!r} has the layers {listing(names)}. Choose with layer= or "
+                    "FILE#LAYER."
                 )
             layer = suited[0]
         if layer is not None and layer not in names:
@@ -46,7 +47,8 @@ def _refuse_others(frame: Any, kind: str) -> None:
         found = frame.geometry.geom_type[others].fillna("nothing").unique()
         raise InputError(
             f"{others.sum()} features are not of type {kind}, or are empty: rows "
-            f"{listing((np.flatnonzero(others) + 1).tolist(), 5)} hold {listing(found)}. Remove them."
+            f"{listing((np.flatnonzero(others) + 1).tolist(), 5)} hold {listing(found)}. Remove "
+            "them."
         )
 
 

@@ -102,7 +102,8 @@ def _valid_area(source: Any) -> Window:
     }
     if not rasters:
         raise InputError(
-            "A window of kind 'rasters' needs at least one raster. For points, use 'bbox' or 'hull'."
+            "A window of kind 'rasters' needs at least one raster. For points, use 'bbox' or "
+            "'hull'."
         )
     crs = common_crs((repr(name), raster.crs) for name, raster in rasters.items())
     shapes = []

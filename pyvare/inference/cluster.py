@@ -44,7 +44,7 @@ def products(bins: Bins, rows: np.ndarray, bandwidth: float) -> np.ndarray:
 
 
 def _freedom(residuals: Residuals, bandwidth: float) -> np.ndarray:
-    """Satterthwaite's degrees of freedom: about the number of patches that a coefficient rests on."""
+    """Satterthwaite's degrees of freedom: about how many patches a coefficient rests on."""
     squares = np.nan_to_num(residuals.squares) + 1e-300
     shares = squares / squares.sum(axis=1, keepdims=True)
     overlap = (shares * residuals.bins.smoothed(shares, bandwidth / np.sqrt(2))).sum(axis=1)

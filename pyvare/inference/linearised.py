@@ -46,7 +46,7 @@ class Linearised(NamedTuple):
     def poisson(self) -> np.ndarray:
         """The covariance of Σψ for a Poisson process."""
         if self.influence.poisson is None:
-            return self.problem.points.map(self.evaluate).reduce(own_products)
+            return self.problem.points.map(self.evaluate).reduce(linear.own_products)
         matrix = np.eye(len(self.theta) + 1) / self.problem.size
         matrix[1:, 1:] = self.influence.poisson
         return matrix
@@ -59,7 +59,3 @@ class Linearised(NamedTuple):
 
 def _with_count(evaluate: Callable, size: int, points: np.ndarray) -> np.ndarray:
     return np.vstack([np.full(len(points), 1 / size), evaluate(points)])
-
-
-def own_products(rows: np.ndarray) -> np.ndarray:
-    return linear.cross(rows, rows)

@@ -94,7 +94,7 @@ def _node_sums(
 ) -> tuple[float, np.ndarray]:
     nodes, weights = block
     rows = rows_at(nodes)
-    top, intensity = quadrature.scaled_exp(linear.mix(np.concatenate([[0], theta, [1]]), rows))
+    top, intensity = quadrature.scaled_exp(quadrature.log_intensity(theta, rows))
     return top, bins.sums(nodes, np.vstack([evaluate(nodes), rows[1:-1]]) * (intensity * weights))
 
 

@@ -85,7 +85,7 @@ class ExternalModel:
         r: Any = None,
         notes: Sequence[str] = (),
     ) -> Fit:
-        """The Fit with these coefficients, intercept first. Covariances are fetched on first use."""
+        """The Fit with these coefficients, intercept first. Covariances are fetched lazily."""
         problem = self._problem
         estimate = Estimate(
             method,

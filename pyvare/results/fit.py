@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -46,7 +46,7 @@ class Fit(Drawable):
         seconds: float,
         *,
         intercept: float | None = None,
-        covariances: dict[str, Callable[[], Covariance]] | None = None,
+        covariances: Mapping[str, Callable[[], Covariance]] | None = None,
         r: Any = None,
     ) -> None:
         self._problem, self._estimate, self.seconds, self.r = problem, estimate, seconds, r
@@ -126,7 +126,7 @@ class Fit(Drawable):
         return summary.summarise(self._problem, self._estimate, table, intervals, used)
 
     def predict(self, where: Any = None) -> Any:
-        """The intensity: a Raster, on the pixels of `where` if that is one, or an array at points."""
+        """The intensity: a Raster (on the pixels of a Raster `where`), or an array at points."""
         where = None if where is None else adapt(where)
         if where is None or isinstance(where, Raster):
             return self._surface.as_raster(where)

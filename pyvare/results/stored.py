@@ -66,7 +66,7 @@ def restore_parts(
     notes: list[str],
     doubts: list[str],
 ) -> dict[str, Any]:
-    """The arguments of `Fit`. The estimator runs again only if a figure is asked that is not stored."""
+    """The arguments of `Fit`. The estimator runs again only for figures that are not stored."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PyvareWarning)
         if method == "vare":

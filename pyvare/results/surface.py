@@ -111,7 +111,7 @@ class Surface:
 
     @functools.cached_property
     def ceiling(self) -> float:
-        """A bound on the intensity: exact on pixels, and otherwise checked as points are thinned."""
+        """A bound on the intensity: exact on pixels, and otherwise checked in thinning."""
         rule = quadrature.rule_for(self.design, 1)
         top = rule.blocks.reduce(lambda block: self.inside(block[0]).max(initial=0), max)
         return float(top) * (1 if lattice.is_pixelwise(self.design) else _HEADROOM)

@@ -17,7 +17,7 @@ _HALO = 32
 
 
 class Gaps(NamedTuple):
-    """`values` has no gaps. `filled` counts the pixels used so, and `lost` boxes cover the others."""
+    """`values` has no gaps. `filled` counts the pixels used so, `lost` boxes cover the rest."""
 
     values: np.ndarray
     filled: int
@@ -33,7 +33,7 @@ def has_gaps(values: np.ndarray) -> bool:
 def close_gaps(values: np.ndarray, x: Axis, y: Axis, window: Window) -> Gaps:
     if not has_gaps(values):
         return Gaps(values, 0, [])
-    closed, filled, lost = scratch(values.shape, values.dtype), 0, []
+    closed, filled, lost = scratch(values.shape, values.dtype), 0, list[Any]()
     for inner, outer, core in tiles(values.shape, _HALO):
         block = values[outer]
         missing = ~np.isfinite(block)

@@ -46,10 +46,11 @@ def run(plan: Plan) -> Section:
     section = Section("Coverage of 95% intervals")
     section.say(f"""
         The model `{_FORMULA}` with about 1,700 points on [−2, 2]², and on a polygon with a hole.
-        The LGCP has variance 0.75 and scale 0.08; the Thomas process has κ = 25 and scale 0.06. Each
-        cell gives the lowest and highest coverage of the four coefficients, intercept included; the
-        Monte Carlo error near 0.95 is {(0.95 * 0.05 / plan.runs) ** 0.5:.3f}. Targets: 0.92–0.98 under Poisson; under
-        clustering 0.90–0.98 for the cluster kind, where the Poisson kind is below 0.8.""")
+        The LGCP has variance 0.75 and scale 0.08; the Thomas process has κ = 25 and scale 0.06.
+        Each cell gives the lowest and highest coverage of the four coefficients, intercept
+        included; the Monte Carlo error near 0.95 is {(0.95 * 0.05 / plan.runs) ** 0.5:.3f}.
+        Targets: 0.92–0.98 under Poisson; under clustering 0.90–0.98 for the cluster kind, where the
+        Poisson kind is below 0.8.""")
     rows, slack = [], plan.slack((0.92 * 0.08 / plan.runs) ** 0.5)
     cells = list(itertools.product(("box", "polygon"), _PROCESSES))
     for (window, process), covered in plan.replicate(

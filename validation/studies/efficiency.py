@@ -23,8 +23,8 @@ def replicate(seed: int, name: str, half: float) -> list[Any]:
 def run(plan: Plan) -> Section:
     section = Section("Efficiency on smooth models")
     section.say("""
-        AMSE over that of `mcle`, on Poisson patterns. Targets: `"gradient"` at most 1.7 in each cell
-        and 1.3 in geometric mean, `"reweighted"` at most 1.15.""")
+        AMSE over that of `mcle`, on Poisson patterns. Targets: `"gradient"` at most 1.7 in each
+        cell and 1.3 in geometric mean, `"reweighted"` at most 1.15.""")
     rows: list[dict[str, Any]] = []
     cells = itertools.product(models.PAPER_MODELS, (1,) if plan.quick else (1, 2))
     for (name, half), estimates in plan.replicate(replicate, cells).items():

@@ -36,7 +36,7 @@ def _mollifier() -> Figure:
         )
         for ax, values, title, colours in (
             (left, value, "η", "viridis"),
-            (right, sum(slopes), "div η", "RdBu_r"),
+            (right, slopes[0] + slopes[1], "div η", "RdBu_r"),
         ):
             pyvare.Raster(values.reshape(x.shape), x[0], y[:, 0]).plot(ax, cmap=colours)
             ax.set_title(f"{title}, ε = {eps}")
@@ -67,7 +67,8 @@ def _box_plots(plan: Plan) -> Figure:
 
 def _subgrid() -> Figure:
     figure = Figure(figsize=(5.5, 5.5), layout="constrained")
-    ax, points = figure.subplots(), models.paper_pattern(1, "2", 1).coords
+    ax: Any = figure.subplots()
+    points = models.paper_pattern(1, "2", 1).coords
     ax.scatter(*theory.grid_nodes(1, 40)[:2], s=9, color="grey")
     ax.scatter(
         *subgrid(points, 1, 40).T, s=22, facecolor="white", edgecolor="black", linewidths=0.6

@@ -41,8 +41,9 @@ def _likelihood(plan: Plan, section: Section) -> None:
 
 def _trees(section: Section) -> None:
     section.say("""
-        The real bei trees. Targets: the default within one Poisson standard error of `ppm()`, cluster
-        errors at least 3 times the Poisson ones, and a warning of clustering in the summary.""")
+        The real bei trees. Targets: the default within one Poisson standard error of `ppm()`,
+        cluster errors at least 3 times the Poisson ones, and a warning of clustering in the
+        summary.""")
     given = datasets.load("bei")[0], datasets.FORMULAS["bei"], datasets.load("bei")[1]
     fits = {"vare": pyvare.vare(*given), "mcle": pyvare.mcle(*given), "kppm": r_bridge.kppm(*given)}
     rows, reference = [], r_bridge.ppm(*given)

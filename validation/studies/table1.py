@@ -27,10 +27,10 @@ def replicate(seed: int, name: str, half: float, process: str) -> list[Any]:
 def run(plan: Plan) -> Section:
     section = Section("Table 1: planar models")
     section.say("""
-        Average mean squared error (AMSE) of the slopes. Patterns are simulated in spatstat, 200 points
-        on W₁ = [−1, 1]² and 800 on W₂ = [−2, 2]². The MCLE is `ppm(nd=80)`. "Bound" is the Cramér–Rao
-        bound of the Poisson process; no unbiased estimator does better, with or without clustering.
-        The last two columns are this package's tests on the same patterns.""")
+        Average mean squared error (AMSE) of the slopes. Patterns are simulated in spatstat, 200
+        points on W₁ = [−1, 1]² and 800 on W₂ = [−2, 2]². The MCLE is `ppm(nd=80)`. "Bound" is the
+        Cramér–Rao bound of the Poisson process; no unbiased estimator does better, with or without
+        clustering. The last two columns are this package's tests on the same patterns.""")
     cells = list(itertools.product(models.PAPER_MODELS, (1, 2), models.PROCESSES))
     rows = []
     for (name, half, process), estimates in plan.replicate(

@@ -1,4 +1,4 @@
-"""The paper's Table 2: the MCLE's error over the VARE's, by dimension and number of dummy points."""
+"""The paper's Table 2: the MCLE's error over the VARE's, by dimension and dummy points."""
 
 from typing import Any
 
@@ -63,10 +63,10 @@ def _calculated(dimension: int, tau: float, dummy: str) -> float:
 def run(plan: Plan) -> Section:
     section = Section("Table 2: dimensions 2 to 6")
     section.say("""
-        The MCLE's AMSE over the VARE's (`test="div", eps=0`), for 10,000 Poisson points and 10,000 τ
-        dummy points. The paper's text describes a regular grid, but its figures follow 1 + 1/τ, the
-        mark of random dummy points. A grid integrates this periodic model almost exactly, until its
-        side has so few nodes that they fall in step with the waves; with four a side, z is 0 at
+        The MCLE's AMSE over the VARE's (`test="div", eps=0`), for 10,000 Poisson points and 10,000
+        τ dummy points. The paper's text describes a regular grid, but its figures follow 1 + 1/τ,
+        the mark of random dummy points. A grid integrates this periodic model almost exactly, until
+        its side has so few nodes that they fall in step with the waves; with four a side, z is 0 at
         every node and there is no estimate.""")
     rows = []
     cells = [(dimension,) for dimension in ((2,) if plan.quick else printed.TABLE_2)]

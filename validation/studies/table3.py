@@ -23,10 +23,11 @@ def _milliseconds(estimator: Any, runs: int, **options: Any) -> verdicts.Figure:
 def run(plan: Plan) -> Section:
     section = Section("Table 3: times")
     section.say("""
-        Milliseconds for one fit in Table 2's set-up, with the paper's in brackets. Times belong to a
-        machine and a program, so the verdict is on the paper's claim alone: the VARE is faster than
-        the MCLE at every τ. The paper's MCLE is R code; `ppm()` is its nearest match, and exists for
-        d = 2 only. `mcle` has random dummy points. See also the [benchmarks](benchmarks.md).""")
+        Milliseconds for one fit in Table 2's set-up, with the paper's in brackets. Times belong to
+        a machine and a program, so the verdict is on the paper's claim alone: the VARE is faster
+        than the MCLE at every τ. The paper's MCLE is R code; `ppm()` is its nearest match, and
+        exists for d = 2 only. `mcle` has random dummy points. See also the
+        [benchmarks](benchmarks.md).""")
     rows, runs = [], 2 if plan.quick else 10
     for dimension in (2,) if plan.quick else printed.TABLE_3:
         pattern = pyvare.PointPattern(

@@ -51,11 +51,11 @@ def replicate(seed: int, half: int) -> list[Any]:
 def run(plan: Plan) -> Section:
     section = Section("Table 4: covariates on a grid")
     section.say("""
-        AMSE for model 2 with θ = (1, 1) and Poisson points. VARE(loc) is `derivatives="stencil"`, and
-        MCLE(loc) has equal weights on the nodes of those stencils. Our nodes are the cells' centres,
-        and the stencil's grid has one more ring of them beyond the window.
-        The paper does not say where its nodes lie, and on coarse grids that matters: the last column
-        repeats the calculation with nodes that run from edge to edge.""")
+        AMSE for model 2 with θ = (1, 1) and Poisson points. VARE(loc) is `derivatives="stencil"`,
+        and MCLE(loc) has equal weights on the nodes of those stencils. Our nodes are the cells'
+        centres, and the stencil's grid has one more ring of them beyond the window. The paper does
+        not say where its nodes lie. The last column repeats the calculation with nodes that run
+        from edge to edge; neither placement gives its figures for the coarsest grids.""")
     rows = []
     for (half,), estimates in plan.replicate(
         replicate, [(1,)] if plan.quick else [(1,), (2,)]

@@ -63,7 +63,8 @@ def run(plan: Plan) -> Section:
     section = Section("Accuracy on rasters")
     section.say("""
         The default `vare` on Poisson patterns drawn from the `ppm()` fit of real data, in units of
-        ppm's standard error. Targets: root mean squared error (RMSE) at most 1.25, bias at most 0.25.""")
+        ppm's standard error. Targets: root mean squared error (RMSE) at most 1.25, bias at most
+        0.25.""")
     rows = []
     for (name,), results in plan.replicate(
         on_real, [(name,) for name in datasets.FORMULAS]

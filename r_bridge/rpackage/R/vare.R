@@ -28,7 +28,9 @@ covariates_for <- function(formula, data, pattern) {
   found <- data[if ("." %in% used) !vapply(data, inherits, NA, "ppp") else names(data) %in% used]
   is_builtin <- grepl("^(x|y|u[0-9]+|pi|[.])$", used)
   for (name in setdiff(used[!is_builtin], names(found))) {
-    found[[name]] <- get0(name, environment(formula))
+    value <- get0(name, environment(formula))
+    # A mistyped name is often that of some unrelated function.
+    if (!is.function(value) || identical(names(formals(value))[1:2], c("x", "y"))) found[[name]] <- value
   }
   lapply(found, function(covariate) {
     if (!is.function(covariate) && !inherits(covariate, "tess")) return(covariate)
