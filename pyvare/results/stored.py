@@ -12,7 +12,7 @@ import pandas as pd
 from pyvare.data import storage
 from pyvare.errors import InputError, PyvareWarning
 from pyvare.estimators import methods
-from pyvare.estimators.estimate import Estimate, Influence
+from pyvare.estimators.estimate import Estimate, Influence, Level
 from pyvare.estimators.problem import Problem
 from pyvare.inference.linearised import Covariance
 from pyvare.terms.design import design_for
@@ -35,6 +35,7 @@ def reduce_fit(
         options=estimate.options,
         coefficients=coefficients.to_dict(),
         covariances={kind: found._asdict() for kind, found in covariances.items()},
+        mean=None if estimate.level is None else problem.design.anchor + estimate.level.mean,
         seconds=seconds,
         notes=estimate.notes,
         doubts=problem.doubts,
@@ -62,6 +63,7 @@ def restore_parts(
     options: dict[str, Any],
     coefficients: dict[str, float],
     covariances: dict[str, dict[str, Any]],
+    mean: np.ndarray | None,
     seconds: float,
     notes: list[str],
     doubts: list[str],
@@ -83,11 +85,13 @@ def restore_parts(
         return run(problem, **options).influence()
 
     theta = np.array([coefficients[name] for name in problem.design.names])
+    intercept, anchor = coefficients["(Intercept)"], problem.design.anchor
+    level = None if mean is None else Level(intercept + theta @ anchor, mean - anchor)
     return {
         "problem": problem,
-        "estimate": Estimate(method, options, theta, influence, notes=list(notes)),
+        "estimate": Estimate(method, options, theta, influence, level, list(notes)),
         "seconds": seconds,
-        "intercept": coefficients["(Intercept)"],
+        "intercept": intercept,
         "covariances": {
             kind: lambda found=found: Covariance(**found) for kind, found in covariances.items()
         },

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+
+import pyvare
+from tests import support
+
+DATA = {
+    "a": support.raster(lambda x, y: np.sin(3 * x) + y),
+    "twice": support.raster(lambda x, y: 2 * (np.sin(3 * x) + y) + 1),
+    "flat": support.raster(lambda x, y: 0 * x + 0.1),
+    "slant": support.raster(lambda x, y: x - y),
+    "soil": support.raster(lambda x, y: np.where(x > 0, "sand", "clay")),
+    "zone": support.HOLED,
+    "step": lambda x, y: np.digitize(x, [0.1]),
+}
+ESTIMATORS = {
+    test: lambda *given, test=test: pyvare.vare(*given, test=test)
+    for test in ("div", "z", "gradient", "reweighted")
+}
+ESTIMATORS["mcle"] = pyvare.mcle
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("a + I(x^2) + twice", "terms 'a', 'twice' are collinear"),
+        ("x + I(y^2) + I(0.1*x - 7*y^2)", r"'x', 'I\(y\^2\)', 'I\(0.1.*collinear"),
+        ("a + flat", "'flat' is constant"),
+        ("I(sin(x)^2 + cos(x)^2)", "is constant"),
+        ("log(x)", r"'log\(x\)' is nan"),
+        ("y + sqrt(a)", r"'sqrt\(a\)' is nan"),
+        ("y + offset(log(x))", r"'offset\(log\(x\)\)' is nan"),
+    ],
+)
+def test_the_term_at_fault_is_named(name, formula, message):
+    with pytest.raises(pyvare.PyvareError, match=message) as caught:
+        ESTIMATORS[name](support.uniform(), formula, DATA)
+    assert isinstance(caught.value, ValueError)
+
+
+@pytest.mark.parametrize("formula", ["I(x - y)", "slant", "x + y"])
+def test_div_is_blind_across_the_diagonal(formula):
+    with pytest.raises(pyvare.EstimationError, match="along the diagonal"):
+        pyvare.vare(support.uniform(), formula, DATA, test="div")
+
+
+@pytest.mark.parametrize("formula", ["soil", "zone", "I(a > 0)", "step", "x + offset(zone)"])
+def test_a_step_has_no_gradient(formula):
+    with pytest.raises(pyvare.InputError, match="no gradient.*'reweighted' or mcle"):
+        pyvare.vare(support.uniform(), formula, DATA, test="gradient")
+
+
+def test_a_kink_is_doubted():
+    with pytest.warns(pyvare.AccuracyWarning, match="kink"):
+        pyvare.vare(support.uniform(), "abs(x)", test="gradient")
+
+
+@pytest.mark.parametrize("estimator", [pyvare.vare, pyvare.mcle])
+@pytest.mark.parametrize(("side", "level"), [(1, "clay"), (-1, "sand")])
+def test_a_level_without_points_is_named(estimator, side, level):
+    coords = support.uniform().coords
+    pattern = pyvare.PointPattern(coords[side * coords[:, 0] > 0], support.SQUARE)
+    with pytest.raises(pyvare.EstimationError, match=f"soil has the level '{level}'"):
+        estimator(pattern, "a + soil", DATA)
+
+
+def test_newton_names_the_term_that_runs_away():
+    coords = support.uniform(2000).coords
+    pattern = pyvare.PointPattern(
+        coords[(coords[:, 0] > 0.5) | (coords[:, 0] < -0.5)], support.SQUARE
+    )
+    with pytest.raises(pyvare.EstimationError, match=r"'I\(x\^2\)' does not settle"):
+        pyvare.mcle(pattern, "I(x^2)", dummy=[[0, 0], [0.1, 0], [0.2, 0]])
+
+
+@pytest.mark.parametrize(("count", "message"), [(0, "no points"), (2, "2 points")])
+def test_too_few_points(count, message):
+    pattern = pyvare.PointPattern(support.uniform().coords[:count], support.SQUARE)
+    with pytest.raises(pyvare.EstimationError, match=message):
+        pyvare.vare(pattern, "x + y")
+
+
+@pytest.mark.parametrize(
+    ("estimator", "options", "message"),
+    [
+        (pyvare.vare, {"epsilon": 1}, "no option 'epsilon'"),
+        (pyvare.vare, {"test": "grad"}, "not known"),
+        (pyvare.vare, {"eps": 0.1}, "no effect with test='gradient', which 'auto' chose"),
+        (pyvare.vare, {"test": "div", "cells": 8}, "no effect"),
+        (pyvare.vare, {"test": "div", "derivatives": "spline"}, "without rasters"),
+        (pyvare.vare, {"test": "div", "eps": -1}, "0 or more"),
+        (pyvare.vare, {"test": ["x", "y"]}, "one for each of the 1 terms"),
+        (pyvare.vare, {"test": ["0"]}, "is 0 at all points"),
+        (pyvare.vare, {"test": "reweighted", "cells": 10**5}, "limit"),
+        (pyvare.vare, {"missing": "drop"}, "not known"),
+        (pyvare.mcle, {"test": "div"}, "no option"),
+        (pyvare.mcle, {"seed": 1}, "no effect"),
+        (pyvare.mcle, {"n_dummy": 10}, "no effect"),
+        (pyvare.mcle, {"dummy": "random", "n_dummy": 10**12}, "limit"),
+        (pyvare.mcle, {"dummy": [[5, 5]]}, "outside"),
+    ],
+)
+def test_bad_options(estimator, options, message):
+    with pytest.raises(pyvare.PyvareError, match=message):
+        estimator(support.uniform(), "x", **options)

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+
+import pyvare
+from tests import support
+
+FITTERS = {
+    test: lambda *given, test=test: pyvare.vare(*given, test=test)
+    for test in ("div", "gradient", "reweighted")
+}
+FITTERS["mcle"] = pyvare.mcle
+FORMULA, TRUTH = "x + I(y^2)", np.array([np.log(500), 0.5, -1])
+
+
+def _log_shape(x, y):
+    return 0.5 * x - y**2
+
+
+def _thomas(seed, kappa=100, scale=0.03):
+    random = np.random.default_rng(seed)
+    parents = random.uniform(-1.2, 1.2, (random.poisson(kappa * 2.4**2), 2))
+    points = np.repeat(parents, random.poisson(500 * np.exp(0.5) / kappa, len(parents)), axis=0)
+    points += random.normal(0, scale, points.shape)
+    kept = support.SQUARE.contains(points) & (
+        random.random(len(points)) < np.exp(_log_shape(*points.T) - 0.5)
+    )
+    return pyvare.PointPattern(points[kept], support.SQUARE)
+
+
+@pytest.mark.parametrize("name", FITTERS)
+def test_poisson_errors_match_the_spread_of_the_estimates(name):
+    patterns = (
+        support.poisson(_log_shape, support.SQUARE, 2000 * np.exp(0.5), 0.5, s) for s in range(150)
+    )
+    fits = [FITTERS[name](pattern, FORMULA) for pattern in patterns]
+    scores = np.array([(fit.coef() - TRUTH) / fit.se() for fit in fits])
+    support.assert_mean(scores, 0)
+    support.assert_mean(scores**2, 1)
+
+
+@pytest.mark.parametrize("name", ["gradient", "reweighted", "mcle"])
+def test_cluster_errors_cover_where_poisson_errors_do_not(name):
+    runs = 80
+    fits = [FITTERS[name](_thomas(seed), FORMULA) for seed in range(runs)]
+    poisson, cluster = (
+        np.mean(
+            [
+                (c["lower"] < TRUTH) & (c["upper"] > TRUTH)
+                for c in (f.confint(kind=k) for f in fits)
+            ],
+            0,
+        )
+        for k in ("poisson", "cluster")
+    )
+    assert poisson.max() < 0.8
+    assert cluster.min() > 0.95 - 4 * np.sqrt(0.95 * 0.05 / runs)
+
+
+def test_the_cluster_variance_of_the_count_matches_the_thomas_formula():
+    ratios = []
+    for seed in range(40):
+        fit = pyvare.mcle(_thomas(seed), "offset(0.5*x - y^2)")
+        ratios.append((fit.se("cluster", bandwidth=0.25) / fit.se()).item() ** 2)
+    rho = 500 * np.exp(_log_shape(*np.meshgrid(support.centres(200), support.centres(200))))
+    # A twentieth of the pairs is lost to the edge and the kernel's taper.
+    support.assert_mean(ratios, 1 + 0.95 * (rho**2).mean() / rho.mean() / 100)
+
+
+def test_the_summary_warns_of_clustering_only_where_there_is_some():
+    assert "Use kind='cluster'" in pyvare.vare(_thomas(0), FORMULA).summary().warnings[0]
+    assert not pyvare.vare(support.uniform(2000), FORMULA).summary().warnings
+
+
+def test_differences_are_in_units_of_their_own_error():
+    scores = []
+    for seed in range(100):
+        pattern = support.poisson(_log_shape, support.SQUARE, 3000, 0.5, seed)
+        scores.append(
+            pyvare.compare(*(FITTERS[n](pattern, FORMULA) for n in ("div", "mcle"))).table["z div"]
+        )
+    support.assert_mean(np.square(scores)[:, 1:], 1)
+
+
+@pytest.mark.parametrize("kind", ["poisson", "cluster"])
+def test_a_wrong_model_shows_in_the_comparison(kind):
+    pattern = support.poisson(lambda x, y: 2 * x**7, support.SQUARE, 400_000, 2)
+    found = pyvare.compare(pyvare.vare(pattern, "x"), pyvare.mcle(pattern, "x"), kind=kind)
+    assert abs(found.table["z gradient"]["x"]) > (10 if kind == "poisson" else 2)

@@ -1,0 +1,37 @@
+import shutil
+
+import pytest
+
+from tests import support
+
+pytestmark = pytest.mark.r
+
+
+def _validate(tmp_path, *words, **where):
+    return support.python(
+        "-m", "validation", *words, "--quick", "--output", tmp_path / "out", **where
+    )
+
+
+def test_workers_and_resuming_change_no_number(tmp_path):
+    words = "table2", "--runs", "30", "--store"
+    whole = _validate(tmp_path, *words, tmp_path / "store", "--workers", "2")
+    first, second = sorted((tmp_path / "store").iterdir())
+    kept = first.stat().st_mtime_ns
+    second.unlink()
+    resumed = _validate(tmp_path, *words, tmp_path / "store", "--workers", "1")
+    assert (whole.returncode, first.stat().st_mtime_ns, second.exists()) == (0, kept, True)
+    assert "| agrees |" in whole.stdout
+    assert resumed.stdout == whole.stdout
+
+
+def test_a_flipped_sign_fails_the_run(tmp_path):
+    for package in ("pyvare", "r_bridge", "validation"):
+        shutil.copytree(support.ROOT / package, tmp_path / package)
+    path = tmp_path / "pyvare" / "estimators" / "variational.py"
+    source = path.read_text()
+    assert "@ -system.b" in source
+    path.write_text(source.replace("@ -system.b", "@ system.b"))
+    run = _validate(tmp_path, "table2", "--runs", "10", cwd=tmp_path, PYTHONPATH=str(tmp_path))
+    assert run.returncode == 1
+    assert "FAILED Table 2" in run.stderr
