@@ -34,12 +34,17 @@ _RETIRED: list[Any] = []
 @functools.cache
 def _functions() -> Any:
     """The environment that holds the bridge's R code. It sees spatstat without attaching it."""
+    libraries = os.environ.get("LD_LIBRARY_PATH")
     try:
         if doctor.find_program("R") is None and os.name != "nt":
             raise ImportError("R was not found")
         from rpy2 import rinterface, robjects  # noqa: F401  (starts R)
     except Exception as error:
         raise _unusable(error) from error
+    finally:
+        # With R's library path, a child Python could load the libpython of another installation.
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        os.environ.update({} if libraries is None else {"LD_LIBRARY_PATH": libraries})
     base = rinterface.baseenv
     if not base["requireNamespace"]("spatstat.model", quietly=True)[0]:
         raise _unusable(ImportError("spatstat did not load"))

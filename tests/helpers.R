@@ -50,7 +50,7 @@ awkward_objects <- function() {
     lake = lake, mask = as.mask(lake, dimyx = c(7, 11)), row = im(matrix(1:3 / 2, 1), xrange = 0:1, yrange = 0:1),
     reals = image(c(1:5 / 2, NA)), wholes = image(c(1:5, NA)), truths = image(c(TRUE, FALSE, NA, TRUE, TRUE, TRUE)),
     kinds = im(kinds, xrange = c(0, 6), yrange = c(1, 2)), list = solist(a = image(1:6), b = marked(1:3)),
-    pp3 = pp3(1:2, 2:3, 3:4, box3(c(0, 5), c(0, 6), c(0, 7), unitname = "m"), marks = c(7.5, 8)),
+    pp3 = pp3(1:2 / 2, 2:3 / 2, 3:4 / 2, box3(c(0, 5), c(0, 6), c(0, 7), unitname = "m"), marks = c(7.5, 8)),
     ppx = ppx(
       data.frame(a = 1:2 / 3, b = 2:1 / 3, c = 1:2 / 5, t = 1:2 / 7, m = c(4, 5)),
       boxx(a = 0:1, b = 0:1, c = 0:1, t = 0:1), c("s", "s", "s", "t", "m")

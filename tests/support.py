@@ -70,11 +70,12 @@ def assert_recovers(fit, slopes):
 
 
 def python(*words, cwd=ROOT, **variables):
+    search = [str(ROOT), *map(os.path.abspath, filter(None, [os.environ.get("PYTHONPATH")]))]
     return subprocess.run(
         [sys.executable, *map(str, words)],
         capture_output=True,
         text=True,
         cwd=cwd,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), *sys.path])} | variables,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(search)} | variables,
         stdin=subprocess.DEVNULL,
     )

@@ -121,6 +121,8 @@ def _parsed(body: bytes, header: Header, separator: str, **options: Any) -> pd.D
                 low_memory=False,
                 **options,
             )
+        if len(table) < body.count(b"\n"):  # Some cell spans lines, perhaps by a stray quote.
+            _without_empty_ends(body, header, separator)
         if table[size].isna().all():
             return table.drop(columns=size).set_axis(table.index + header.start + 1)
     except (pd.errors.ParserError, pd.errors.ParserWarning):
@@ -143,7 +145,13 @@ def _without_empty_ends(body: bytes, header: Header, separator: str) -> bytes:
                 f"row {number} has {len(row)} cells, but the header has {size}: "
                 f"{separator.join(row)[:80]!r}. Quote cells that hold {separator!r}, or give sep=."
             )
-        if any(cell.count("\n") > 1 and cell.count(separator) >= size for cell in row):
+        if any(_holds_a_row(cell, header, separator) for cell in row):
             raise InputError(f"row {number} has a quotation mark that is not closed.")
         writer.writerow(row[:size])
     return tidied.getvalue().encode()
+
+
+def _holds_a_row(cell: str, header: Header, separator: str) -> bool:
+    later = (line.split(separator) for line in cell.split("\n")[1:])
+    last = max(header.columns.positions)
+    return any(len(parts) > last and re.search(r"\d", parts[last]) for parts in later)

@@ -133,7 +133,7 @@ class _Band:
     def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
         bounds = [part.indices(size) for part, size in zip(index, self.shape, strict=True)]
         with self._view() as view:
-            pixels = view.read(self.number, window=[part[:2] for part in bounds], masked=True)
+            pixels = view.read(self.number, window=(bounds[0][:2], bounds[1][:2]), masked=True)
         values = pixels[:: bounds[0][2], :: bounds[1][2]].astype(self.dtype).filled(np.nan)
         return values * self.scale + self.offset if self.is_scaled else values
 

@@ -127,8 +127,10 @@ from IPython.core.interactiveshell import InteractiveShell
 shell = InteractiveShell.instance()
 for cell in [
     "%load_ext rpy2.ipython",
-    "import r_bridge; trees = r_bridge.dataset('bei'); elev = r_bridge.dataset('bei.extra')['elev']",
-    "%%R -c r_bridge.converter -i trees,elev -o west,high\\nwest <- trees[trees$x < 100]; high <- elev > 140",
+    "import r_bridge; trees = r_bridge.dataset('bei'); elev = "
+    "r_bridge.dataset('bei.extra')['elev']",
+    "%%R -c r_bridge.converter -i trees,elev -o west,high\\nwest <- trees[trees$x < 100]; high <- "
+    "elev > 140",
 ]:
     shell.run_cell(cell).raise_error()
 found = shell.user_ns

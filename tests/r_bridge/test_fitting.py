@@ -43,7 +43,7 @@ def test_ppm_on_bei_gives_spatstat_s_figures(bei):
         "polynom(log(a), 2) + I(-y^2 + 1e5*x/3)",
         "sin(2*pi*x) + offset(log(a)) + I(b.2 > 0.5)",
         "log(a, base = 10) + I(soil == 'sand')",
-        "1",
+        "offset(a)",
     ],
 )
 def test_a_formula_means_what_it_means_to_r(r, formula):
@@ -79,14 +79,9 @@ def test_names_functions_and_windows_reach_r_as_data(tmp_path):
 
 
 def test_r_s_warnings_and_errors_arrive_as_python_s():
-    gappy = support.raster(lambda x, y: np.where(x > 0.97, np.nan, y))
+    narrow = pyvare.Raster(DATA["a"].values, 0.96 * DATA["a"].x, DATA["a"].y)
     with pytest.warns(r_bridge.RWarning, match="covariate"):
-        r_bridge.ppm(
-            support.uniform(),
-            "a",
-            {"a": pyvare.Raster(gappy.values, 0.93 * gappy.x, gappy.y)} | {},
-            nd=150,
-        )
+        r_bridge.ppm(support.uniform(), "a", {"a": narrow}, nd=150)
     with pytest.raises(pyvare.PyvareError, match="R: .*alpha"):
         r_bridge.simulate_lgcp(10, support.SQUARE, var=1, scale=0.1, model="stable", alpha=7)
 

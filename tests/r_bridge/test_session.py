@@ -1,4 +1,5 @@
 import gc
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -26,25 +27,29 @@ from concurrent.futures import ThreadPoolExecutor
 import r_bridge
 from tests import support
 ThreadPoolExecutor().submit(r_bridge.dataset, "cells").result()
-from rpy2 import robjects
+from rpy2 import rinterface
 from rpy2.rinterface_lib import callbacks
 attempts = []
 callbacks.consoleread = lambda prompt: attempts.append(prompt) or "n"
-base, utils = robjects.baseenv, robjects.baseenv["asNamespace"]("utils")
-spy = robjects.rinterface.rternalize(lambda: attempts.append("connection") or 0)
-for name, place in [("url", base), ("socketConnection", base), ("download.file", utils), ("install.packages", utils)]:
-    base["trace"](name, base["as.call"](base["list"](spy)), where=place, print=False)
-before = list(base["search"]())
-pattern = r_bridge.simulate_lgcp(50, support.SQUARE, var=1, scale=0.1, seed=1)
-r_bridge.ppm(pattern, "x").se()
-print("found", attempts, list(robjects.globalenv), list(base["search"]()) == before)
+base, utils = rinterface.baseenv, rinterface.baseenv["asNamespace"]("utils")
+spy = rinterface.rternalize(lambda: attempts.append("connection") or 0)
+for name, place in [("url", base), ("socketConnection", base), ("download.file", utils),
+("install.packages", utils)]: base["trace"](name, spy, where=place, print=False) before =
+list(base["search"]()) pattern = r_bridge.simulate_lgcp(50, support.SQUARE, var=1, scale=0.1,
+seed=1) r_bridge.ppm(pattern, "x").se() print("found", attempts, list(rinterface.globalenv),
+list(base["search"]()) == before) base["close"](base["url"]("file:///")) print("and sees", attempts)
 """
 
 
 @pytest.mark.r
 def test_first_use_opens_no_connection_asks_nothing_and_leaves_nothing():
     run = support.python("-c", _FIRST_USE)
-    assert "found [] [] True" in run.stdout, run.stdout + run.stderr
+    assert "found [] [] True\nand sees ['connection']" in run.stdout, run.stdout + run.stderr
+
+
+@pytest.mark.r
+def test_a_child_python_is_the_same_python_after_r_has_started(r):
+    assert support.python("-c", "import sys; print(sys.version)").stdout.strip() == sys.version
 
 
 @pytest.mark.r

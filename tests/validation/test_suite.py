@@ -32,6 +32,6 @@ def test_a_flipped_sign_fails_the_run(tmp_path):
     source = path.read_text()
     assert "@ -system.b" in source
     path.write_text(source.replace("@ -system.b", "@ system.b"))
-    run = _validate(tmp_path, "table2", "--runs", "10", cwd=tmp_path, PYTHONPATH=str(tmp_path))
+    run = _validate(tmp_path, "table4", "--runs", "10", cwd=tmp_path, PYTHONPATH=str(tmp_path))
     assert run.returncode == 1
-    assert "FAILED Table 2" in run.stderr
+    assert "FAILED Table 4" in run.stderr

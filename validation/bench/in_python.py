@@ -1,0 +1,117 @@
+"""Cases timed beside NumPy, pandas or pyvare itself."""
+
+import functools
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+import pyvare
+from validation import models
+from validation.bench.against_r import terrain
+from validation.bench.measure import Row, cost, engine, faster, timed
+
+WAVES = models.MODELS["2"].formula
+
+_SMALL_FIT = """
+import numpy as np, pyvare
+random = np.random.default_rng(0)
+x, y = np.arange(201) * 5.0, np.arange(101) * 5.0
+data = {name: pyvare.Raster(random.normal(size=(101, 201)).cumsum(1), x, y) for name in "ab"}
+pattern = pyvare.PointPattern(random.random((3604, 2)) * (1000, 500), pyvare.Box([0, 0], [1000, 500]))
+pyvare.vare(pattern, "a + b", data).coef()
+"""
+
+
+def closed_form() -> Iterator[Row]:
+    points = models.waves_points(1, 2, 10**7)
+    pattern = pyvare.PointPattern(points, models.cube(2))
+
+    def by_hand() -> Any:
+        angle = models.K * points
+        cosine = np.cos(angle)
+        return np.linalg.solve(cosine.T @ cosine, np.sin(angle).sum(axis=0))
+
+    def fit(given: pyvare.PointPattern) -> Any:
+        return pyvare.vare(given, WAVES, test="div", eps=0).theta
+
+    ours, theirs = timed(lambda: fit(pattern)), timed(by_hand).warm
+    np.testing.assert_allclose(fit(pattern), by_hand(), 1e-10)
+    checked = timed(lambda: fit(pyvare.PointPattern(points, pattern.window)))
+    yield faster("10⁷ points, div", ours, "closed form in NumPy", theirs, 10)
+    yield faster(
+        "10⁷ points, div, with the pattern's checks", checked, "closed form in NumPy", theirs
+    )
+    yield cost("10⁷ points, div", ours.warm, "summing the coordinates", timed(points.sum).warm)
+
+
+def engines() -> Iterator[Row]:
+    for side in (200, 2000):
+        pattern, data = terrain(side, 10**6)
+        fit = functools.partial(pyvare.vare, pattern, ".", data, test="div")
+        ours = timed(fit)
+        with engine("numpy"):
+            theirs = timed(fit).warm
+        yield faster(f"10⁶ points, four {side}² rasters, div", ours, "the NumPy engine", theirs, 3)
+
+
+def polygon() -> Iterator[Row]:
+    window = pyvare.Polygon(
+        shapely.Point(0, 0).buffer(1, quad_segs=64) - shapely.box(0, 0, 0.3, 0.2)
+    )
+    points = models.waves_points(1, 2, 1_300_000)
+    points = points[window.contains(points)]
+    for name, work in {
+        "default": lambda w: pyvare.vare(pyvare.PointPattern(points, w), WAVES).theta,
+        "default with Poisson errors": lambda w: pyvare.vare(
+            pyvare.PointPattern(points, w), WAVES
+        ).se(),
+        "div with η": lambda w: (
+            pyvare.vare(pyvare.PointPattern(points, w), WAVES, test="div").theta
+        ),
+    }.items():
+        ours, box = (timed(functools.partial(work, w)).warm for w in (window, models.cube(2)))
+        yield cost(f"10⁶ points in a polygon, {name}", ours, "the same in a box", box)
+
+
+def start_up() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as cache:
+        variables = os.environ | {"NUMBA_CACHE_DIR": cache}
+        ours, theirs = (
+            timed(
+                functools.partial(
+                    subprocess.check_call, [sys.executable, "-c", code], env=variables
+                ),
+                7,
+            )
+            for code in (_SMALL_FIT, "import numpy, scipy.ndimage, pandas")
+        )
+    yield cost(
+        "a new process fits 3,604 points",
+        ours.warm,
+        "importing numpy, scipy.ndimage, pandas",
+        theirs.warm,
+        3,
+    )
+
+
+def reading() -> Iterator[Row]:
+    table = pd.DataFrame((models.waves_points(1, 2, 10**6) * 1000).round(4), columns=["x", "y"])
+    window = pyvare.Box([-1000, -1000], [1000, 1000])
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "points.csv"
+        for name, dialect in {
+            "CSV": {},
+            "CSV with decimal commas": {"sep": ";", "decimal": ","},
+        }.items():
+            table.to_csv(path, index=False, **dialect)
+            ours = timed(lambda: pyvare.read_points(path, window), 7).warm
+            theirs = timed(functools.partial(pd.read_csv, path, **dialect), 7).warm
+            yield cost(f"10⁶ rows of {name} to a pattern", ours, "pandas.read_csv", theirs, 2)
