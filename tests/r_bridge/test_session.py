@@ -33,11 +33,16 @@ attempts = []
 callbacks.consoleread = lambda prompt: attempts.append(prompt) or "n"
 base, utils = rinterface.baseenv, rinterface.baseenv["asNamespace"]("utils")
 spy = rinterface.rternalize(lambda: attempts.append("connection") or 0)
-for name, place in [("url", base), ("socketConnection", base), ("download.file", utils),
-("install.packages", utils)]: base["trace"](name, spy, where=place, print=False) before =
-list(base["search"]()) pattern = r_bridge.simulate_lgcp(50, support.SQUARE, var=1, scale=0.1,
-seed=1) r_bridge.ppm(pattern, "x").se() print("found", attempts, list(rinterface.globalenv),
-list(base["search"]()) == before) base["close"](base["url"]("file:///")) print("and sees", attempts)
+for name in ("url", "socketConnection"):
+    base["trace"](name, spy, where=base, print=False)
+for name in ("download.file", "install.packages"):
+    base["trace"](name, spy, where=utils, print=False)
+before = list(base["search"]())
+pattern = r_bridge.simulate_lgcp(50, support.SQUARE, var=1, scale=0.1, seed=1)
+r_bridge.ppm(pattern, "x").se()
+print("found", attempts, list(rinterface.globalenv), list(base["search"]()) == before)
+base["close"](base["url"]("file:///"))
+print("and sees", attempts)
 """
 
 

@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -46,9 +47,7 @@ def bei() -> Iterator[Row]:
     yield faster("bei, default vare", vare, "ppm", theirs, 25)
     yield faster("bei, mcle", mcle, "ppm", theirs, 20)
     fits = [r_bridge.kppm(*given) for _ in range(3)]
-    theirs = statistics.median(
-        fit.seconds + seconds(lambda fit=fit: fit.vcov("cluster")) for fit in fits
-    )  # type: ignore[misc]
+    theirs = statistics.median(fit.seconds + seconds(partial(fit.vcov, "cluster")) for fit in fits)
     yield faster("bei, vare with cluster errors", cluster, "kppm and vcov", theirs, 25)
 
 

@@ -25,7 +25,8 @@ import numpy as np, pyvare
 random = np.random.default_rng(0)
 x, y = np.arange(201) * 5.0, np.arange(101) * 5.0
 data = {name: pyvare.Raster(random.normal(size=(101, 201)).cumsum(1), x, y) for name in "ab"}
-pattern = pyvare.PointPattern(random.random((3604, 2)) * (1000, 500), pyvare.Box([0, 0], [1000, 500]))
+plot = pyvare.Box([0, 0], [1000, 500])
+pattern = pyvare.PointPattern(random.random((3604, 2)) * plot.upper, plot)
 pyvare.vare(pattern, "a + b", data).coef()
 """
 
