@@ -82,8 +82,9 @@ class LocalBlocks(Blocks):
     @classmethod
     def of_rows(cls, array: np.ndarray) -> Blocks:
         """The rows of a possibly memory-mapped array, as contiguous float64 blocks."""
-        parts = [array[span] for span in spans(len(array))]
-        return cls.of(parts).map(as_points)
+        blocks = cls.of([array[span] for span in spans(len(array))])
+        is_ready = array.dtype == np.float64 and array.flags.c_contiguous
+        return blocks if is_ready else blocks.map(as_points)
 
     def reduce(self, task: Task, combine: Combine = add) -> Any:
         threads = min(settings.thread_count(), self.count) if self.count > 1 else 1

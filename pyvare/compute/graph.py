@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import threading
 import weakref
 from collections.abc import Callable, Hashable, Iterable
@@ -139,6 +140,8 @@ def apply(op: str, *operands: Node | float) -> Node:
         return _product(first, last)
     if op == "divide" and (first is ZERO or last is ONE):
         return first
+    if op == "divide" and last.op == "constant" and math.frexp(last.value)[0] == 0.5:
+        return first * (1 / last.value)  # Exact, for a power of two.
     if op == "power" and last.op == "constant":
         if last.value == 0.5:
             return apply("sqrt", first)

@@ -6,12 +6,12 @@ It is compiled once for a machine, and no formula ever becomes source code.
 """
 
 import weakref
-from typing import Any
 
 import numpy as np
 from numba import njit, types
 
 from pyvare.compute import elementary
+from pyvare.compute import screening_kernels as screening
 from pyvare.compute.program import KERNEL_OPERATIONS, Program
 
 _LANES = 256
@@ -35,7 +35,7 @@ _LANES = 256
     _SINCOS,
 ) = range(len(KERNEL_OPERATIONS))
 
-_TAPES: weakref.WeakKeyDictionary[Program, np.ndarray] = weakref.WeakKeyDictionary()
+_TAPES: weakref.WeakKeyDictionary[Program, tuple[np.ndarray, ...]] = weakref.WeakKeyDictionary()
 
 
 def run(
@@ -46,36 +46,37 @@ def run(
     values: np.ndarray,
 ) -> np.ndarray:
     """Fill the rows of `values` with the outputs, and return the summed products of `pairs`."""
-    if program not in _TAPES:
-        rows = [
-            (KERNEL_OPERATIONS.index(op), args[0], args[-1], results[0], results[-1])
-            for op, args, results in program.steps
-        ]
-        _TAPES[program] = np.array(rows, np.int64).reshape(-1, 5)
-    registers = _aligned_registers(program.registers)
-    for index, value in program.constants.items():
-        registers[index] = value
+    arrays = _TAPES.get(program) or _TAPES.setdefault(program, _as_arrays(program))
     fields = np.array(columns, np.float64).reshape(len(columns), len(points))
     sums = np.zeros(len(pairs))
-    outputs = np.array(program.outputs, np.int64)
-    _pass(
-        _TAPES[program],
-        np.ascontiguousarray(points),
-        fields,
-        registers,
-        pairs,
-        sums,
-        outputs,
-        values,
-    )
+    _pass(*arrays, np.ascontiguousarray(points), fields, pairs, sums, values)
     return sums
 
 
-def _aligned_registers(count: int) -> np.ndarray:
+def _as_arrays(program: Program) -> tuple[np.ndarray, ...]:
+    """The steps, each register's value at the start, and the registers of the outputs."""
+    steps = [
+        (KERNEL_OPERATIONS.index(op), args[0], args[-1], results[0], results[-1])
+        for op, args, results in program.steps
+    ]
+    initial = [program.constants.get(index, 1.0) for index in range(program.registers)]
+    return (
+        np.array(steps, np.int64).reshape(-1, 5),
+        np.array(initial),
+        np.array(program.outputs, np.int64),
+    )
+
+
+@njit(nogil=True)
+def _registers(initial: np.ndarray) -> np.ndarray:
     # A vector that straddles two cache lines takes twice as long to load or store.
-    memory = np.empty(count * _LANES + 8)
-    skip = -memory.ctypes.data % 64 // 8
-    return memory[skip : skip + count * _LANES].reshape(count, _LANES)
+    memory = np.empty(len(initial) * _LANES + 8)
+    skip = 8 - np.int64(memory.ctypes.data) % 64 // 8
+    registers = memory[skip : skip + len(initial) * _LANES].reshape(len(initial), _LANES)
+    for index in range(len(initial)):
+        for i in range(_LANES):
+            registers[index, i] = initial[index]
+    return registers
 
 
 @njit(nogil=True, fastmath={"reassoc", "contract"})
@@ -139,34 +140,26 @@ def _copy_axis(points: np.ndarray, axis: int, target: np.ndarray) -> None:
         target[i] = points[i, axis]
 
 
-def _array(dtype: Any, dimensions: int, readonly: bool = False) -> Any:
-    return types.Array(dtype, dimensions, "C", readonly=readonly)
+_VECTOR, _MATRIX, _INDICES = types.float64[::1], types.float64[:, ::1], types.int64[:, ::1]
+_PROGRAM = _INDICES, _VECTOR, types.int64[::1]
 
 
-_MATRIX, _INDICES = _array(types.float64, 2), _array(types.int64, 2)
-_SIGNATURE = types.void(
-    _INDICES,
-    _array(types.float64, 2, readonly=True),
-    _MATRIX,
-    _MATRIX,
-    _INDICES,
-    _array(types.float64, 1),
-    _array(types.int64, 1),
-    _MATRIX,
+@njit(
+    types.void(*_PROGRAM, screening.POINTS, _MATRIX, _INDICES, _VECTOR, _MATRIX),
+    nogil=True,
+    cache=True,
 )
-
-
-@njit(_SIGNATURE, nogil=True, cache=True)
 def _pass(
     tape: np.ndarray,
+    initial: np.ndarray,
+    outputs: np.ndarray,
     points: np.ndarray,
     fields: np.ndarray,
-    registers: np.ndarray,
     pairs: np.ndarray,
     sums: np.ndarray,
-    outputs: np.ndarray,
     values: np.ndarray,
 ) -> None:
+    registers = _registers(initial)
     for start in range(0, len(points), _LANES):
         stop = min(start + _LANES, len(points))
         size = stop - start
@@ -189,3 +182,7 @@ def _pass(
             sums[k] += dot(registers[pairs[k, 0], :size], registers[pairs[k, 1], :size])
         for k in range(len(values)):
             _copy(registers[outputs[k], :size], values[k, start:stop])
+
+
+# Set last, since other threads can see this module while it is still compiling.
+READY = True

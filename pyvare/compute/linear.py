@@ -1,19 +1,30 @@
 """Linear algebra on blocks that hold one row for each variable and one column for each point."""
 
+from typing import Any
+
 import numpy as np
 
 from pyvare.compute.blocks import spans
 
 # Pieces this small stay in cache, and BLAS does not spread them over threads of its own.
-_PIECE = 4096
+_PIECE = 8192
+# Up to here, separate dot products are faster than a matrix product.
+_FEW_PRODUCTS = 40
+
+
+def dot(first: np.ndarray, second: np.ndarray) -> Any:
+    """Sums of products along the last axis."""
+    result = np.vecdot(first[..., :_PIECE], second[..., :_PIECE])
+    for start in range(_PIECE, first.shape[-1], _PIECE):
+        result += np.vecdot(first[..., start : start + _PIECE], second[..., start : start + _PIECE])
+    return result
 
 
 def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The sums over points of all products of a row of `first` and a row of `second`."""
-    result = np.zeros((len(first), len(second)))
-    for span in spans(first.shape[1], _PIECE):
-        result += first[:, span] @ second[:, span].T
-    return result
+    if len(first) * len(second) <= _FEW_PRODUCTS:
+        return dot(first[:, None], second)
+    return np.sum([first[:, s] @ second[:, s].T for s in spans(first.shape[1], _PIECE)], axis=0)
 
 
 def own_products(rows: np.ndarray) -> np.ndarray:
@@ -22,8 +33,10 @@ def own_products(rows: np.ndarray) -> np.ndarray:
 
 def mix(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """`matrix @ rows`."""
+    if rows.shape[1] <= _PIECE:
+        return matrix @ rows
     result = np.empty((*matrix.shape[:-1], rows.shape[1]))
-    for span in spans(rows.shape[1], 2 * _PIECE):
+    for span in spans(rows.shape[1], _PIECE):
         np.matmul(matrix, rows[:, span], out=result[..., span])
     return result
 

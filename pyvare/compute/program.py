@@ -8,7 +8,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from pyvare.compute import linear, settings
 from pyvare.compute.graph import ONE, OPERATIONS, Node, Orders, in_order, split_scale
+from pyvare.compute.waves import sincos
 
 KERNEL_OPERATIONS = (
     "coordinate",
@@ -96,7 +98,7 @@ class Program:
                 elif op == "field":
                     registers[results[0]] = columns[args[0]]
                 elif op == "sincos":
-                    registers[results[0]], registers[results[1]] = _sincos(registers[args[0]])
+                    registers[results[0]], registers[results[1]] = sincos(registers[args[0]])
                 else:
                     registers[results[0]] = OPERATIONS[op](*[registers[arg] for arg in args])
         return registers
@@ -115,7 +117,10 @@ class Evaluator:
 
 
 class Sums:
-    """Computes, for each pair of nodes, the sum over the points of their product."""
+    """Computes, for each pair of nodes, the sum over the points of their product.
+
+    Constant factors are left out: multiply the final sums by `scales`.
+    """
 
     def __init__(self, pairs: Sequence[tuple[Node, Node]]) -> None:
         outputs: dict[Node, int] = {ONE: 0}
@@ -129,35 +134,22 @@ class Sums:
             positions.append(distinct.setdefault(key, len(distinct)))
         self._program = Program(list(outputs))
         self._pairs = np.array(self._program.outputs, np.int64)[np.array(list(distinct))]
-        self._scales, self._positions = np.array(scales), np.array(positions, np.intp)
+        self.scales, self._positions = np.array(scales), np.array(positions, np.intp)
 
     def over(self, points: np.ndarray, sources: Sources, compiled: bool) -> np.ndarray:
         program = self._program
         columns = program.sample(points, sources, compiled)
-        if compiled and program.compilable:
+        if program.compilable and (compiled or settings.kernel_is_free()):
             from pyvare.compute import kernel
 
             sums = kernel.run(program, points, columns, self._pairs, np.empty((0, 0)))
         else:
             registers = program.run_numpy(points, columns)
             registers[program.outputs[0]] = np.ones(len(points))
-            # einsum, since a BLAS dot product rounds differently for each number of threads.
             sums = np.array(
-                [np.einsum("i,i", registers[a], registers[b]) for a, b in self._pairs.tolist()]
+                [linear.dot(registers[a], registers[b]) for a, b in self._pairs.tolist()]
             )
-        with np.errstate(all="ignore"):
-            return sums[self._positions] * self._scales
-
-
-def _sincos(angle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    # One tangent costs NumPy much less than a sine and a cosine.
-    sine = np.tan(0.5 * angle)
-    cosine = sine * sine
-    cosine += 1
-    np.divide(2, cosine, out=cosine)
-    sine *= cosine
-    cosine -= 1
-    return sine, cosine
+        return sums[self._positions]
 
 
 def _schedule(

@@ -1,6 +1,8 @@
 """How work is run: block size, threads, and the choice between NumPy and compiled loops."""
 
 import os
+import sys
+from typing import Any
 
 from pyvare import options
 
@@ -21,8 +23,25 @@ def thread_count() -> int:
     return os.cpu_count() or 1
 
 
+def _engine() -> str:
+    engine = os.environ.get("PYVARE_ENGINE")
+    return (
+        options.choice("PYVARE_ENGINE", engine, ("auto", "numpy", "compiled")) if engine else "auto"
+    )
+
+
 def use_compiled(size: float) -> bool:
     """Whether a job of `size` points repays loading the compiled loops."""
-    engine = os.environ.get("PYVARE_ENGINE") or "auto"
-    options.choice("PYVARE_ENGINE", engine, ("auto", "numpy", "compiled"))
+    engine = _engine()
     return size >= COMPILED_FROM if engine == "auto" else engine == "compiled"
+
+
+def loaded_kernel() -> Any:
+    """The `kernel` module if it can be used without waiting, else None."""
+    module = sys.modules.get("pyvare.compute.kernel")
+    return module if getattr(module, "READY", False) else None
+
+
+def kernel_is_free() -> bool:
+    """Whether a small job should use the kernel, since it is there already."""
+    return loaded_kernel() is not None and _engine() != "numpy"

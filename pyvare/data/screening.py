@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyvare.compute import settings
 from pyvare.compute.blocks import Blocks
 from pyvare.data.window import Box, Window
 from pyvare.errors import InputError
@@ -72,6 +73,8 @@ def _outside(window: Window, points: np.ndarray) -> Flagged:
 
 
 def _within(box: Box, points: np.ndarray) -> bool:
+    if kernel := settings.loaded_kernel():
+        return kernel.screening.within(points, box.lower, box.upper)
     # NumPy reduces long rows with vector instructions, and rows of two without.
     whole = len(points) // _WIDE_ROW * _WIDE_ROW
     wide = points[:whole].reshape(-1, _WIDE_ROW * box.dimension)
@@ -82,6 +85,13 @@ def _within(box: Box, points: np.ndarray) -> bool:
 
 def count_duplicates(points: np.ndarray) -> int:
     """How many points repeat an earlier one."""
+    kernel = settings.loaded_kernel()
+    if (
+        kernel
+        and len(points) <= settings.BLOCK
+        and not kernel.screening.may_repeat(np.ascontiguousarray(points))
+    ):
+        return 0
     first = np.sort(points[:, 0])
     if not (first[1:] == first[:-1]).any():
         return 0

@@ -6,7 +6,6 @@ For fields H₁ … H_p, A = Σ H·∇zᵀ and b = Σ (∇·H + H·∇offset), s
 from __future__ import annotations
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,17 +16,6 @@ from pyvare.errors import InputError, listing
 from pyvare.estimators.tapers import Taper
 from pyvare.terms.design import Design
 from pyvare.terms.functions import Opaque
-
-
-class Totals(NamedTuple):
-    """A and b, then each term's sum of squares: of itself, its gradient, its derivative and H."""
-
-    a: np.ndarray
-    b: np.ndarray
-    values: np.ndarray
-    gradients: np.ndarray
-    slopes: np.ndarray
-    fields: np.ndarray
 
 
 class Equation:
@@ -62,6 +50,7 @@ class Equation:
         # With nothing in b, the root is 0 for any pattern.
         self.is_trivial = not any(self._divergence) and design.offset is ZERO
         opaque = any(isinstance(item, Opaque) for item in design.covariates.values())
+        self.reach = float((design.window.upper - design.window.lower).max())
         self.tolerance = 1e-6 if opaque else 1e-11
 
     @functools.cached_property
@@ -69,14 +58,14 @@ class Equation:
         axes = range(self.design.window.dimension)
         return [derivatives(self.design.columns, (axis,)) for axis in axes]
 
-    @property
+    @functools.cached_property
     def products(self) -> int:
         """How many sums of products A takes."""
         return sum(sum(h is not ZERO for h in row) ** 2 for row in self.fields)
 
     @functools.cached_property
     def sums(self) -> tuple[Sums, np.ndarray]:
-        """One pass for all of `Totals`, and the entry of its table to which each sum belongs."""
+        """One pass for all of `totals`, and the entry of its table to which each sum belongs."""
         size, entries = len(self.design.columns), []
         for j, column in enumerate(self.design.columns):
             pairs = list(zip(self.fields, self.slopes, strict=True))
@@ -93,10 +82,12 @@ class Equation:
         found = [(place, pair) for place, entry in enumerate(entries) for pair in _nonzero(entry)]
         return Sums([pair for _, pair in found]), np.array([place for place, _ in found], np.intp)
 
-    def totals(self, sums: np.ndarray) -> Totals:
-        size = len(self.design.columns)
-        table = np.bincount(self.sums[1], sums, size * (size + 5) + 1)[:-1].reshape(size, -1)
-        return Totals(table[:, :size], *table[:, size:].T)
+    def totals(self, sums: np.ndarray) -> np.ndarray:
+        """A row for each term: A, b, then sums of squares of it, its gradient, slope and H."""
+        size, (products, places) = len(self.design.columns), self.sums
+        return np.bincount(places, sums * products.scales, size * (size + 5) + 1)[:-1].reshape(
+            size, -1
+        )
 
     @functools.cached_property
     def divergences(self) -> list[Node]:

@@ -58,7 +58,8 @@ def estimate(
         if last is None and size > _WARM_START_FROM:
             with contextlib.suppress(EstimationError):
                 start = solve(*design.memo.get("coarse", coarse_nodes), None).slopes
-        return maximise(rows.map(basis.standard), origin, start, basis, design.names)
+        standard = rows.map(basis.standard).kept(8 * size * (len(origin) + 2))
+        return maximise(standard, origin, start, basis, design.names)
 
     def on(rule: Rule) -> tuple[Blocks, int]:
         return quadrature.node_rows(design, rule), rule.size

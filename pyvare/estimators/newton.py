@@ -1,9 +1,11 @@
 """Newton's method with step halving, for slopes of standard terms."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from pyvare.errors import EstimationError
 from pyvare.estimators.basis import Basis
@@ -29,13 +31,12 @@ def solve(
     """Slopes near the root, the last step from there, and their trial."""
     slopes, trial, share, step = start, evaluate(start), 1.0, start
     for _ in range(_MOST_EVALUATIONS):
-        try:
-            full = np.linalg.solve(trial.jacobian, trial.residual)
-        except np.linalg.LinAlgError:
+        _, _, full, failed = lapack.dgesv(trial.jacobian, trial.residual)
+        size = math.hypot(*full.tolist())
+        if failed or not size < 1e100 or share < _SMALLEST_SHARE:
             break
-        if not np.abs(full).max() < 1e100 or share < _SMALLEST_SHARE:
-            break
-        if np.abs(step := full).max() <= _LAST_STEP:
+        step = full
+        if size <= _LAST_STEP:
             return slopes, step, trial
         attempt = evaluate(slopes + share * step)
         if attempt.loss <= trial.loss + 1e-14 * abs(trial.loss):

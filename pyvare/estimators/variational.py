@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from pyvare.compute import linear
 from pyvare.compute.blocks import Chain
@@ -33,7 +35,7 @@ def estimate(problem: Problem, test: Any, eps: float | None, reading: str) -> Es
 
     equation, sources = design.memo.get((name, eps, reading), build)
     system = _in_one_pass(problem, equation, sources) or whitened_system(problem, equation, sources)
-    theta = system.transform @ (system.inverse @ -system.b)
+    theta = system.root()
     if equation.kinked:
         problem.doubt(
             f"{listing(equation.kinked)} has a kink, where this test's second derivative does not "
@@ -47,8 +49,9 @@ def estimate(problem: Problem, test: Any, eps: float | None, reading: str) -> Es
 
     def influence() -> Influence:
         residuals = Evaluator(equation.residuals(theta), sources, problem.compiled)
-        mixed = functools.partial(linear.mix, -system.inverse @ system.field_transform.T)
-        return Influence(Chain(residuals, mixed), system.transform, reading)
+        transform, field_transform = (np.diag(m) if m.ndim == 1 else m for m in system[2:])
+        mixed = functools.partial(linear.mix, -system.inverse @ field_transform.T)
+        return Influence(Chain(residuals, mixed), transform, reading)
 
     options = {"test": test, "eps": eps, "derivatives": reading if design.layers else None}
     return Estimate("vare", options, theta, influence)
@@ -61,19 +64,27 @@ def _in_one_pass(problem: Problem, equation: Equation, sources: Sources) -> Syst
     task = functools.partial(equation.sums[0].over, sources=sources, compiled=problem.compiled)
     with np.errstate(all="ignore"):
         sums = problem.points.reduce(task)
-    if not np.isfinite(sums).all():
+        table = equation.totals(sums)
+    # Plain numbers from here on, since each call of NumPy costs more than this arithmetic.
+    if not math.isfinite(sum(sums.tolist())):
         return None
-    totals, window = equation.totals(sums), problem.design.window
-    reach = float((window.upper - window.lower).max())
-    noise = (100 * equation.tolerance) ** 2
-    varied = (totals.gradients * reach**2 > noise * totals.values) & (totals.fields > 0)
-    if not (varied & (totals.slopes > noise * totals.gradients)).all():
+    noise, rows = (100 * equation.tolerance) ** 2, table.tolist()
+    for *_, values, gradients, slopes, fields in rows:
+        is_varied = gradients * equation.reach**2 > noise * values and slopes > noise * gradients
+        if not (is_varied and 0 < fields < math.inf):
+            return None
+    across, down = [row[-2] ** -0.5 for row in rows], [row[-1] ** -0.5 for row in rows]
+    scaled = [
+        [a * c * r for a, c in zip(row, across, strict=False)]
+        for row, r in zip(rows, down, strict=True)
+    ]
+    _, _, inverse, failed = lapack.dgesv(scaled, _identity(len(rows)))
+    if failed or not math.hypot(*inverse.ravel().tolist()) < _LARGEST_INVERSE:
         return None
-    columns, rows = totals.slopes**-0.5, totals.fields**-0.5
-    try:
-        inverse = np.linalg.inv(totals.a * columns * rows[:, None])
-    except np.linalg.LinAlgError:
-        return None
-    if not np.abs(inverse).max() < _LARGEST_INVERSE:
-        return None
-    return System(inverse, totals.b * rows, np.diag(columns), np.diag(rows))
+    b = [row[-5] * r for row, r in zip(rows, down, strict=True)]
+    return System(inverse, np.array(b), np.array(across), np.array(down))
+
+
+@functools.cache
+def _identity(size: int) -> np.ndarray:
+    return np.eye(size)

@@ -24,12 +24,16 @@ _LARGEST_INVERSE = 1e9
 
 
 class System(NamedTuple):
-    """θ = -transform @ inverse @ b, with b already mixed by `field_transform` transposed."""
+    """A's inverse and b, for terms and fields mixed by the two transforms; a vector is diagonal."""
 
     inverse: np.ndarray
     b: np.ndarray
     transform: np.ndarray
     field_transform: np.ndarray
+
+    def root(self) -> np.ndarray:
+        mixed = -self.inverse.dot(self.b)
+        return self.transform * mixed if self.transform.ndim == 1 else self.transform @ mixed
 
 
 class _Parts(NamedTuple):
@@ -94,9 +98,8 @@ def whitened_system(problem: Problem, equation: Equation, sources: Sources) -> S
     )
     found = problem.points.reduce(functools.partial(parts.reduce, _triangles, _merged), _merged)
     values, gradients, slopes, fields = (part[:size, :size] for part in found)
-    reach = (design.window.upper - design.window.lower).max()
     magnitude = np.maximum(
-        np.linalg.norm(gradients, axis=0), np.linalg.norm(values, axis=0) / reach / 1e3
+        np.linalg.norm(gradients, axis=0), np.linalg.norm(values, axis=0) / equation.reach / 1e3
     )
 
     def inverted(triangle: np.ndarray, sizes: np.ndarray, one: str, several: str) -> np.ndarray:

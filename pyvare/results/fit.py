@@ -74,9 +74,7 @@ class Fit(Drawable):
     @property
     def theta(self) -> pd.Series:
         """The slopes, by term."""
-        design = self._problem.design
-        index = design.memo.get("index", lambda: pd.Index(design.names, dtype=str))
-        return pd.Series(self._estimate.theta, index.view(), copy=True)
+        return pd.Series(self._estimate.theta.copy(), self._problem.design.index.view(), copy=False)
 
     def coef(self) -> pd.Series:
         """The intercept, then the slopes."""
@@ -149,7 +147,8 @@ class Fit(Drawable):
 
     @property
     def _labels(self) -> pd.Index:
-        return pd.Index(["(Intercept)", *self._problem.design.names])
+        design = self._problem.design
+        return design.memo.get("labels", lambda: design.index.insert(0, "(Intercept)")).view()
 
     @property
     def _lacks_covariates(self) -> bool:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from pyvare.compute.graph import JUMPS, KINKS, ONE, Node, apply, in_order, total
@@ -25,7 +26,7 @@ from pyvare.terms.labels import label
 from pyvare.terms.layer import layer_of
 from pyvare.terms.syntax import Call, Tree, parse_expression
 
-_WITHOUT_RASTERS = Memo(8)
+_WITHOUT_RASTERS = Memo(16)
 
 
 def design_for(
@@ -37,7 +38,15 @@ def design_for(
     """
     if not isinstance(text, str):
         raise InputError(f"formula must be text such as 'elev + grad', not {text!r:.60}.")
-    data = as_mapping(data)
+    if data is None:
+        build = functools.partial(_design_for, text, {}, window, extras, whole)
+        return _WITHOUT_RASTERS.get((text, window, extras, whole), build)
+    return _design_for(text, as_mapping(data), window, extras, whole)
+
+
+def _design_for(
+    text: str, data: Mapping[str, Any], window: Window, extras: tuple[str, ...], whole: bool
+) -> Design:
     formula = algebra.expand(text, tuple(data))
     trees = [parse_expression(extra) for extra in extras]
     covariates = select(formula.names + algebra.names_in(trees), data, window)
@@ -86,6 +95,11 @@ class Design:
         self.offsets = {label(tree): self._offset(tree) for tree in formula.offsets}
         self.offset = total(self.offsets.values())
         self.extras = [translation.as_number(tree, self._scope) for tree in extras]
+
+    @functools.cached_property
+    def index(self) -> pd.Index:
+        """`names` for pandas, which takes longer to build this than a small fit takes."""
+        return pd.Index(self.names, dtype=str)
 
     @property
     def terms(self) -> dict[str, Node]:

@@ -28,10 +28,10 @@ def test_workers_and_resuming_change_no_number(tmp_path):
 def test_a_flipped_sign_fails_the_run(tmp_path):
     for package in ("pyvare", "r_bridge", "validation"):
         shutil.copytree(support.ROOT / package, tmp_path / package)
-    path = tmp_path / "pyvare" / "estimators" / "variational.py"
+    path = tmp_path / "pyvare" / "estimators" / "whitened.py"
     source = path.read_text()
-    assert "@ -system.b" in source
-    path.write_text(source.replace("@ -system.b", "@ system.b"))
+    assert "-self.inverse" in source
+    path.write_text(source.replace("-self.inverse", "self.inverse"))
     run = _validate(tmp_path, "table4", "--runs", "10", cwd=tmp_path, PYTHONPATH=str(tmp_path))
     assert run.returncode == 1
     assert "FAILED Table 4" in run.stderr

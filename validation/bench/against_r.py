@@ -1,6 +1,5 @@
 """Cases timed beside spatstat. R's times are taken inside R, so they leave out the bridge."""
 
-import statistics
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -11,12 +10,7 @@ from scipy import ndimage
 import pyvare
 import r_bridge
 from validation import datasets, models
-from validation.bench.measure import Row, cost, engine, faster, seconds, timed
-
-
-def _ppm_seconds(*given: Any, calls: int, **options: Any) -> float:
-    times = [r_bridge.ppm(*given, **options).seconds for _ in range(calls + 2)]
-    return statistics.median(times[2:])
+from validation.bench.measure import Row, cost, engine, faster, in_turns, seconds, timed
 
 
 def table3() -> Iterator[Row]:
@@ -29,25 +23,30 @@ def table3() -> Iterator[Row]:
     def fit(**options: Any) -> Any:
         return pyvare.vare(pyvare.PointPattern(points, window), formula, **options).theta
 
-    timings = {}
+    pattern = pyvare.PointPattern(points, window)
     for name in ("numpy", "compiled"):
         with engine(name):
-            timings[name] = timed(lambda: fit(test="div", eps=0)), timed(fit)
-    theirs = _ppm_seconds(pyvare.PointPattern(points, window), formula, nd=316, calls=7)
-    for name, (div, default) in timings.items():
+            (div, default), theirs = in_turns(
+                [partial(fit, test="div", eps=0), fit],
+                lambda: r_bridge.ppm(pattern, formula, nd=316).seconds,
+                15,
+            )
         yield faster(f"Table 3, div, {name} engine", div, "ppm(nd=316)", theirs, 2000)
         yield faster(f"Table 3, default, {name} engine", default, "ppm(nd=316)", theirs, 1000)
 
 
 def bei() -> Iterator[Row]:
     given = datasets.load("bei")[0], datasets.FORMULAS["bei"], datasets.load("bei")[1]
-    vare, mcle = timed(lambda: pyvare.vare(*given).theta), timed(lambda: pyvare.mcle(*given).coef())
-    cluster = timed(lambda: pyvare.vare(*given).vcov("cluster"))
-    theirs = _ppm_seconds(*given, calls=21)
+
+    def kppm_seconds() -> float:
+        fit = r_bridge.kppm(*given)
+        return fit.seconds + seconds(partial(fit.vcov, "cluster"))
+
+    ours = [lambda: pyvare.vare(*given).theta, lambda: pyvare.mcle(*given).coef()]
+    (vare, mcle), theirs = in_turns(ours, lambda: r_bridge.ppm(*given).seconds, 40)
     yield faster("bei, default vare", vare, "ppm", theirs, 25)
     yield faster("bei, mcle", mcle, "ppm", theirs, 20)
-    fits = [r_bridge.kppm(*given) for _ in range(3)]
-    theirs = statistics.median(fit.seconds + seconds(partial(fit.vcov, "cluster")) for fit in fits)
+    [cluster], theirs = in_turns([lambda: pyvare.vare(*given).vcov("cluster")], kppm_seconds, 3)
     yield faster("bei, vare with cluster errors", cluster, "kppm and vcov", theirs, 25)
 
 

@@ -7,7 +7,7 @@ import re
 import statistics
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,6 +34,22 @@ def timed(work: Callable[[], Any], least: int = 3) -> Timing:
     while len(times) < least or (sum(times) < _BUDGET_SECONDS and len(times) < _MOST_CALLS):
         times.append(seconds(work))
     return Timing(first, statistics.median(times))
+
+
+def in_turns(
+    ours: Sequence[Callable[[], Any]], theirs: Callable[[], float], rounds: int
+) -> tuple[list[Timing], float]:
+    """Time both sides in alternation, so that a machine whose speed drifts treats them alike."""
+    firsts, times, rivals = [seconds(work) for work in ours], [list[float]() for _ in ours], []
+    theirs()
+    for _ in range(rounds):
+        rivals.append(theirs())
+        for work, found in zip(ours, times, strict=True):
+            until = time.perf_counter() + min(rivals[-1] / 2, 0.25)
+            found.append(seconds(work))
+            while time.perf_counter() < until:
+                found.append(seconds(work))
+    return list(map(Timing, firsts, map(statistics.median, times))), statistics.median(rivals)
 
 
 def _shown(time: float) -> str:

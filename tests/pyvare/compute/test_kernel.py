@@ -2,9 +2,11 @@ import re
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import pyvare
-from pyvare.compute import elementary, kernel
+from pyvare.compute import elementary, kernel, waves
 from tests import support
 
 
@@ -14,6 +16,7 @@ def test_sine_and_cosine_match_the_c_library(size):
     sine, cosine = np.empty((2, len(angle)))
     elementary.sincos(angle, sine, cosine)
     np.testing.assert_allclose([sine, cosine], [np.sin(angle), np.cos(angle)], 0, 1e-15)
+    np.testing.assert_allclose(waves.sincos(angle), [sine, cosine], 0, 1e-12)
 
 
 @pytest.mark.parametrize("name", ["exp", "log"])
@@ -42,6 +45,17 @@ def test_the_hot_loops_use_vector_instructions():
         loop(*arguments)
         for code in loop.inspect_llvm().values():
             assert re.search(r"fmul [a-z ]*<(vscale x )?\d+ x double>", code), loop
+
+
+@given(size=st.integers(300, 5000), twins=st.integers(0, 2), seed=st.integers(0, 999))
+def test_the_compiled_checks_find_each_stray_point_and_twin(size, twins, seed):
+    random = np.random.default_rng(seed)
+    points, rows = random.random((size, 3)), random.choice(size, 3, replace=False)
+    points[rows[1 : twins + 1]] = points[rows[0]]
+    assert kernel.screening.may_repeat(points) == bool(twins)
+    assert kernel.screening.within(points, np.zeros(3), np.ones(3))
+    points[rows[0], seed % 3] = [-0.1, 1.1, np.nan][twins]
+    assert not kernel.screening.within(points, np.zeros(3), np.ones(3))
 
 
 _RASTERS = {
