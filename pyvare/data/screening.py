@@ -16,7 +16,7 @@ from pyvare.errors import InputError
 SEARCHED_IN_FULL = 2**21
 _SHOWN_ROWS = 5
 _WIDE_ROW = 256
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_MIXER = 0.7548776662466927
 
 
 class Flagged(NamedTuple):
@@ -92,24 +92,18 @@ def count_duplicates(points: np.ndarray) -> int:
         and not kernel.screening.may_repeat(np.ascontiguousarray(points))
     ):
         return 0
-    first = np.sort(points[:, 0])
-    if not (first[1:] == first[:-1]).any():
-        return 0
-    keys = _hashes(points)
+    # Equal points have equal keys, and others seldom do, even where coordinates are rounded.
+    keys = points[:, -1] * _MIXER
+    for position in points.T[:-1]:
+        keys *= _MIXER
+        keys += position
     ordered = np.sort(keys)
-    suspects = points[np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]])]
+    tied = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(tied):
+        return 0
+    suspects = points[np.isin(keys, tied)]
     suspects = suspects[np.lexsort(suspects.T)]
     return int((suspects[1:] == suspects[:-1]).all(axis=1).sum())
-
-
-def _hashes(points: np.ndarray) -> np.ndarray:
-    keys = np.zeros(len(points), np.uint64)
-    for position in points.T:
-        # Adding zero turns -0.0 into 0.0.
-        keys ^= (position + 0.0).view(np.uint64)
-        keys ^= keys >> np.uint64(32)
-        keys *= _MIXER
-    return keys
 
 
 def duplicate_sample(blocks: Blocks, size: int) -> np.ndarray:

@@ -1,8 +1,4 @@
-"""The paper's η on a polygon or a mask, as an integral along the edge of the eroded window.
-
-With M(r) the bump's mass within radius r, η(u) is the integral of M dθ / 2π around that edge, and
-its gradient is the integral of φ times the inward normal. Only the edge within eps of u matters.
-"""
+"""The paper's η on a polygon or a mask, as an integral along the edge of the eroded window."""
 
 from __future__ import annotations
 
@@ -13,27 +9,26 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy import special
 
 from pyvare.compute.blocks import spans
 from pyvare.compute.graph import Orders
 from pyvare.data.polygon import areal_part, rings_of, segments_of
-from pyvare.estimators.box_mollifier import bump, eroded_away
+from pyvare.estimators import edge_integral
+from pyvare.estimators.box_mollifier import eroded_away
 
 # Lengths are in units of eps.
 _ARC_STEP = np.pi / 256
 _LONGEST_SEGMENT = 1 / 12
-_MOST_SEGMENTS = 4_000_000
+_REACH = 1 + _LONGEST_SEGMENT / 2
+_MOST_SEGMENTS = _MOST_CELLS = 4_000_000
 _POINTS_AT_ONCE = 1024
 # Rounded coordinates would otherwise fall exactly on the eroded edge, where angles are ambiguous.
 _NUDGE = 1e-9 * np.array([np.sqrt(2), np.e])
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
-_TOTAL = special.expn(2, 1.0)
 
 
 class PolygonMollifier:
     def __init__(self, window: Any, eps: float) -> None:
-        self.origin, self.eps = window.lower, eps
+        self.origin, self.eps, self.sides = window.lower, eps, (window.upper - window.lower) / eps
         shape = shapely.transform(window.shape, lambda points: (points - self.origin) / eps)
         self.eroded = _eroded(shape)
         if self.eroded.is_empty:
@@ -42,10 +37,10 @@ class PolygonMollifier:
         self._lock = threading.Lock()
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self.origin, self.eps, self.eroded
+        return self.origin, self.eps, self.sides, self.eroded
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self.origin, self.eps, self.eroded = state
+        self.origin, self.eps, self.sides, self.eroded = state
         self._lock = threading.Lock()
 
     @functools.cached_property
@@ -59,16 +54,39 @@ class PolygonMollifier:
         segments = _split(segments)[1]
         return segments, cKDTree(segments.mean(axis=1))
 
+    @functools.cached_property
+    def _grid(self) -> tuple[int, np.ndarray, np.ndarray] | None:
+        """For the compiled loop: a grid's columns, where each cell's segments start, and those."""
+        columns, rows = (int(side / _REACH) + 4 for side in self.sides)
+        segments, tree = self._edge
+        if columns * rows > _MOST_CELLS or isinstance(tree, shapely.STRtree):
+            return None
+        cells = _cells(segments.mean(axis=1), columns)
+        order = np.argsort(cells, kind="stable")
+        return (
+            columns,
+            np.searchsorted(cells[order], np.arange(columns * rows + 1)),
+            segments[order],
+        )
+
     def sample(self, points: np.ndarray, orders: Sequence[Orders], compiled: bool) -> Any:
         points = (points - self.origin) / self.eps + _NUDGE
         result = np.zeros((3, len(points)))
         with self._lock:
             shapely.prepare(self.eroded)
             result[0] = shapely.contains_xy(self.eroded, *points.T)
-        for span in spans(len(points), _POINTS_AT_ONCE):
-            owner, ends = self._nearby(points[span])
-            for row, amounts in zip(result[:, span], _edge_integrals(ends), strict=True):
-                row += np.bincount(owner, amounts, len(row))
+        if compiled and self._grid is not None:
+            from pyvare.estimators import edge_kernel
+
+            grid = self._grid
+            # The kernel does not check its indices, and a node can stray from the window.
+            cells = _cells(points.clip(0, self.sides), grid[0])
+            edge_kernel.add_integrals(points, cells, *grid, _REACH, edge_integral.tables(), result)
+        else:
+            for span in spans(len(points), _POINTS_AT_ONCE):
+                owner, ends = self._nearby(points[span])
+                for row, amounts in zip(result[:, span], edge_integral.of(ends), strict=True):
+                    row += np.bincount(owner, amounts, len(row))
         result[1:] /= self.eps
         return [result[order[0] + 1 if order else 0] for order in orders]
 
@@ -76,8 +94,7 @@ class PolygonMollifier:
         """Short segments in reach of the points: whose each is, and its ends seen from there."""
         segments, tree = self._edge
         if not isinstance(tree, shapely.STRtree):
-            reach = 1 + _LONGEST_SEGMENT / 2
-            pairs = type(tree)(points).sparse_distance_matrix(tree, reach, output_type="ndarray")
+            pairs = type(tree)(points).sparse_distance_matrix(tree, _REACH, output_type="ndarray")
             return pairs["i"], segments[pairs["j"]] - points[pairs["i"], None]
         owner, segment = tree.query(shapely.points(points), "dwithin", 1.0)
         start, change = (
@@ -101,29 +118,10 @@ def _split(segments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return whole, segments[whole, :1] + shares[..., None] * change[whole, None]
 
 
-@functools.cache
-def _mass_over_square() -> tuple[np.ndarray, np.ndarray]:
-    """M(r) / r² at evenly spaced r² from 0 to 2, and the steps between those values."""
-    squares = np.linspace(0, 2, 2**15 + 1)[1:]
-    rest = np.maximum(1 - squares, 1e-3)
-    values = np.append(np.exp(-1), (_TOTAL - rest * special.expn(2, 1 / rest)) / squares) / _TOTAL
-    return values, np.diff(values)
-
-
-def _edge_integrals(ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """What each segment adds to η and its gradient at the origin."""
-    (ax, ay), (bx, by) = np.ascontiguousarray(ends.transpose(1, 2, 0))
-    dx, dy, turn = bx - ax, by - ay, ax * by - ay * bx
-    values, steps = _mass_over_square()
-    mass, density = np.zeros((2, len(ax)))
-    for node, weight in zip((_NODES + 1) / 2, _WEIGHTS / 2, strict=True):
-        square = (ax + node * dx) ** 2 + (ay + node * dy) ** 2
-        place = square * (len(steps) / 2)
-        index = place.astype(np.intp)
-        mass += weight * (values[index] + (place - index) * steps[index])
-        density += weight / (np.pi * _TOTAL) * bump(square)
-    value = (mass * turn - np.arctan2(turn, ax * bx + ay * by)) / (2 * np.pi)
-    return value, -density * dy, density * dx
+def _cells(points: np.ndarray, columns: int) -> np.ndarray:
+    """On a grid of cells as wide as the reach, with a spare ring of them."""
+    index = (points / _REACH).astype(np.intp) + 1
+    return index[:, 1] * columns + index[:, 0]
 
 
 def _eroded(shape: Any) -> Any:

@@ -34,10 +34,10 @@ def _dialect(start: str, request: Request, separator: str | None) -> tuple[str, 
     lines = [line[:20_000] for line in start.split("\n")[: tables.HEADER_WITHIN]]
     found: list[tuple[int, int, str, Header]] = []
     for candidate in separator or _SEPARATORS:
+        if (candidate == " " and found) or (candidate not in start and candidate != _SEPARATORS[0]):
+            continue
         # Line by line, so that a stray quote in a title cannot swallow the header.
         rows = [next(_rows(line, candidate), []) for line in lines]
-        if candidate == " " and found:
-            break
         skipped = 0
         while header := tables.find_header(rows[skipped:], request):
             header = header._replace(start=header.start + skipped)
@@ -110,18 +110,9 @@ def _parsed(body: bytes, header: Header, separator: str, **options: Any) -> pd.D
         },
     }
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            table = pd.read_csv(
-                io.BytesIO(body),
-                index_col=False,
-                keep_default_na=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                low_memory=False,
-                **options,
-            )
-        if len(table) < body.count(b"\n"):  # Some cell spans lines, perhaps by a stray quote.
+        table = _by_pandas(body, options)
+        # A cell that spans lines may come from a stray quote.
+        if b'"' in body and len(table) < body.count(b"\n"):
             _without_empty_ends(body, header, separator)
         if table[size].isna().all():
             return table.drop(columns=size).set_axis(table.index + header.start + 1)
@@ -133,6 +124,18 @@ def _parsed(body: bytes, header: Header, separator: str, **options: Any) -> pd.D
             "Its rows cannot be told apart. Look for a quotation mark that is not closed."
         )
     return _parsed(tidied, header, separator, **options)
+
+
+def _by_pandas(body: bytes, options: dict[str, Any]) -> pd.DataFrame:
+    options = options | {"index_col": False, "keep_default_na": False, "skip_blank_lines": False}
+    options["skipinitialspace"] = b" " in body
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", pd.errors.ParserWarning)
+        warnings.simplefilter("error", pd.errors.DtypeWarning)
+        try:
+            return pd.read_csv(io.BytesIO(body), **options)
+        except pd.errors.DtypeWarning:  # Reading in parts is twice as fast, if they agree on types.
+            return pd.read_csv(io.BytesIO(body), low_memory=False, **options)
 
 
 def _without_empty_ends(body: bytes, header: Header, separator: str) -> bytes:

@@ -126,6 +126,11 @@ def test_a_late_decimal_comma_is_noticed(tmp_path):
     assert _read(tmp_path, f"x;y\n{rows}0,5;1,25\n").coords[-1].tolist() == [0.5, 1.25]
 
 
+def test_a_bad_cell_deep_in_a_long_file_is_found(tmp_path):
+    with pytest.raises(pyvare.InputError, match="row 300002, column 'y' holds 'n/a'"):
+        _read(tmp_path, "x,y\n" + "1,2\n" * 300_000 + "3,n/a\n")
+
+
 def test_workbooks_parquet_and_frames(tmp_path):
     frame = pd.DataFrame(COORDS, columns=["X", "Y"]).assign(size=[1, 2, 3])
     frame.to_parquet(tmp_path / "p.parquet")
