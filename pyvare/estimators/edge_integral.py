@@ -1,8 +1,8 @@
 """What a short piece of the eroded window's edge adds to η at the origin, in units of eps.
 
 With M(r) the bump's mass within radius r, η is the integral of M dθ / 2π around that edge, and its
-gradient is the integral of φ times the inward normal. Beyond radius 1, M is 1: those parts add up to
-whether the origin is inside, which is left to the caller.
+gradient is the integral of φ times the inward normal. Beyond radius 1, M is 1: those parts add up
+to whether the origin is inside, which is left to the caller.
 """
 
 import functools

@@ -107,7 +107,7 @@ def _read(
         try:
             if suffix in _WORKBOOKS:
                 return tables.from_workbook(path, request, layer)
-            return delimited.from_text(path.read_bytes(), request, sep, encoding)
+            return delimited.from_text(path, request, sep, encoding)
         except InputError as error:
             raise InputError(f"{path.name}: {error}") from None
 

@@ -16,7 +16,7 @@ import shapely
 import pyvare
 from validation import models
 from validation.bench.against_r import terrain
-from validation.bench.measure import Row, cost, engine, faster, timed
+from validation.bench.measure import Row, cost, engine, faster, in_turns, seconds, timed
 
 WAVES = models.MODELS["2"].formula
 
@@ -113,6 +113,6 @@ def reading() -> Iterator[Row]:
             "CSV with decimal commas": {"sep": ";", "decimal": ","},
         }.items():
             table.to_csv(path, index=False, **dialect)
-            ours = timed(lambda: pyvare.read_points(path, window), 7).warm
-            theirs = timed(functools.partial(pd.read_csv, path, **dialect), 7).warm
-            yield cost(f"10⁶ rows of {name} to a pattern", ours, "pandas.read_csv", theirs, 2)
+            rival = functools.partial(seconds, functools.partial(pd.read_csv, path, **dialect))
+            [ours], theirs = in_turns([lambda: pyvare.read_points(path, window)], rival, 15)
+            yield cost(f"10⁶ rows of {name} to a pattern", ours.warm, "pandas.read_csv", theirs, 2)
