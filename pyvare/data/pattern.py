@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyvare.compute import settings
 from pyvare.data import screening, storage
 from pyvare.data.coordinates import open_coordinates
 from pyvare.data.hooks import Drawable, adapt
@@ -33,9 +34,10 @@ class PointPattern(Drawable):
         self._blocks, self._array = open_coordinates(coords, self._window.dimension)
         self._size = screening.count_inside(self._blocks, self._window)
         self.marks = _marks_table(marks, self._size)
-        self._duplicates = self._describe_duplicates()
-        if self._duplicates:
-            warn(self._duplicates, DuplicatePointsWarning)
+        self._duplicates: list[str] | None = None
+        # On many points the search costs more than reading them, so it waits for the first fit.
+        if self._size < settings.COMPILED_FROM:
+            self._doubts()
 
     @property
     def coords(self) -> np.ndarray:
@@ -58,18 +60,26 @@ class PointPattern(Drawable):
     def crs(self) -> str | None:
         return self._window.crs
 
-    def _describe_duplicates(self) -> str | None:
+    def _doubts(self) -> list[str]:
+        """What a fit's summary should say of the points. The first call also warns of it."""
+        if self._duplicates is None:
+            self._duplicates = self._describe_duplicates()
+            for message in self._duplicates:
+                warn(message, DuplicatePointsWarning)
+        return list(self._duplicates)
+
+    def _describe_duplicates(self) -> list[str]:
         if self._size <= screening.SEARCHED_IN_FULL:
             searched, among = np.asarray(self.coords, np.float64), ""
         else:
             searched, among = screening.duplicate_sample(self._blocks, self._size), "a sample of "
         count = screening.count_duplicates(searched)
         if not count:
-            return None
-        return (
+            return []
+        return [
             f"{count} of {among}{len(searched)} points duplicate an earlier point. They are kept; "
             "remove them if they are recording errors."
-        )
+        ]
 
     def __len__(self) -> int:
         return self._size

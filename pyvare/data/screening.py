@@ -86,24 +86,35 @@ def _within(box: Box, points: np.ndarray) -> bool:
 def count_duplicates(points: np.ndarray) -> int:
     """How many points repeat an earlier one."""
     kernel = settings.loaded_kernel()
-    if (
-        kernel
-        and len(points) <= settings.BLOCK
-        and not kernel.screening.may_repeat(np.ascontiguousarray(points))
-    ):
+    if kernel and not kernel.screening.may_repeat(np.ascontiguousarray(points)):
         return 0
     # Equal points have equal keys, and others seldom do, even where coordinates are rounded.
     keys = points[:, -1] * _MIXER
     for position in points.T[:-1]:
         keys *= _MIXER
         keys += position
-    ordered = np.sort(keys)
+    keys += 0.0  # −0 becomes 0.
+    ordered = np.sort(_sharing_a_slot(keys) if len(keys) <= settings.BLOCK else keys)
     tied = ordered[1:][ordered[1:] == ordered[:-1]]
     if not len(tied):
         return 0
     suspects = points[np.isin(keys, tied)]
     suspects = suspects[np.lexsort(suspects.T)]
     return int((suspects[1:] == suspects[:-1]).all(axis=1).sum())
+
+
+def _sharing_a_slot(keys: np.ndarray) -> np.ndarray:
+    """The keys that collide in a hash table. Sorting them all is very slow on some processors."""
+    bits = len(keys).bit_length() + 3
+    hashes = keys.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    hashes >>= np.uint64(64 - bits)
+    slots, rows = hashes.view(np.int64), np.arange(len(keys), dtype=np.int32)
+    table = np.empty(2**bits, np.int32)
+    table[slots] = rows
+    holders = table.take(slots, mode="clip")
+    shared = holders != rows
+    shared[holders.take(np.flatnonzero(shared))] = True
+    return keys.take(np.flatnonzero(shared))
 
 
 def duplicate_sample(blocks: Blocks, size: int) -> np.ndarray:

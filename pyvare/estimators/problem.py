@@ -35,7 +35,7 @@ class Problem:
         self.points: Blocks = pattern._blocks
         self.size = len(pattern)
         self.notes = list(design.notes)
-        self.doubts = [pattern._duplicates] if pattern._duplicates else []
+        self.doubts = pattern._doubts()
         if design.window != pattern.window:
             self._leave_gaps(missing)
         if self.size <= len(design.names):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import pyvare
 from pyvare import Box, InputError, Mask, PointPattern, Polygon, Raster
+from pyvare.data import screening
 from tests import support
 
 
@@ -44,6 +45,21 @@ def test_duplicates_are_kept_with_a_warning():
     with pytest.warns(pyvare.DuplicatePointsWarning, match="2 of 5"):
         pattern = PointPattern([[0, 0], [-0.0, 0], [0, 1], [1, 0], [1, 0]], support.SQUARE)
     assert len(pattern) == 5
+
+
+@given(seed=st.integers(0, 1000), size=st.sampled_from([2, 300, 20_000]), digits=st.integers(0, 3))
+def test_duplicates_are_counted_exactly(seed, size, digits):
+    points = np.random.default_rng(seed).uniform(-1, 1, (size, 2)).round(digits)
+    assert screening.count_duplicates(points) == size - len(set(map(tuple, points.tolist())))
+
+
+def test_a_large_pattern_reports_its_duplicates_at_the_first_fit():
+    points = np.random.default_rng(1).uniform(-1, 1, (300_000, 2))
+    points[-1] = points[17]
+    pattern = PointPattern(points, support.SQUARE)
+    with pytest.warns(pyvare.DuplicatePointsWarning, match="1 of 300000"):
+        pyvare.vare(pattern, "x")
+    assert "1 of 300000" in str(pyvare.vare(pattern, "y").summary())
 
 
 def test_a_shared_coordinate_is_no_duplicate():
