@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 from pyvare.compute import linear
 from pyvare.compute.blocks import Chain
 from pyvare.compute.program import Evaluator, Sources
+from pyvare.data.window import Window
 from pyvare.errors import listing
 from pyvare.estimators import tapers
 from pyvare.estimators.equation import Equation
@@ -41,6 +42,12 @@ def estimate(problem: Problem, test: Any, eps: float | None, reading: str) -> Es
             f"{listing(equation.kinked)} has a kink, where this test's second derivative does not "
             "exist, so the estimate may be biased. Use test='reweighted', test='z' or mcle."
         )
+    for term, (place, broken) in design.singular.items():
+        if broken and not (eps and _is_at_edge(design.window, place, eps)):
+            problem.doubt(
+                f"{term!r} jumps or is unbounded near ({', '.join(f'{v:.7g}' for v in place)}), "
+                "which can bias a derivative test badly. Use test='reweighted' or mcle."
+            )
     if equation.is_trivial:
         problem.doubt(
             "With eps=0 the test function is constant, so the slopes are 0 for any pattern. "
@@ -55,6 +62,12 @@ def estimate(problem: Problem, test: Any, eps: float | None, reading: str) -> Es
 
     options = {"test": test, "eps": eps, "derivatives": reading if design.layers else None}
     return Estimate("vare", options, theta, influence)
+
+
+def _is_at_edge(window: Window, place: np.ndarray, eps: float) -> bool:
+    """Whether `place` is so near the edge that the mollifier hides it."""
+    moves = eps / 20 * np.eye(len(place))
+    return not window.contains(np.concatenate([place - moves, place + moves])).all()
 
 
 def _in_one_pass(problem: Problem, equation: Equation, sources: Sources) -> System | None:

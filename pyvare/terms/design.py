@@ -18,7 +18,7 @@ from pyvare.data.raster import Raster
 from pyvare.data.reference import common_crs
 from pyvare.data.window import Window, scattered_points
 from pyvare.errors import InputError, listing
-from pyvare.terms import algebra, translation
+from pyvare.terms import algebra, singularities, translation
 from pyvare.terms.contrasts import Levels, columns_of
 from pyvare.terms.covariates import Covariate, Indicator, as_mapping, scope_of, select
 from pyvare.terms.functions import Opaque
@@ -187,7 +187,23 @@ class Design:
     @functools.cached_property
     def smooth(self) -> bool:
         """Whether every term is a smooth function of the coordinates."""
-        return not self.layers and self.roughness(*self.columns, self.offset) is None
+        is_plain = not self.layers and self.roughness(*self.columns, self.offset) is None
+        return is_plain and not self.singular
+
+    @functools.cached_property
+    def singular(self) -> dict[str, singularities.Singularity]:
+        """The terms that break down somewhere in the window. Those with rasters are not judged."""
+        found = {name: self._singularity(node) for name, node in self.terms.items()}
+        return {name: where for name, where in found.items() if where}
+
+    def _singularity(self, node: Node) -> singularities.Singularity | None:
+        fields = self.parts_of([node])[1]
+        if not all(isinstance(item, Opaque) for item in fields):
+            return None
+        if not fields and not any(map(singularities.is_partial, in_order([node]))):
+            return None
+        evaluate = Evaluator(Program([node]), self.sources(), False)
+        return singularities.find(lambda points: evaluate(points)[0], self.window)
 
     @functools.cached_property
     def anchor(self) -> np.ndarray:

@@ -23,7 +23,24 @@ def as_function(name: str, function: Callable[..., Any], window: Window) -> Trac
     points = scattered_points(window, 32)
     values = opaque.values(points)
     opaque.logical = values.dtype.kind == "b"
+    _refuse_unless_pointwise(opaque, points, values.astype(np.float64))
     return trace(function, points, values) or opaque
+
+
+def _refuse_unless_pointwise(opaque: Opaque, points: np.ndarray, values: np.ndarray) -> None:
+    """A function is called on many sets of points, so what one point gets must not vary."""
+    if len(points) < 4:
+        return
+    order = np.argsort(points.sum(axis=1))
+    again = np.concatenate([opaque.values(points[half]) for half in np.array_split(order, 2)])
+    finite = values[np.isfinite(values)]
+    spread = np.ptp(finite) if len(finite) else 0
+    if not np.allclose(again.astype(np.float64), values[order], 1e-6, 1e-4 * spread, True):
+        raise InputError(
+            f"The function {opaque.name!r} gives a point different values from call to call, but "
+            "must depend on that point alone. Replace x.mean(), x.std() and the like by fixed "
+            "numbers, and draw nothing at random."
+        )
 
 
 class Opaque:

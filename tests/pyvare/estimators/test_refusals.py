@@ -57,6 +57,22 @@ def test_a_kink_is_doubted():
 
 
 @pytest.mark.parametrize("estimator", [pyvare.vare, pyvare.mcle])
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x, y: x - x.mean(),
+        lambda x, y: y / np.abs(y + 2).max(),
+        lambda x, y: np.argsort(x).argsort(),
+        lambda x, y: np.linspace(0, 1, len(x)),
+        lambda x, y: x > np.median(x),
+    ],
+)
+def test_a_function_must_treat_each_point_alone(estimator, function):
+    with pytest.raises(pyvare.InputError, match="'f' gives a point different values"):
+        estimator(support.uniform(), "f", {"f": function})
+
+
+@pytest.mark.parametrize("estimator", [pyvare.vare, pyvare.mcle])
 @pytest.mark.parametrize(("side", "level"), [(1, "clay"), (-1, "sand")])
 def test_a_level_without_points_is_named(estimator, side, level):
     coords = support.uniform().coords
