@@ -11,7 +11,7 @@ from pyvare import options
 from pyvare.compute.blocks import Blocks
 from pyvare.data.pattern import PointPattern
 from pyvare.errors import InputError, listing
-from pyvare.estimators import likelihood, reweighted, variational
+from pyvare.estimators import likelihood, reweighted, tapers, variational
 from pyvare.estimators.estimate import Estimate, Influence
 from pyvare.estimators.problem import Problem
 from pyvare.terms.design import Design, design_for
@@ -67,7 +67,7 @@ def run_vare(
 ) -> Estimate:
     design, window, asked = problem.design, problem.design.window, test
     if test == "auto":
-        test = "gradient" if design.smooth else "reweighted"
+        test, reason = _chosen_test(design)
     where = f"with test={test!r}" + (", which 'auto' chose" if asked == "auto" else "")
     if test == "reweighted":
         options.refuse_unused(where, eps=eps, derivatives=derivatives)
@@ -92,10 +92,16 @@ def run_vare(
     else:
         estimate = variational.estimate(problem, test, eps, derivatives or "spline")
     if asked == "auto":
-        reason = "every term is" if design.smooth else "not every term is"
-        note = f"test='auto' chose {test!r}, as {reason} a smooth function of the coordinates."
-        estimate.notes.insert(0, note)
+        estimate.notes.insert(0, f"test='auto' chose {test!r}, as {reason}.")
     return estimate
+
+
+def _chosen_test(design: Design) -> tuple[str, str]:
+    if not design.smooth:
+        return "reweighted", "not every term is a smooth function of the coordinates"
+    if tapers.is_narrow(design.window):
+        return "reweighted", "the window is too narrow for a taper"
+    return "gradient", "every term is a smooth function of the coordinates"
 
 
 def run_mcle(

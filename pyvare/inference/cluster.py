@@ -16,6 +16,7 @@ _SCALES = 3.6
 # A fit of the clusters' scale must lower the weighted squared error by this much to count.
 _EVIDENCE = 6.0
 _LEAST_UNFITTED_SHARE = 0.25
+FEW_PATCHES = 4
 
 
 def covariance(
@@ -36,7 +37,10 @@ def covariance(
         taken += products(bins, expected * regressor, bandwidth)
     restore = colour @ matrix_power(np.eye(len(taken)) - taken, -0.5, _LEAST_UNFITTED_SHARE)
     inner = restore @ products(bins, white, bandwidth) @ restore.T
-    return Covariance(fit.of_coefficients(inner), _freedom(residuals, bandwidth), bandwidth)
+    matrix, freedom = fit.of_coefficients(inner), _freedom(residuals, bandwidth)
+    # A coefficient that rests on a few patches fits them, and leaves no residuals to go by.
+    shortfall = np.maximum((fit.of_coefficients(poisson) - matrix).diagonal(), 0)
+    return Covariance(matrix + np.diag(shortfall * (freedom < FEW_PATCHES)), freedom, bandwidth)
 
 
 def products(bins: Bins, rows: np.ndarray, bandwidth: float) -> np.ndarray:

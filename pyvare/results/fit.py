@@ -120,7 +120,7 @@ class Fit(Drawable):
         if not self._lacks_covariates:
             table["se (cluster)"] = self.se("cluster", bandwidth=bandwidth)
             intervals["cluster"] = self.confint(kind="cluster", bandwidth=bandwidth)
-            used = self._covariance("cluster", bandwidth).bandwidth
+            used = self._covariance("cluster", bandwidth)
         return summary.summarise(self._problem, self._estimate, table, intervals, used)
 
     def predict(self, where: Any = None) -> Any:

@@ -2,8 +2,11 @@
 
 import pandas as pd
 
+from pyvare.errors import listing
 from pyvare.estimators.estimate import Estimate
 from pyvare.estimators.problem import Problem
+from pyvare.inference.cluster import FEW_PATCHES
+from pyvare.inference.linearised import Covariance
 from pyvare.results.report import Report
 
 _CLUSTERED_FROM = 1.5
@@ -35,7 +38,7 @@ def summarise(
     estimate: Estimate,
     table: pd.DataFrame,
     intervals: dict[str, pd.DataFrame],
-    bandwidth: float | None,
+    cluster: Covariance | None,
 ) -> Report:
     """`table` has the estimates and their errors."""
     facts = {
@@ -45,10 +48,15 @@ def summarise(
     if "test" in estimate.options:
         facts["Test"] = _test_text(estimate)
     notes, warnings, kind = [*estimate.notes, *problem.notes], list(problem.doubts), "poisson"
-    if "se (cluster)" in table:
+    if cluster is not None:
         ratios = table["se (cluster)"] / table["se (poisson)"]
-        if bandwidth is not None:
-            notes.append(f"The cluster errors use a kernel of bandwidth {bandwidth:.3g}.")
+        if cluster.bandwidth is not None:
+            notes.append(f"The cluster errors use a kernel of bandwidth {cluster.bandwidth:.3g}.")
+        if cluster.freedom is not None and (few := cluster.freedom < FEW_PATCHES).any():
+            notes.append(
+                f"The cluster errors of {listing(table.index[few])} rest on fewer than "
+                f"{FEW_PATCHES} independent patches. Take them as lower limits."
+            )
         if ratios.max() > _CLUSTERED_FROM:
             kind = "cluster"
             warnings.append(

@@ -36,7 +36,7 @@ def is_partial(node: Node) -> bool:
 def find(values_at: Callable[[np.ndarray], np.ndarray], window: Window) -> Singularity | None:
     """Zoom in on the largest second difference, and see how it shrinks with the step."""
     random, sides = np.random.default_rng(0), window.upper - window.lower
-    points, bends, spread = scattered_points(window, _FIRST_SAMPLES), [], None
+    points, bends, spread = scattered_points(window, _FIRST_SAMPLES), list[float](), 0.0
     for step in _STEPS:
         moves = random.normal(size=points.shape)
         moves *= step * sides / np.linalg.norm(moves, axis=1, keepdims=True)
@@ -49,7 +49,7 @@ def find(values_at: Callable[[np.ndarray], np.ndarray], window: Window) -> Singu
         finite = np.isfinite(values).all(axis=0)
         if not finite.all():
             return Singularity(trios[1, finite.argmin()], True)
-        spread = np.ptp(np.percentile(values, [5, 95])) if spread is None else spread
+        spread = spread or float(np.ptp(np.percentile(values, [5, 95])))
         found = np.abs(values[0] - 2 * values[1] + values[2])
         bends.append(np.percentile(found, 95))  # Near a pole, the very largest is a matter of luck.
         place = trios[1, found.argmax()]

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import shapely
 
 import pyvare
 from tests import support
@@ -67,3 +68,19 @@ def test_auto_says_what_it_chose(formula, test):
     fit = pyvare.vare(support.uniform(), formula, DATA)
     assert fit.test == test
     assert f"chose {test!r}" in str(fit.summary())
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        shapely.LineString([(t, np.sin(8 * t) / 3) for t in np.linspace(0, 1, 40)]).buffer(0.02),
+        shapely.MultiPoint([(i / 5, j / 5) for i in range(5) for j in range(5)]).buffer(0.02),
+    ],
+    ids=["river", "plots"],
+)
+def test_the_default_takes_it_in_a_narrow_window(shape):
+    pattern = support.poisson(lambda x, y: 2 * x - y, pyvare.Polygon(shape), 100_000, 2.5)
+    fit = pyvare.vare(pattern, "x + y")
+    assert "too narrow" in fit.summary().notes[0]
+    support.assert_recovers(fit, [2, -1])
+    assert (fit.se() < 1.1 * pyvare.mcle(pattern, "x + y").se()).all()

@@ -71,6 +71,17 @@ def test_the_summary_warns_of_clustering_only_where_there_is_some():
     assert not pyvare.vare(support.uniform(2000), FORMULA).summary().warnings
 
 
+@pytest.mark.parametrize("name", ["reweighted", "mcle"])
+def test_a_level_in_one_small_patch_keeps_its_poisson_error(name):
+    patch = support.raster(lambda x, y: np.hypot(x - 0.3, y) < 0.04)
+    pattern = support.poisson(lambda *u: 3 * patch.at(np.column_stack(u)), support.SQUARE, 10**5, 3)
+    fit = FITTERS[name](pattern, "patch", {"patch": patch})
+    inside = patch.at(pattern.coords).sum()
+    expected = np.sqrt(1 / inside + 1 / (len(pattern) - inside))
+    assert fit.se("cluster")["patchTRUE"] == pytest.approx(expected, rel=1e-3)
+    assert "'patchTRUE' rest on fewer than 4" in fit.summary().notes[-1]
+
+
 def test_differences_are_in_units_of_their_own_error():
     scores = []
     for seed in range(100):
