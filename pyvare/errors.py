@@ -1,7 +1,6 @@
 """The package's errors and warnings."""
 
 import importlib
-import os
 import sys
 import warnings
 from collections.abc import Iterable
@@ -44,14 +43,14 @@ class AccuracyWarning(PyvareWarning):
     """A result was returned, but there is reason to doubt it."""
 
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+_OWN_MODULES = ("pyvare.", "r_bridge.")
 
 
 def warn(message: str, category: type[Warning]) -> None:
-    """Warn, pointing at the first caller outside the package."""
+    """Warn, pointing at the first caller outside this distribution."""
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and str(frame.f_globals.get("__name__")).startswith(_OWN_MODULES):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import warnings
 import weakref
 from collections.abc import Mapping
 from numbers import Real
@@ -11,13 +12,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyvare import Box, InputError, Mask, PointPattern, Polygon, Raster, Window, interop
+from pyvare import (
+    Box,
+    InputError,
+    Mask,
+    PointPattern,
+    Polygon,
+    PyvareWarning,
+    Raster,
+    Window,
+    interop,
+)
 from r_bridge import marks, vectors
 from r_bridge.session import call, handed_out, in_r
 from r_bridge.vectors import doubles, listed, null, texts
 
 # The coordinates' names and types of each ppx, which Python's pattern has no place for.
 _PPX_DETAILS: weakref.WeakKeyDictionary[PointPattern, Any] = weakref.WeakKeyDictionary()
+_PLAIN_LISTS = {"list", "listof", "solist", "anylist", "ppplist", "imlist"}
 
 
 def is_r_object(value: object) -> bool:
@@ -47,10 +59,27 @@ def to_r(obj: Any) -> Any:
 
 @in_r
 def dataset(name: str) -> Any:
-    """A data set of spatstat.data, such as "bei" or "bei.extra"."""
+    """A data set of spatstat.data, such as "bei" or "bei.extra".
+
+    In a list such as "murchison", parts that cannot be converted stay R objects, with a warning.
+    """
     if not isinstance(name, str):
         raise InputError(f"name must be text such as 'bei', not {name!r:.60}.")
-    return to_python(call("dataset", name))
+    found = call("dataset", name)
+    value = vectors.as_value(found)
+    is_plain_list = value.type == "list" and _PLAIN_LISTS.issuperset(value.classes)
+    if not is_plain_list or not len(value.attribute("names")):
+        return to_python(found)
+    parts = zip(value.attribute("names"), found, strict=True)
+    return {key: _converted_if_possible(f"{name}${key}", part) for key, part in parts}
+
+
+def _converted_if_possible(name: str, part: Any) -> Any:
+    try:
+        return to_python(part)
+    except InputError as error:
+        warnings.warn(f"{name} stays an R object. {error}", PyvareWarning, stacklevel=5)
+        return handed_out(part)
 
 
 @functools.singledispatch

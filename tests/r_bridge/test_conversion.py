@@ -142,3 +142,11 @@ assert (found["high"].values == (found["elev"].values > 140)).all()
 def test_ipython_s_magic_carries_patterns_and_rasters(tmp_path):
     run = support.python("-c", _NOTEBOOK, cwd=tmp_path, IPYTHONDIR=str(tmp_path))
     assert run.returncode == 0, run.stdout + run.stderr
+
+
+def test_a_data_set_keeps_what_cannot_be_converted_as_an_r_object():
+    with pytest.warns(pyvare.PyvareWarning, match=r"murchison\$faults stays.*'psp'.*distmap"):
+        found = r_bridge.dataset("murchison")
+    assert len(found["gold"]) == 255
+    assert isinstance(found["greenstone"], pyvare.Polygon)
+    assert "psp" in found["faults"].rclass
