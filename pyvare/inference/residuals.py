@@ -16,7 +16,7 @@ from pyvare.estimators.lattice import Rule
 from pyvare.estimators.problem import term_rows
 from pyvare.inference.linearised import Linearised
 
-_BINS = 4096
+_BINS, _FFT_FROM = 4096, 300
 _MOST_NODES, _NODES_PER_POINT = 2**22, 16
 
 
@@ -43,12 +43,17 @@ class Bins(NamedTuple):
 
     def smoothed(self, rows: np.ndarray, bandwidth: float) -> np.ndarray:
         """Each row convolved with exp(-r² / 2 bandwidth²), a positive-definite kernel."""
-        from scipy.linalg import toeplitz
+        from scipy.linalg import matmul_toeplitz, toeplitz
 
         for axis in self.axes:
-            kernel = toeplitz(np.exp(-0.5 * (np.arange(axis.size) * (axis.step / bandwidth)) ** 2))
-            # Each product moves the fastest axis to the slowest place, so all come round in turn.
-            rows = kernel @ rows.reshape(len(rows), -1, axis.size).transpose(0, 2, 1)
+            kernel = np.exp(-0.5 * (np.arange(axis.size) * (axis.step / bandwidth)) ** 2)
+            lines = rows.reshape(-1, axis.size)
+            if axis.size < _FFT_FROM:
+                lines = lines @ toeplitz(kernel)
+            else:
+                lines = matmul_toeplitz(kernel, lines.T).T
+            # The fastest axis moves to the slowest place, so all come round in turn.
+            rows = lines.reshape(len(rows), -1, axis.size).transpose(0, 2, 1)
         return rows.reshape(len(rows), -1)
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import pyvare
+from pyvare.inference.residuals import Bins
 from tests import support
 
 FITTERS = {
@@ -80,6 +81,15 @@ def test_a_level_in_one_small_patch_keeps_its_poisson_error(name):
     expected = np.sqrt(1 / inside + 1 / (len(pattern) - inside))
     assert fit.se("cluster")["patchTRUE"] == pytest.approx(expected, rel=1e-3)
     assert "'patchTRUE' rest on fewer than 4" in fit.summary().notes[-1]
+
+
+@pytest.mark.parametrize("upper", [[1], [2, 1], [500, 1], [1, 2, 3]])
+def test_smoothing_is_a_gaussian_sum_over_pairs_of_bins(upper):
+    bins = Bins.over(pyvare.Box(np.zeros(len(upper)), upper), 900)
+    grids = np.meshgrid(*[axis.centres for axis in bins.axes[::-1]], indexing="ij")
+    squares = sum(np.subtract.outer(grid.ravel(), grid.ravel()) ** 2 for grid in grids)
+    rows = np.random.default_rng(0).normal(size=(3, bins.size))
+    np.testing.assert_allclose(bins.smoothed(rows, 0.5), rows @ np.exp(-2 * squares), 0, 1e-10)
 
 
 def test_differences_are_in_units_of_their_own_error():
