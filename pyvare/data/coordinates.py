@@ -32,7 +32,7 @@ def open_coordinates(given: Any, dimension: int) -> Coordinates:
         if isinstance(given, pd.DataFrame) or (
             comes_from(given, "dask") and hasattr(given, "columns")
         ):
-            given = given[_coordinate_columns(list(given.columns), dimension)].astype("float64")
+            given = _coordinate_frame(given, dimension)
         if comes_from(given, "dask"):
             array = given.to_dask_array() if hasattr(given, "columns") else given
             _check_shape(array.shape, dimension)
@@ -51,6 +51,17 @@ def _check_shape(shape: tuple[int, ...], dimension: int) -> None:
             f"coords has shape {shape}, but the window has {dimension} dimensions, so it must be "
             f"(n, {dimension}): one row for each point. np.column_stack([x, y]) builds one."
         )
+
+
+def _coordinate_frame(frame: Any, dimension: int) -> Any:
+    columns = _coordinate_columns(list(frame.columns), dimension)
+    try:
+        return frame[columns].astype("float64")
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The columns {listing(columns)} of coords must hold numbers ({error}). "
+            "pyvare.read_points takes geometries and text, and reports bad cells by row."
+        ) from error
 
 
 def _coordinate_columns(columns: Sequence[Any], dimension: int) -> list[Any]:

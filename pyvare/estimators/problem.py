@@ -38,6 +38,13 @@ class Problem:
         self.doubts = pattern._doubts()
         if design.window != pattern.window:
             self._leave_gaps(missing)
+        for name, layer in design.layers.items():
+            if layer.stray_code is not None:
+                self.doubt(
+                    f"The raster {name!r} holds {layer.stray_code:g}, which was taken as a value "
+                    "but often means 'no data'. If so, make it NaN, or the file's nodata value.",
+                    MissingDataWarning,
+                )
         if self.size <= len(design.names):
             raise EstimationError(
                 f"pattern has {self.size or 'no'} points in use, too few for "

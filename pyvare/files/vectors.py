@@ -43,6 +43,9 @@ def read_layer(path: Path, layer: str | None, kind: str) -> Any:
 
 def _refuse_others(frame: Any, kind: str) -> None:
     others = ~frame.geometry.geom_type.isin([kind, f"Multi{kind}"]) | frame.geometry.is_empty
+    if others.any() and others.all():
+        held = listing(frame.geometry.geom_type.dropna().unique()) or "nothing"
+        raise InputError(f"The layer must hold a {kind}, but holds {held}. Choose another.")
     if others.any():
         found = frame.geometry.geom_type[others].fillna("nothing").unique()
         raise InputError(

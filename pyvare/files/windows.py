@@ -38,6 +38,8 @@ def read_window(
         source = source.window if isinstance(source, PointPattern) else source
     else:
         source = vectors.read_layer(path, layer, "Polygon")
+    if comes_from(source, "geopandas"):
+        source = of_shape(vectors.shape_of(source), source.crs)
     window, target = as_window(source), projection.target_crs(to_crs)
     stated = projection.stated_crs(window.crs, crs)
     if projection.needs_projecting(stated, target):

@@ -1,5 +1,6 @@
 """Missing pixels: which are filled from their neighbours, and which are lost to the window."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ REACH = 2
 """How many pixels from the window's edge a gap may reach and still be filled, as in spatstat."""
 
 _HALO = 32
+_USUAL_CODES, _HUGE = (-9999, -99999, -32767, -32768, -(2**31)), 1e30
+_SCANNED_PIXELS = 2**22
 
 
 class Gaps(NamedTuple):
@@ -28,6 +31,19 @@ def has_gaps(values: np.ndarray) -> bool:
     return values.dtype.kind == "f" and not all(
         np.isfinite(values[tile.inner]).all() for tile in tiles(values.shape)
     )
+
+
+def stray_code(values: np.ndarray, x: Axis, y: Axis, window: Window) -> float | None:
+    """An extreme value within the window that is a usual code for "no data"."""
+    stride = math.ceil(math.sqrt(values.size / _SCANNED_PIXELS))
+    scanned = values[::stride, ::stride]
+    for extreme in (np.fmin.reduce(scanned, None), np.fmax.reduce(scanned, None)):
+        if float(extreme) in _USUAL_CODES or _HUGE < abs(float(extreme)) < math.inf:
+            rows, columns = np.nonzero(scanned == extreme)
+            centres = np.column_stack([x.centres[columns * stride], y.centres[rows * stride]])
+            if window.contains(centres).any():
+                return float(extreme)
+    return None
 
 
 def close_gaps(values: np.ndarray, x: Axis, y: Axis, window: Window) -> Gaps:

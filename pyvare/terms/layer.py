@@ -62,6 +62,10 @@ class Layer:
         return gaps.close_gaps(self.raw, self.x, self.y, self.window)
 
     @functools.cached_property
+    def stray_code(self) -> float | None:
+        return gaps.stray_code(self.raw, self.x, self.y, self.window)
+
+    @functools.cached_property
     def uncovered(self) -> list[Any]:
         """Shapes that cover what the window has beyond the raster, unless that is a thin rim."""
         window, (xmin, xmax, ymin, ymax) = self.window, self.raster.extent

@@ -24,6 +24,7 @@ from tests import support
         (lambda: PointPattern([[0.5, 0.5], [-0.1, 0]], support.HOLED), "1 of 2 .* outside"),
         (lambda: PointPattern(np.zeros((2, 5)), support.SQUARE), r"must be \(n, 2\)"),
         (lambda: PointPattern([["a", "b"]], support.SQUARE), "real numbers"),
+        (lambda: PointPattern(pd.DataFrame({"x": [0], "y": "?"}), support.SQUARE), "read_points"),
         (lambda: PointPattern([[0, 0]], None), "window must be"),
         (lambda: PointPattern([[0, 0]], support.SQUARE, [1, 2]), "2 rows for 1 points"),
         (lambda: Box([0, 1], [0, 2]), "below upper"),

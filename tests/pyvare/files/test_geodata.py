@@ -43,6 +43,14 @@ def test_points_and_windows_from_vector_files(tmp_path, suffix, crs):
     assert (pattern.crs, pattern.marks["dbh"].tolist()) == (UTM, [1, 2, 3])
 
 
+def test_a_layer_of_the_wrong_kind_is_named():
+    points = geopandas.GeoDataFrame({"tree": list("abc")}, geometry=shapely.points(POINTS), crs=UTM)
+    with pytest.raises(pyvare.InputError, match="must hold a Polygon, but holds 'Point'"):
+        pyvare.read_window(points)
+    with pytest.raises(pyvare.InputError, match="read_points takes geometries"):
+        pyvare.PointPattern(points, PLOT)
+
+
 def test_layers_in_differing_systems_are_never_mixed():
     points = geopandas.GeoSeries(shapely.points(POINTS), crs=UTM)
     with pytest.raises(pyvare.InputError, match="to_crs"):

@@ -22,6 +22,14 @@ def test_gaps_along_the_edge_are_filled():
     assert "40 missing pixels" in str(fit.summary())
 
 
+@pytest.mark.parametrize("code", [np.int16(-32768), np.float64(-9999), np.float32(-3.4e38), 1e37])
+def test_an_undeclared_code_for_no_data_is_doubted_within_the_window(code):
+    data = {"a": support.raster(lambda x, y: np.where(x + y > 1.7, code, np.round(9 * x)))}
+    with pytest.warns(pyvare.MissingDataWarning, match="'a' holds .* often means 'no data'"):
+        pyvare.mcle(support.uniform(3000), "I(a > 0)", data)
+    assert not pyvare.mcle(support.uniform(3000, support.DISC), "a", data).summary().warnings
+
+
 @pytest.mark.parametrize("test", ["gradient", "div", "reweighted"])
 def test_a_large_gap_leaves_the_window(test):
     pattern, data = support.uniform(3000), _holed(lambda x, y: (abs(x) < 0.3) & (abs(y) < 0.2))
