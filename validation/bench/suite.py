@@ -79,8 +79,9 @@ def _chart(rows: list[Row]) -> Figure:
     figure = Figure(figsize=(10, 0.36 * len(rows) + 1), layout="constrained")
     ax: Any = figure.subplots()
     labels = [f"{row['case']} / {row['against']}" for row in rows]
-    bars = ax.barh(labels, [row["ratio"] for row in rows], color="#74a9cf", log=True)
-    ax.bar_label(bars, fmt="{:,.0f}×", label_type="edge", padding=-38)
+    ax.barh(labels, [row["ratio"] for row in rows], color="#74a9cf", log=True)
+    for place, row in enumerate(rows):
+        ax.text(1.08, place, f"{row['ratio']:,.{int(row['ratio'] < 10)}f}×", va="center")
     ax.scatter(
         [row["target"] for row in rows], labels, marker="|", s=250, color="black", label="target"
     )
@@ -121,8 +122,13 @@ def run(names: Sequence[str], store: Path, output: Path) -> list[report.Section]
         Each group of cases runs in a new process, and both sides of a ratio are timed in it. "Warm"
         is the median of repeated calls, which reuse what depends only on the window and the
         rasters. "First call" includes that work, and loading the compiled kernels from their cache.
-        R's times are taken inside R. Table 3 is the paper's set-up with d = 2 and 10⁴ points, timed
-        from the array to `theta`; [Large data](large-data.md) says when each engine is used."""
+        R's times are taken inside R.
+
+        Table 3 is the paper's set-up with d = 2 and 10⁴ points, timed from the array to `theta`. A
+        fit of that size runs on the NumPy engine, unless `PYVARE_ENGINE=compiled` is set or a large
+        fit has loaded the kernel: see [Large data](large-data.md#engines-and-threads). Reading or
+        converting 10⁶ points leaves out the search for duplicates, which their first fit pays for;
+        cases timed "from the array" or "with the pattern's checks" include it."""
     report.write(output / "benchmarks.md", "Benchmarks", preface, sections)
     print(*sections, sep="\n\n")
     return sections
