@@ -16,7 +16,8 @@ def test_sine_and_cosine_match_the_c_library(size):
     sine, cosine = np.empty((2, len(angle)))
     elementary.sincos(angle, sine, cosine)
     np.testing.assert_allclose([sine, cosine], [np.sin(angle), np.cos(angle)], 0, 1e-15)
-    np.testing.assert_allclose(waves.sincos(angle), [sine, cosine], 0, 1e-12)
+    np.testing.assert_allclose(waves.by_table(angle), [sine, cosine], 0, 1e-12)
+    np.testing.assert_allclose(waves.by_tangent(angle), [sine, cosine], 0, 1e-14)
 
 
 @pytest.mark.parametrize("name", ["exp", "log"])
