@@ -39,7 +39,7 @@ def read_window(
     else:
         source = vectors.read_layer(path, layer, "Polygon")
     if comes_from(source, "geopandas"):
-        source = of_shape(vectors.shape_of(source), source.crs)
+        source = _of_layer(source)
     window, target = as_window(source), projection.target_crs(to_crs)
     stated = projection.stated_crs(window.crs, crs)
     if projection.needs_projecting(stated, target):
@@ -67,11 +67,15 @@ def of_shape(shape: Any, crs: Any = None) -> Window:
     return Box(window.lower, window.upper, crs=crs) if shape.equals(shape.envelope) else window
 
 
+def _of_layer(frame: Any) -> Window:
+    return of_shape(vectors.shape_of(frame), frame.crs)
+
+
 def adapt_geometry(value: Any) -> Any:
     if isinstance(value, shapely.Geometry):
         return of_shape(value)
     if comes_from(value, "geopandas") and value.geom_type.str.contains("Polygon").any():
-        return of_shape(vectors.shape_of(value), value.crs)
+        return _of_layer(value)
     return NotImplemented
 
 
