@@ -15,6 +15,7 @@ lint:
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # The last release of the 3.6 API that starts on R before 4.5.
 test-rpy2-3.6:

@@ -20,12 +20,12 @@ from pyvare.errors import (
     PyvareError,
     PyvareWarning,
 )
-from pyvare.files.labelled import adapt_xarray as _adapt_xarray
+from pyvare.files.gis.labelled import adapt_xarray as _adapt_xarray
+from pyvare.files.gis.rasters import read_raster, read_rasters
+from pyvare.files.gis.windows import adapt_geometry as _adapt_geometry
+from pyvare.files.gis.windows import read_window, window_from
 from pyvare.files.points import read_points
-from pyvare.files.r_files import read_r
-from pyvare.files.rasters import read_raster, read_rasters
-from pyvare.files.windows import adapt_geometry as _adapt_geometry
-from pyvare.files.windows import read_window, window_from
+from pyvare.files.r.r_files import read_r
 from pyvare.files.writers import write_coefficients, write_plot, write_raster
 from pyvare.fitting import mcle, vare
 from pyvare.results.comparison import compare

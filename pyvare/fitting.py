@@ -10,8 +10,8 @@ from pyvare import options
 from pyvare.data.pattern import PointPattern, as_pattern
 from pyvare.estimators import methods
 from pyvare.estimators.problem import Problem
+from pyvare.model.design import design_for
 from pyvare.results.fit import Fit
-from pyvare.terms.design import design_for
 
 
 def vare(

@@ -3,8 +3,8 @@
 from pyvare.cli.inputs import add_inputs, fit_inputs, read_inputs
 from pyvare.cli.running import run_command
 from pyvare.data.hooks import register_adapter
-from pyvare.files.r_values import RValue
-from pyvare.files.spatstat import from_r
+from pyvare.files.r.r_values import RValue
+from pyvare.files.r.spatstat import from_r
 from pyvare.files.writers import as_record
 from pyvare.results.external import ExternalModel, thinning
 

@@ -12,7 +12,7 @@ import pyvare
 import r_bridge
 from pyvare import interop
 from pyvare.cli.main import main
-from pyvare.terms.translation import FUNCTIONS
+from pyvare.model.translation import FUNCTIONS
 from tests import support
 
 PAGES = [support.ROOT / "README.md", *sorted(support.ROOT.glob("docs/*.md"))]

@@ -1,25 +1,9 @@
 import ast
 import zipfile
 
-import pytest
-
 import pyvare
 from pyvare import interop
 from tests import support
-
-LAYERS = [
-    "compute",
-    "data",
-    "terms",
-    "estimators",
-    "inference",
-    "results",
-    "fitting",
-    "plots",
-    "files",
-    "cli",
-    "interop",
-]
 
 
 def _imports(path):
@@ -28,14 +12,6 @@ def _imports(path):
             yield from (f"{node.module}.{name.name}" for name in node.names)
         elif isinstance(node, ast.Import):
             yield from (name.name for name in node.names)
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_no_import_points_back(layer):
-    later = (*(f"pyvare.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :]), "rpy2", "r_bridge")
-    paths = [*support.ROOT.glob(f"pyvare/{layer}/*.py"), *support.ROOT.glob(f"pyvare/{layer}.py")]
-    assert paths
-    assert [name for path in paths for name in _imports(path) if name.startswith(later)] == []
 
 
 def test_the_bridge_imports_only_public_names():

@@ -12,9 +12,10 @@ from pyvare.data.pattern import PointPattern
 from pyvare.data.window import Box
 from pyvare.errors import InputError, OptionError
 from pyvare.estimators.methods import TESTS
-from pyvare.files import projection, r_files, vectors, windows
+from pyvare.files.gis import projection, vectors, windows
+from pyvare.files.gis.rasters import read_raster, read_rasters
 from pyvare.files.points import read_points
-from pyvare.files.rasters import read_raster, read_rasters
+from pyvare.files.r import r_files
 from pyvare.fitting import mcle, vare
 from pyvare.results.fit import Fit
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from pyvare.compute.axis import Axis
 from pyvare.compute.graph import Orders
+from pyvare.compute.stencils import central_differences, cubic_basis
 
 _ALL_ORDERS: tuple[Orders, ...] = ((), (0,), (1,), (0, 0), (0, 1), (1, 1))
 
@@ -19,7 +20,7 @@ class _Grid:
     y: Axis
 
     def _call_kernel(self, name: str, points: np.ndarray, rows: int) -> np.ndarray:
-        from pyvare.compute import grid_kernels
+        from pyvare.compute.compiled import grid_kernels
 
         result = np.empty((rows, len(points)))
         axes = np.array([self.x, self.y], np.float64)
@@ -69,16 +70,6 @@ class SplineField(_Grid):
         return self._in_map_units(per_pixel, orders)
 
 
-def cubic_basis(t: Any) -> Any:
-    """The four B-splines that cover fraction `t` of a pixel, then their two derivatives."""
-    s = 1 - t
-    return (
-        (s * s * s / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - s * s * (1 - s / 2), t * t * t / 6),
-        (-s * s / 2, t * (1.5 * t - 2), s * (2 - 1.5 * s), t * t / 2),
-        (s, 3 * t - 2, 3 * s - 2, t),
-    )
-
-
 def _spline_weights(axis: Axis, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     scaled = (position - axis.origin) / axis.step - axis.start
     whole = np.floor(scaled).clip(1, axis.size - 3)
@@ -96,15 +87,3 @@ class StencilField(_Grid):
         three = np.arange(-1, 2)[:, None]
         patch = self.values[(row + three)[:, None], (column + three)[None]]
         return self._in_map_units(central_differences(np.asarray(patch, np.float64)), orders)
-
-
-def central_differences(v: np.ndarray) -> Any:
-    """Value, gradient and Hessian at the middle of `v`, which is 3×3 with y first."""
-    return (
-        v[1, 1],
-        (v[1, 2] - v[1, 0]) / 2,
-        (v[2, 1] - v[0, 1]) / 2,
-        v[1, 2] - 2 * v[1, 1] + v[1, 0],
-        (v[2, 2] - v[2, 0] - v[0, 2] + v[0, 0]) / 4,
-        v[2, 1] - 2 * v[1, 1] + v[0, 1],
-    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -10,27 +11,8 @@ import numpy as np
 
 from pyvare.compute import linear, settings
 from pyvare.compute.graph import ONE, OPERATIONS, Node, Orders, in_order, split_scale
+from pyvare.compute.tape import KERNEL_OPERATIONS, Tape
 from pyvare.compute.waves import sincos
-
-KERNEL_OPERATIONS = (
-    "coordinate",
-    "field",
-    "add",
-    "subtract",
-    "multiply",
-    "divide",
-    "sqrt",
-    "absolute",
-    "minimum",
-    "maximum",
-    "sign",
-    "greater",
-    "greater_equal",
-    "equal",
-    "exp",
-    "log",
-    "sincos",
-)
 
 
 class Source(Protocol):
@@ -66,14 +48,27 @@ class Program:
         self.outputs = [register[node] for node in outputs]
         self.compilable = all(step.op in KERNEL_OPERATIONS for step in self.steps)
 
+    @functools.cached_property
+    def tape(self) -> Tape:
+        steps = [
+            (KERNEL_OPERATIONS.index(op), args[0], args[-1], results[0], results[-1])
+            for op, args, results in self.steps
+        ]
+        initial = [self.constants.get(index, 1.0) for index in range(self.registers)]
+        return Tape(
+            np.array(steps, np.int64).reshape(-1, 5),
+            np.array(initial),
+            np.array(self.outputs, np.int64),
+        )
+
     def evaluate(self, points: np.ndarray, sources: Sources, compiled: bool = False) -> np.ndarray:
         """The outputs at the points, one row each."""
         result = np.empty((len(self.outputs), len(points)))
         columns = self.sample(points, sources, compiled)
         if compiled and self.compilable:
-            from pyvare.compute import kernel
+            from pyvare.compute.compiled import kernel
 
-            kernel.run(self, points, columns, np.empty((0, 2), np.int64), result)
+            kernel.run(self.tape, points, columns, np.empty((0, 2), np.int64), result)
         else:
             registers = self.run_numpy(points, columns)
             for row, index in zip(result, self.outputs, strict=True):
@@ -140,9 +135,9 @@ class Sums:
         program = self._program
         columns = program.sample(points, sources, compiled)
         if program.compilable and (compiled or settings.kernel_is_free()):
-            from pyvare.compute import kernel
+            from pyvare.compute.compiled import kernel
 
-            sums = kernel.run(program, points, columns, self._pairs, np.empty((0, 0)))
+            sums = kernel.run(program.tape, points, columns, self._pairs, np.empty((0, 0)))
         else:
             registers = program.run_numpy(points, columns)
             registers[program.outputs[0]] = np.ones(len(points))

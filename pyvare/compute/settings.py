@@ -38,7 +38,7 @@ def use_compiled(size: float) -> bool:
 
 def loaded_kernel() -> Any:
     """The `kernel` module if it can be used without waiting, else None."""
-    module = sys.modules.get("pyvare.compute.kernel")
+    module = sys.modules.get("pyvare.compute.compiled.kernel")
     return module if getattr(module, "READY", False) else None
 
 

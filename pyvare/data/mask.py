@@ -31,7 +31,7 @@ class Mask(Window):
         raster = adapt(raster)
         if not isinstance(raster, Raster):
             raise InputError(f"raster must be a Raster of booleans, not {type(raster).__name__}.")
-        values = raster._read()
+        values = raster.read()
         self._inside = values == 1
         if raster.levels or not (self._inside | (values == 0) | (values != values)).all():
             raise InputError(
@@ -41,7 +41,7 @@ class Mask(Window):
         if not self._inside.any():
             raise InputError("raster has no true pixel, so the window would be empty.")
         self.raster, self.frame = raster, frame
-        x, y = raster._axes
+        x, y = raster.axes
         columns, rows = (np.flatnonzero(self._inside.any(axis=axis)) for axis in (0, 1))
         lower = x.edges[columns[0]], y.edges[rows[0]]
         upper = x.edges[columns[-1] + 1], y.edges[rows[-1] + 1]
@@ -54,11 +54,11 @@ class Mask(Window):
     @functools.cached_property
     def shape(self) -> Any:
         """The window as a shapely (multi)polygon."""
-        x, y = self.raster._axes
+        x, y = self.raster.axes
         return shapely.union_all(pixel_runs(self._inside, x.edges, y.edges)).simplify(0)
 
     def _narrow(self, points: np.ndarray, in_bounds: np.ndarray) -> np.ndarray:
-        x, y = self.raster._axes
+        x, y = self.raster.axes
         doubtful = np.flatnonzero(in_bounds)
         # A point on the line between pixels is inside if any of them is.
         for signs in itertools.product((-1, 1), repeat=2):
@@ -70,13 +70,13 @@ class Mask(Window):
     @functools.cached_property
     def _segments(self) -> np.ndarray:
         """The upright parts of the edge, which are all that clipping needs."""
-        x, y = self.raster._axes
+        x, y = self.raster.axes
         row, first, last = _runs(self._inside)
         bottom, top, left, right = y.edges[row], y.edges[row + 1], x.edges[first], x.edges[last]
         sides = np.hstack([[left, top, left, bottom], [right, bottom, right, top]])
         return sides.T.reshape(-1, 2, 2)
 
-    def _pieces(self, edges: Sequence[np.ndarray]) -> Pieces:
+    def pieces(self, edges: Sequence[np.ndarray]) -> Pieces:
         return clip_lattice(self._segments, edges)
 
     def __repr__(self) -> str:

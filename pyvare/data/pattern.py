@@ -31,18 +31,18 @@ class PointPattern(Drawable):
 
     def __init__(self, coords: Any, window: Window, marks: Any = None) -> None:
         self._window = as_window(window)
-        self._blocks, self._array = open_coordinates(coords, self._window.dimension)
-        self._size = screening.count_inside(self._blocks, self._window)
+        self.blocks, self._array = open_coordinates(coords, self._window.dimension)
+        self._size = screening.count_inside(self.blocks, self._window)
         self.marks = _marks_table(marks, self._size)
         self._duplicates: list[str] | None = None
         # On many points the search costs more than reading them, so it waits for the first fit.
         if self._size < settings.COMPILED_FROM:
-            self._doubts()
+            self.duplicate_warnings()
 
     @property
     def coords(self) -> np.ndarray:
         """The (n, d) coordinates. This reads a Parquet or Dask pattern into memory."""
-        return np.concatenate(self._blocks.collect()) if self._array is None else self._array
+        return np.concatenate(self.blocks.collect()) if self._array is None else self._array
 
     @property
     def window(self) -> Window:
@@ -60,7 +60,7 @@ class PointPattern(Drawable):
     def crs(self) -> str | None:
         return self._window.crs
 
-    def _doubts(self) -> list[str]:
+    def duplicate_warnings(self) -> list[str]:
         """What a fit's summary should say of the points. The first call also warns of it."""
         if self._duplicates is None:
             self._duplicates = self._describe_duplicates()
@@ -72,7 +72,7 @@ class PointPattern(Drawable):
         if self._size <= screening.SEARCHED_IN_FULL:
             searched, among = np.asarray(self.coords, np.float64), ""
         else:
-            searched, among = screening.duplicate_sample(self._blocks, self._size), "a sample of "
+            searched, among = screening.duplicate_sample(self.blocks, self._size), "a sample of "
         count = screening.count_duplicates(searched)
         if not count:
             return []

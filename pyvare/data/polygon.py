@@ -103,7 +103,7 @@ class Polygon(Window):
     def _screen(self) -> tuple[Axis, Axis, np.ndarray]:
         """A grid that marks the cells wholly inside, where points need no exact test."""
         x, y = (Axis.spanning(self.lower[k], self.upper[k], _SCREEN_SIZE) for k in (0, 1))
-        pieces = self._pieces([x.edges, y.edges])
+        pieces = self.pieces([x.edges, y.edges])
         interior = np.zeros(x.size * y.size, bool)
         interior[pieces.cell[pieces.whole]] = True
         return x, y, interior
@@ -112,7 +112,7 @@ class Polygon(Window):
     def _segments(self) -> np.ndarray:
         return segments_of(self.shape)
 
-    def _pieces(self, edges: Sequence[np.ndarray]) -> Pieces:
+    def pieces(self, edges: Sequence[np.ndarray]) -> Pieces:
         return clip_lattice(self._segments, edges)
 
     def __repr__(self) -> str:

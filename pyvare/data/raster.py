@@ -55,7 +55,7 @@ class Raster(Drawable):
     ) -> None:
         self._x, x_axis = _axis("x", x, None if step is None else step[0])
         self._y, y_axis = _axis("y", y, None if step is None else step[1])
-        self._axes = x_axis, y_axis
+        self.axes = x_axis, y_axis
         self._values, self.levels = _pixel_values(values, levels)
         if tuple(self._values.shape) != (len(self._y), len(self._x)):
             raise InputError(
@@ -68,7 +68,7 @@ class Raster(Drawable):
         if kind == "factor" and self.levels is None:
             raise InputError("kind='factor' needs levels=[...], the names of the codes 0, 1, ….")
         self.units, self.crs = as_units(units), as_crs(crs)
-        self._memo = Memo(8)
+        self.memo = Memo(8)
 
     @property
     def values(self) -> Any:
@@ -89,12 +89,12 @@ class Raster(Drawable):
     @property
     def step(self) -> tuple[float, float]:
         """The width and height of a pixel."""
-        return self._axes[0].step, self._axes[1].step
+        return self.axes[0].step, self.axes[1].step
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
         """The outer edges of the pixels: xmin, xmax, ymin, ymax."""
-        x, y = self._axes
+        x, y = self.axes
         return x.lower, x.upper, y.lower, y.upper
 
     def at(self, points: Any) -> np.ndarray:
@@ -102,18 +102,18 @@ class Raster(Drawable):
         points = numbers("points", points).reshape(-1, 2)
         xmin, xmax, ymin, ymax = self.extent
         covered = np.flatnonzero(((points >= (xmin, ymin)) & (points <= (xmax, ymax))).all(axis=1))
-        columns, rows = (axis.nearest(points[covered, k]) for k, axis in enumerate(self._axes))
+        columns, rows = (axis.nearest(points[covered, k]) for k, axis in enumerate(self.axes))
         result = np.full(len(points), np.nan)
-        for strip in self._strips():
+        for strip in self.strips():
             here = (rows >= strip.start) & (rows < strip.stop)
             if here.any():
-                result[covered[here]] = self._read(strip)[rows[here] - strip.start, columns[here]]
+                result[covered[here]] = self.read(strip)[rows[here] - strip.start, columns[here]]
         return result
 
-    def _strips(self) -> list[slice]:
+    def strips(self) -> list[slice]:
         return spans(self.shape[0], max(1, _STRIP_PIXELS // self.shape[1]))
 
-    def _read(self, rows: slice = slice(None), columns: slice = slice(None)) -> np.ndarray:
+    def read(self, rows: slice = slice(None), columns: slice = slice(None)) -> np.ndarray:
         """A block of pixels, with rows and columns counted in rising order of y and x."""
         index, order = [], []
         for wanted, centres in ((rows, self._y), (columns, self._x)):

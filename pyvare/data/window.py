@@ -68,7 +68,7 @@ class Window(Drawable, ABC):
         """Of the points in the bounding box, those in the window."""
 
     @abstractmethod
-    def _pieces(self, edges: Sequence[np.ndarray]) -> Pieces:
+    def pieces(self, edges: Sequence[np.ndarray]) -> Pieces:
         """Clip the cells between rising `edges`, one vector for each axis, to the window."""
 
     def _reference(self) -> dict[str, Any]:
@@ -121,7 +121,7 @@ class Box(Window):
     def _narrow(self, points: np.ndarray, in_bounds: np.ndarray) -> np.ndarray:
         return in_bounds
 
-    def _pieces(self, edges: Sequence[np.ndarray]) -> Pieces:
+    def pieces(self, edges: Sequence[np.ndarray]) -> Pieces:
         clipped = [
             line.clip(a, b) for line, a, b in zip(edges, self.lower, self.upper, strict=True)
         ]

@@ -11,10 +11,13 @@ from pyvare import options
 from pyvare.compute.blocks import Blocks
 from pyvare.data.pattern import PointPattern
 from pyvare.errors import InputError, listing
-from pyvare.estimators import likelihood, reweighted, tapers, variational
+from pyvare.estimators.derivative import estimator as variational
+from pyvare.estimators.derivative import tapers
 from pyvare.estimators.estimate import Estimate, Influence
+from pyvare.estimators.likelihood import estimator as likelihood
 from pyvare.estimators.problem import Problem
-from pyvare.terms.design import Design, design_for
+from pyvare.estimators.reweighted import estimator as reweighted
+from pyvare.model.design import Design, design_for
 
 TESTS = ("auto", "div", "z", "gradient", "reweighted")
 _DEFAULT_EPS = 0.05
@@ -36,7 +39,7 @@ def variational_problem(
         options.choice("derivatives", derivatives, ("spline", "stencil"))
     if derivatives == "stencil":
         design = design_for(formula, data, pattern.window, extras, whole=True)
-        if not (broken := _incomplete_stencils(pattern._blocks, design)):
+        if not (broken := _incomplete_stencils(pattern.blocks, design)):
             return Problem(pattern, formula, design, missing)
     design = design_for(formula, data, pattern.window, extras)
     if derivatives == "stencil" and design.window.volume < pattern.window.volume / 2:

@@ -21,7 +21,7 @@ from pyvare.errors import (
     listing,
     warn,
 )
-from pyvare.terms.design import Design
+from pyvare.model.design import Design
 
 
 class Problem:
@@ -32,10 +32,10 @@ class Problem:
     ) -> None:
         options.choice("missing", missing, ("remove", "raise"))
         self.pattern, self.formula, self.design = pattern, formula, design
-        self.points: Blocks = pattern._blocks
+        self.points: Blocks = pattern.blocks
         self.size = len(pattern)
         self.notes = list(design.notes)
-        self.doubts = pattern._doubts()
+        self.doubts = pattern.duplicate_warnings()
         if design.window != pattern.window:
             self._leave_gaps(missing)
         for name, layer in design.layers.items():

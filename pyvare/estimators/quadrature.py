@@ -14,10 +14,10 @@ from pyvare.compute import linear, settings
 from pyvare.compute.blocks import Blocks, LocalBlocks
 from pyvare.data.window import Window
 from pyvare.errors import EstimationError
-from pyvare.estimators import lattice
-from pyvare.estimators.lattice import Rule
 from pyvare.estimators.problem import Problem, term_rows
-from pyvare.terms.design import Design
+from pyvare.integration import lattice
+from pyvare.integration.lattice import Rule
+from pyvare.model.design import Design
 
 LATTICE_DIMENSIONS = 3
 _FIRST_NODES = {"smooth": 10_000, "rough": 40_000}

@@ -13,9 +13,12 @@ from pyvare.data.pattern import PointPattern
 from pyvare.data.reference import common_crs
 from pyvare.data.window import Window
 from pyvare.errors import InputError, require
-from pyvare.files import columns as column_names
-from pyvare.files import delimited, paths, projection, r_files, tables, vectors, windows
-from pyvare.files.tables import Points, Request
+from pyvare.files import paths
+from pyvare.files.gis import projection, vectors, windows
+from pyvare.files.r import r_files
+from pyvare.files.tables import columns as column_names
+from pyvare.files.tables import delimited, frames
+from pyvare.files.tables.frames import Points, Request
 
 _WORKBOOKS = (".xlsx", ".xlsm")
 
@@ -106,7 +109,7 @@ def _read(
             return _from_object(_parquet(path), request)
         try:
             if suffix in _WORKBOOKS:
-                return tables.from_workbook(path, request, layer)
+                return frames.from_workbook(path, request, layer)
             return delimited.from_text(path, request, sep, encoding)
         except InputError as error:
             raise InputError(f"{path.name}: {error}") from None
@@ -130,4 +133,4 @@ def _from_object(source: Any, request: Request) -> Points | PointPattern:
             f"source must be a file's path or a data frame, not {type(source).__name__}. "
             "For an array use PointPattern(coords, window)."
         )
-    return tables.from_frame(source, request)
+    return frames.from_frame(source, request)

@@ -41,9 +41,9 @@ def write_raster(raster: Raster, path: Any) -> None:
             partial, "w", "GTiff", compress="deflate", bigtiff="if_safer", **profile
         ) as file,
     ):
-        for strip in raster._strips():
+        for strip in raster.strips():
             place = (rows - strip.stop, rows - strip.start), (0, columns)
-            file.write(raster._read(strip)[::-1].astype(np.float64), 1, window=place)
+            file.write(raster.read(strip)[::-1].astype(np.float64), 1, window=place)
 
 
 def as_record(fit: Fit) -> dict[str, Any]:

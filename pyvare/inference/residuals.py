@@ -11,10 +11,11 @@ import numpy as np
 
 from pyvare.compute import linear, settings
 from pyvare.compute.axis import Axis
-from pyvare.estimators import lattice, quadrature
-from pyvare.estimators.lattice import Rule
+from pyvare.estimators import quadrature
 from pyvare.estimators.problem import term_rows
 from pyvare.inference.linearised import Linearised
+from pyvare.integration import lattice
+from pyvare.integration.lattice import Rule
 
 _BINS, _FFT_FROM = 4096, 300
 _MOST_NODES, _NODES_PER_POINT = 2**22, 16

@@ -12,17 +12,18 @@ import numpy as np
 from pyvare.data.pattern import PointPattern, as_pattern
 from pyvare.data.window import Window
 from pyvare.errors import DuplicatePointsWarning, InputError
-from pyvare.estimators import likelihood, methods
+from pyvare.estimators import methods
 from pyvare.estimators.estimate import Estimate
+from pyvare.estimators.likelihood import estimator as likelihood
 from pyvare.estimators.problem import Problem
+from pyvare.formula import algebra
+from pyvare.formula.syntax import Call, Name, Tree
 from pyvare.inference.linearised import Covariance
+from pyvare.model.covariates import as_mapping
+from pyvare.model.design import design_for
+from pyvare.model.functions import Opaque
 from pyvare.results.fit import Fit
 from pyvare.results.surface import Surface
-from pyvare.terms import algebra
-from pyvare.terms.covariates import as_mapping
-from pyvare.terms.design import design_for
-from pyvare.terms.functions import Opaque
-from pyvare.terms.syntax import Call, Name, Tree
 
 
 class ExternalModel:

@@ -17,8 +17,8 @@ from pyvare.data.hooks import Drawable, adapt
 from pyvare.data.pattern import PointPattern
 from pyvare.data.raster import Raster
 from pyvare.errors import InputError, MissingDataWarning, listing
-from pyvare.estimators import likelihood
 from pyvare.estimators.estimate import Estimate, Level
+from pyvare.estimators.likelihood import estimator as likelihood
 from pyvare.estimators.problem import Problem
 from pyvare.inference import cluster
 from pyvare.inference.linearised import Covariance, Linearised

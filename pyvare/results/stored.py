@@ -15,8 +15,8 @@ from pyvare.estimators import methods
 from pyvare.estimators.estimate import Estimate, Influence, Level
 from pyvare.estimators.problem import Problem
 from pyvare.inference.linearised import Covariance
-from pyvare.terms.design import design_for
-from pyvare.terms.functions import Opaque
+from pyvare.model.design import design_for
+from pyvare.model.functions import Opaque
 
 
 def reduce_fit(

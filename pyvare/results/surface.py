@@ -13,15 +13,16 @@ from pyvare import limits
 from pyvare.compute import settings
 from pyvare.compute.axis import Axis
 from pyvare.compute.blocks import spans
+from pyvare.compute.tiles import scratch
 from pyvare.data.arrays import numbers
 from pyvare.data.pattern import PointPattern
 from pyvare.data.raster import Raster
 from pyvare.data.window import lattice_points
 from pyvare.errors import InputError, MissingDataWarning, warn
-from pyvare.estimators import lattice, quadrature
+from pyvare.estimators import quadrature
 from pyvare.estimators.problem import term_rows
-from pyvare.terms.design import Design, design_for
-from pyvare.terms.tiles import scratch
+from pyvare.integration import lattice
+from pyvare.model.design import Design, design_for
 
 _MAP_PIXELS = 256**2
 # Room for a smooth intensity to peak between the nodes.

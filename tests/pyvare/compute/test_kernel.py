@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pyvare
-from pyvare.compute import elementary, kernel, waves
+from pyvare.compute import waves
+from pyvare.compute.compiled import elementary, kernel
 from tests import support
 
 
@@ -122,5 +123,6 @@ print(sorted({"numba", "rpy2", "matplotlib"} & set(sys.modules)))
 
 
 def test_the_kernel_is_cached_across_processes():
-    code = "from pyvare.compute import kernel; print(sum(kernel._pass.stats.cache_hits.values()))"
+    code = "from pyvare.compute.compiled import kernel\n"
+    code += "print(sum(kernel._pass.stats.cache_hits.values()))"
     assert support.python("-c", code).stdout.strip() == "1"

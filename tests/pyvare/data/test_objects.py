@@ -79,7 +79,7 @@ def test_a_pattern_does_not_follow_later_changes_to_its_array():
 def test_clipped_cells_match_shapely(window, seed):
     x, y = np.sort(np.random.default_rng(seed).uniform(-1.2, 1.2, (2, 6)))
     cells = shapely.box(x[:-1], y[:-1, None], x[1:], y[1:, None]).ravel()
-    exact, pieces = shapely.intersection(cells, window.shape), window._pieces([x, y])
+    exact, pieces = shapely.intersection(cells, window.shape), window.pieces([x, y])
     np.testing.assert_allclose(
         np.bincount(pieces.cell, pieces.volume, 25), shapely.area(exact), 0, 1e-9
     )

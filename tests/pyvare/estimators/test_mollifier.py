@@ -4,7 +4,7 @@ import shapely
 from scipy import integrate
 
 import pyvare
-from pyvare.estimators.tapers import mollifier
+from pyvare.estimators.derivative.tapers import mollifier
 from tests import support
 
 

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import pyvare
-from pyvare.estimators import tapers
-from pyvare.estimators.equation import Equation
-from pyvare.terms.design import design_for
+from pyvare.estimators.derivative import tapers
+from pyvare.estimators.derivative.equation import Equation
+from pyvare.model.design import design_for
 from tests import support
 
 K = 4 * np.pi

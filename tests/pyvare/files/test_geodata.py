@@ -10,7 +10,7 @@ import shapely
 import xarray
 
 import pyvare
-from pyvare.files import rasters
+from pyvare.files.gis import rasters
 from tests import support
 
 UTM = "EPSG:32617"

@@ -1,0 +1,37 @@
+"""The compiled twin of the polygon mollifier's integral along the edge."""
+
+import numpy as np
+from numba import njit
+
+from pyvare.compute import edge_integral
+
+_inlined = njit(inline="always", error_model="numpy")
+_read, _contribution = _inlined(edge_integral.read), _inlined(edge_integral.contribution)
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def add_integrals(
+    points: np.ndarray,
+    cells: np.ndarray,
+    columns: int,
+    starts: np.ndarray,
+    segments: np.ndarray,
+    reach: float,
+    tables: np.ndarray,
+    result: np.ndarray,
+) -> None:
+    """`segments` are sorted by their grid cell; those of cell c begin at `starts[c]`."""
+    for i in range(len(points)):
+        x, y = points[i, 0], points[i, 1]
+        for middle in range(cells[i] - columns, cells[i] + 2 * columns, columns):
+            for k in range(starts[middle - 1], starts[middle + 2]):
+                ax, ay = segments[k, 0, 0] - x, segments[k, 0, 1] - y
+                bx, by = segments[k, 1, 0] - x, segments[k, 1, 1] - y
+                if (ax + bx) ** 2 + (ay + by) ** 2 <= 4 * reach * reach:
+                    mass = density = 0.0
+                    for node, weight in edge_integral.RULE:
+                        found = _read(tables, ax + node * (bx - ax), ay + node * (by - ay))
+                        mass, density = mass + weight * found[0], density + weight * found[1]
+                    amounts = _contribution(ax, ay, bx, by, mass, density)
+                    for row in range(3):
+                        result[row, i] += amounts[row]

@@ -1,0 +1,1 @@
+"""The tests that differentiate the terms: those of the paper, and "gradient"."""

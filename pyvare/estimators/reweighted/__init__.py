@@ -1,0 +1,1 @@
+"""The test that weights each point by the inverse of its intensity."""

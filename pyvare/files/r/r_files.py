@@ -1,0 +1,111 @@
+"""Objects from .rds and .RData files, with no R installed."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pyvare.errors import InputError, listing, require
+from pyvare.files import paths
+from pyvare.files.r.r_values import NA_INTEGER, RValue
+from pyvare.files.r.spatstat import from_r
+
+SUFFIXES = (".rds", ".rdata", ".rda")
+_TYPES = {"LGL": "logical", "INT": "integer", "REAL": "double", "STR": "character", "VEC": "list"}
+_TYPES |= {"NILVALUE": "NULL", "NIL": "NULL", "CLO": "closure"}
+_LATIN_1_FLAG = 4
+
+
+def read_r(source: Any, name: str | None = None) -> Any:
+    """The pattern, window, raster or list of them in an .rds file, or a dict of all in an .RData.
+
+    `name` picks one part, with $ between levels, as in "bei.extra$elev".
+    """
+    value = _load(source)
+    for part in name.split("$") if name else ():
+        fields = value.fields if value.type == "list" else {}
+        if part not in fields:
+            raise InputError(
+                f"{source!s} has no part {part!r}; there it has {listing(fields) or 'none'}."
+            )
+        value = fields[part]
+    return from_r(value)
+
+
+def read_one(source: Any, name: str | None, classes: set[str]) -> Any:
+    """The named part of a file, or else its only object of one of these R classes."""
+    if name is not None:
+        return read_r(source, name)
+    found = dict(_search(_load(source), classes, ""))
+    if len(found) != 1:
+        choose = f": {listing(found)}. Choose with layer= or FILE#NAME" if found else ""
+        raise InputError(
+            f"{source!s} holds {len(found)} objects of class "
+            f"{' or '.join(sorted(classes))}{choose}."
+        )
+    return from_r(*found.values())
+
+
+def read_images(source: Any) -> dict[str, Any]:
+    """Every image in a file, by the last part of its name."""
+    found = dict(_search(_load(source), {"im"}, ""))
+    images = {name.rpartition("$")[2]: value for name, value in found.items()}
+    if len(images) < len(found):
+        raise InputError(
+            f"Images in {source!s} share a name: {listing(found)}. Read them one by one."
+        )
+    return {name: from_r(value) for name, value in images.items()}
+
+
+def _search(value: RValue, classes: set[str], name: str) -> Iterator[tuple[str, RValue]]:
+    if classes.intersection(value.classes):
+        yield name, value
+    elif value.type == "list" and not {"ppp", "im", "owin", "psp"}.intersection(value.classes):
+        for part, item in value.fields.items():
+            yield from _search(item, classes, f"{name}${part}" if name else part)
+
+
+def _load(source: Any) -> RValue:
+    path, parser = paths.existing(source), require("rdata.parser", "Reading R's files", "files")
+    with paths.reading(path, "an R data file"), warnings.catch_warnings():
+        # The contents say which of the two formats it is, whatever the file's name.
+        warnings.filterwarnings("ignore", "(Unknown file type|Wrong extension)")
+        return _as_value(parser.parse_data(path.read_bytes(), extension=path.suffix).object)
+
+
+def _pairs(item: Any) -> dict[str, RValue]:
+    found = {}
+    while item is not None and item.info.type.name == "LIST":
+        if item.tag is not None:
+            symbol = item.tag.referenced_object or item.tag
+            found[_text(symbol.value) or ""] = _as_value(item.value[0])
+        item = item.value[1]
+    return found
+
+
+def _text(item: Any) -> str | None:
+    if item.value is None:
+        return None
+    try:
+        return item.value.decode("latin-1" if item.info.gp & _LATIN_1_FLAG else "utf-8")
+    except UnicodeDecodeError:
+        return item.value.decode("cp1252", "replace")
+
+
+def _as_value(item: Any) -> RValue:
+    if item.info.type.name == "LIST":
+        pairs = _pairs(item)
+        return RValue("list", list(pairs.values()), {"names": RValue("character", list(pairs), {})})
+    kind, values = _TYPES.get(item.info.type.name, item.info.type.name.lower()), list[Any]()
+    if kind in ("logical", "integer"):
+        return RValue(
+            kind, np.ma.filled(item.value.astype(np.int32), NA_INTEGER), _pairs(item.attributes)
+        )
+    if kind == "double":
+        return RValue(kind, np.ma.filled(item.value, np.nan), _pairs(item.attributes))
+    if kind in ("character", "list"):
+        values = [(_text if kind == "character" else _as_value)(part) for part in item.value]
+    return RValue(kind, values, _pairs(item.attributes))

@@ -1,0 +1,134 @@
+"""Points from CSV and its kin. The first lines settle the dialect, and pandas reads the rest."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import itertools
+import re
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from pyvare.errors import InputError
+from pyvare.files.tables import decoding, dialect, frames, numerals
+from pyvare.files.tables.frames import Header, Points, Request
+
+_SNIFFED_BYTES = 2**18
+_MISSING_MARKS = ["", "NA", "NaN", "#N/A"]
+
+
+def from_text(path: Path, request: Request, separator: str | None, encoding: str | None) -> Points:
+    stored = path.read_bytes()
+    data = decoding.as_utf8(stored, encoding)
+    start = data[:_SNIFFED_BYTES].decode(errors="ignore")
+    separator, header = dialect.sniff(start, request, separator)
+    *above, sample = (start + "\n").split("\n", header.start)
+    rows = [
+        row
+        for row in itertools.islice(dialect.rows_of(sample, separator), 200)
+        if "".join(row).strip()
+    ]
+    header = dialect.with_row_names(header, rows[:-1] or rows)
+    is_plain = (stored is data or stored == codecs.BOM_UTF8 + data) and not any(
+        line.count('"') % 2 for line in above
+    )
+    offset = sum(len(line.encode()) + 1 for line in above)
+    body = _Body(data, offset, header, separator, path if is_plain else None)
+    positions, decimal = header.columns.positions, request.decimal
+    if decimal is None and separator == ";":
+        cells = [row[k] for row in rows for k in positions if k < len(row)]
+        decimal = numerals.decimal_mark(pd.Series(cells, dtype=object), separator)
+    table = body.table(decimal)
+    if decimal == separator or any(table[k].dtype.kind not in "iuf" for k in positions):
+        table = body.table(None, as_text=True)
+        texts = pd.Series(table[positions].to_numpy().ravel(), dtype=object)
+        decimal = request.decimal or numerals.decimal_mark(texts, separator)
+        if decimal == ",":  # Again, for the marks' sake.
+            table = body.table(decimal, as_text=True)
+    return frames.from_cells(frames.data_rows(table, header), header, decimal, separator)
+
+
+class _Body(NamedTuple):
+    """The rows of `data` from `offset` on. `path` is its file, if pandas can read that as it is."""
+
+    data: bytes
+    offset: int
+    header: Header
+    separator: str
+    path: Path | None
+
+    @property
+    def text(self) -> bytes:
+        return self.data[self.offset :]
+
+    def _has(self, mark: bytes) -> bool:
+        return self.data.find(mark, self.offset) >= 0
+
+    def table(self, decimal: str | None, as_text: bool = False) -> pd.DataFrame:
+        """Rows numbered as in the file; with `as_text`, the coordinates are left as they stand."""
+        size = len(self.header.names)
+        try:
+            table = self._parsed(decimal, as_text)
+            # A cell that spans lines may come from a stray quote.
+            if self._has(b'"') and len(table) < self.data.count(b"\n", self.offset):
+                self._without_empty_ends()
+            if table[size].isna().all():
+                return table.drop(columns=size).set_axis(table.index + self.header.start + 1)
+        except (pd.errors.ParserError, pd.errors.ParserWarning):
+            pass
+        if (tidied := self._without_empty_ends()) == self.text:
+            raise InputError("Its rows cannot be told apart. Look for a stray quotation mark.")
+        return self._replace(data=tidied, offset=0, path=None).table(decimal, as_text)
+
+    def _parsed(self, decimal: str | None, as_text: bool) -> pd.DataFrame:
+        size, positions = len(self.header.names), self.header.columns.positions
+        # One spare column takes a trailing separator, and shows rows that are too long.
+        names = list(range(size + 1))
+        options = {
+            "names": names,
+            "sep": r"\s+" if self.separator == " " else self.separator,
+            "decimal": "." if decimal in (None, self.separator) else decimal,
+            "dtype": dict.fromkeys(positions, object) if as_text else None,
+            "na_values": {k: [""] if k in (*positions, size) else _MISSING_MARKS for k in names},
+            "keep_default_na": False,
+            "index_col": False,
+            "skip_blank_lines": False,
+            "skipinitialspace": self._has(b" "),
+            "skiprows": self.header.start if self.path else None,
+            "compression": None,
+        }
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            warnings.simplefilter("error", pd.errors.DtypeWarning)
+            # pandas is fastest on a file, and in parts, which must then agree on the types.
+            try:
+                return pd.read_csv(self.path or io.BytesIO(self.text), **options)
+            except pd.errors.DtypeWarning:
+                return pd.read_csv(self.path or io.BytesIO(self.text), low_memory=False, **options)
+
+    def _without_empty_ends(self) -> bytes:
+        """Cut empty cells beyond the header from each row, and refuse any that are not empty."""
+        size, separator, tidied = len(self.header.names), self.separator, io.StringIO()
+        writer = csv.writer(tidied, delimiter=separator, lineterminator="\n")
+        for number, row in enumerate(
+            dialect.rows_of(self.text.decode(), separator), self.header.start + 1
+        ):
+            if "".join(row[size:]).strip():
+                raise InputError(
+                    f"row {number} has {len(row)} cells, but the header has {size}: "
+                    f"{separator.join(row)[:80]!r}. Quote cells that hold {separator!r}, or give "
+                    "sep=."
+                )
+            if any(self._holds_a_row(cell) for cell in row if "\n" in cell):
+                raise InputError(f"row {number} has a quotation mark that is not closed.")
+            writer.writerow(row[:size])
+        return tidied.getvalue().encode()
+
+    def _holds_a_row(self, cell: str) -> bool:
+        later = (line.split(self.separator) for line in cell.split("\n")[1:])
+        last = max(self.header.columns.positions)
+        return any(len(parts) > last and re.search(r"\d", parts[last]) for parts in later)

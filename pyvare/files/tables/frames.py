@@ -1,0 +1,143 @@
+"""Coordinates and marks from data frames and spreadsheets."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyvare.errors import InputError, PyvareWarning, listing, require, warn
+from pyvare.files.tables import columns, numerals
+from pyvare.files.tables.columns import Columns
+
+HEADER_WITHIN = 200
+_SUMMARY = re.compile(r"((grand )?totals?|sum|summe|mean|average):?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?(k?m|cm|ft|feet|met(er|re)s?|deg(rees)?|°|-)[)\]]?", re.IGNORECASE)
+_NUMERAL = re.compile(r"\s*[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?\s*")
+
+
+class Points(NamedTuple):
+    """`crs` is what the source says, if anything."""
+
+    coords: np.ndarray
+    marks: pd.DataFrame | None
+    crs: Any
+
+
+class Request(NamedTuple):
+    """What the user said of a table."""
+
+    dimension: int
+    wanted: list[str | int] | None
+    decimal: str | None
+
+
+class Header(NamedTuple):
+    """The data begin at row `start`, counted from 0."""
+
+    start: int
+    names: list[str]
+    columns: Columns
+
+
+def find_header(rows: Sequence[Sequence[Any]], request: Request) -> Header | None:
+    """The first row that names the coordinates; titles and notes above it are passed over."""
+    wanted = request.wanted
+    is_numbered = wanted is not None and all(isinstance(item, int) for item in wanted)
+    for number, row in enumerate(rows[:HEADER_WITHIN]):
+        names = ["" if pd.isna(cell) else str(cell).strip() for cell in row]
+        found = columns.find(names, wanted, request.dimension)
+        if found is None or not all(names[k] for k in found.positions):
+            continue
+        if is_numbered and any(_NUMERAL.fullmatch(names[k][:50]) for k in found.positions):
+            return Header(number, [f"column {k + 1}" for k in range(len(row))], found)
+        return Header(number + 1, names, found)
+    return None
+
+
+def from_cells(
+    cells: pd.DataFrame, header: Header, decimal: str | None, separator: str | None = None
+) -> Points:
+    """`cells` has a column for each name of the header, and the rows' numbers as its index."""
+    positions = header.columns.positions
+    table = cells.set_axis(header.names, axis=1)
+    coords = numerals.to_numbers(table.iloc[:, positions], decimal, separator)
+    _refuse_totals(table, coords)
+    # A first column without a name holds R's or pandas' row names.
+    kept = [
+        k
+        for k, name in enumerate(header.names)
+        if k not in positions and (name or (k > min(positions) and cells.iloc[:, k].notna().any()))
+    ]
+    marks = table.iloc[:, kept].reset_index(drop=True) if kept else None
+    return Points(coords, marks, "EPSG:4326" if header.columns.geographic else None)
+
+
+def _refuse_totals(table: pd.DataFrame, coords: np.ndarray) -> None:
+    if len(coords) < 3:
+        return
+    labels = [bool(_SUMMARY.fullmatch(str(cell).strip())) for cell in table.iloc[-1]]
+    is_sum = coords[-1].all() and np.allclose(coords[:-1].sum(axis=0), coords[-1], 1e-9, 0)
+    if any(labels) or (is_sum and len(coords) > 5):
+        raise InputError(f"row {table.index[-1]} is a total or a mean, not a point. Remove it.")
+
+
+def data_rows(cells: pd.DataFrame, header: Header) -> pd.DataFrame:
+    """Without empty rows, or a row of units below the header."""
+    top = cells.iloc[:1, header.columns.positions].to_numpy().ravel()
+    if len(top) and all(_UNIT.fullmatch(str(cell).strip()) for cell in top):
+        warn(f"Row {cells.index[0]} was taken for units, and passed over.", PyvareWarning)
+        cells = cells.iloc[1:]
+    first = cells.iloc[:, header.columns.positions[0]]
+    suspects = cells[first.isna()] if first.dtype.kind in "iuf" else cells[_is_blank(first)]
+    if suspects.empty:
+        return cells
+    return cells.drop(suspects.index[suspects.apply(_is_blank).all(axis=1)])
+
+
+def _is_blank(column: pd.Series) -> pd.Series:
+    return column.astype("string").str.strip().fillna("") == ""
+
+
+def from_frame(frame: pd.DataFrame, request: Request) -> Points:
+    names = [str(name) for name in frame.columns]
+    found = columns.find(names, request.wanted, request.dimension)
+    if found is None:
+        raise columns.not_found(names, request.wanted)
+    return from_cells(frame, Header(0, names, found), request.decimal)
+
+
+def from_workbook(path: Path, request: Request, sheet: str | None) -> Points:
+    require("openpyxl", "Reading a workbook", "files")
+    sheets = pd.read_excel(
+        path,
+        None,
+        header=None,
+        dtype=object,
+        engine="openpyxl",
+        keep_default_na=False,
+        na_values=[""],
+    )
+    if sheet is not None and sheet not in sheets:
+        raise InputError(f"There is no sheet {sheet!r}; there are {listing(sheets)}.")
+    tops = {
+        name: cells.head(HEADER_WITHIN).to_numpy().tolist()
+        for name, cells in sheets.items()
+        if sheet in (None, name)
+    }
+    headers = {name: found for name, rows in tops.items() if (found := find_header(rows, request))}
+    if not headers:
+        raise columns.not_found(
+            next((rows[0] for rows in tops.values() if rows), []), request.wanted
+        )
+    if len(headers) > 1:
+        raise InputError(
+            f"The sheets {listing(headers)} all hold points. Choose with layer= or FILE#SHEET."
+        )
+    [(name, header)] = headers.items()
+    cells = sheets[name].set_axis(sheets[name].index + 1).iloc[header.start :]
+    return from_cells(data_rows(cells, header).infer_objects(), header, request.decimal)

@@ -1,0 +1,1 @@
+"""The domain, and every sum or sample over it."""

@@ -1,0 +1,1 @@
+"""Terms bound to covariates."""

@@ -1,1 +1,0 @@
-"""From a formula and covariates to the columns of a model."""
