@@ -1,6 +1,5 @@
 """Log-linear intensity models for spatial point patterns, by the variational estimator."""
 
-from pyvare import plots as _plots  # noqa: F401  (registers the plot methods)
 from pyvare.data.hooks import register_adapter as _register_adapter
 from pyvare.data.mask import Mask
 from pyvare.data.pattern import PointPattern
@@ -28,6 +27,7 @@ from pyvare.files.points import read_points
 from pyvare.files.r.r_files import read_r
 from pyvare.files.writers import write_coefficients, write_plot, write_raster
 from pyvare.fitting import mcle, vare
+from pyvare.plots import maps as _maps  # noqa: F401  (registers the plot methods)
 from pyvare.results.comparison import compare
 from pyvare.results.fit import Fit
 from pyvare.results.report import Report

@@ -7,10 +7,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pyvare import options
+from pyvare.compute import engine
+from pyvare.compute.progress import Job
 from pyvare.data.pattern import PointPattern, as_pattern
 from pyvare.estimators import methods
+from pyvare.estimators.estimate import Estimate
 from pyvare.estimators.problem import Problem
-from pyvare.model.design import design_for
+from pyvare.estimators.setting import Request, as_subset
+from pyvare.inference.fitted import FittedModel
 from pyvare.results.fit import Fit
 
 
@@ -24,6 +28,7 @@ def vare(
     derivatives: str | None = None,
     cells: int | Sequence[int] | None = None,
     missing: str = "remove",
+    subset: object = None,
     **unknown: object,
 ) -> Fit:
     """Fit a log-linear intensity by the variational estimator.
@@ -47,11 +52,13 @@ def vare(
     1.0
     """
     start = time.perf_counter()
-    options.refuse_unknown("vare", unknown, ("test", "eps", "derivatives", "cells", "missing"))
-    pattern = as_pattern(pattern)
-    problem = methods.variational_problem(pattern, formula, data, test, derivatives, missing)
-    estimate = methods.run_vare(problem, test, eps, derivatives, cells)
-    return Fit(problem, estimate, time.perf_counter() - start)
+    options.refuse_unknown(
+        "vare", unknown, ("test", "eps", "derivatives", "cells", "missing", "subset")
+    )
+    with Job("fitting"):
+        pattern, request = as_pattern(pattern), Request(formula, as_subset(subset))
+        problem = methods.variational_problem(pattern, request, data, test, derivatives, missing)
+        return _fit(problem, methods.run_vare(problem, test, eps, derivatives, cells), start)
 
 
 def mcle(
@@ -63,6 +70,7 @@ def mcle(
     n_dummy: int | None = None,
     seed: Any = None,
     missing: str = "remove",
+    subset: object = None,
     **unknown: object,
 ) -> Fit:
     """Fit a log-linear intensity by maximum composite likelihood, as spatstat's ppm() does.
@@ -73,8 +81,13 @@ def mcle(
     The other arguments are those of `vare`.
     """
     start = time.perf_counter()
-    options.refuse_unknown("mcle", unknown, ("dummy", "n_dummy", "seed", "missing"))
-    pattern = as_pattern(pattern)
-    problem = Problem(pattern, formula, design_for(formula, data, pattern.window), missing)
-    estimate = methods.run_mcle(problem, dummy, n_dummy, seed)
-    return Fit(problem, estimate, time.perf_counter() - start)
+    options.refuse_unknown("mcle", unknown, ("dummy", "n_dummy", "seed", "missing", "subset"))
+    with Job("fitting"):
+        problem = Problem(as_pattern(pattern), Request(formula, as_subset(subset)), data, missing)
+        return _fit(problem, methods.run_mcle(problem, dummy, n_dummy, seed), start)
+
+
+def _fit(problem: Problem, estimate: Estimate, start: float) -> Fit:
+    seconds = time.perf_counter() - start
+    engine.count_time(seconds)
+    return Fit(FittedModel(problem, estimate), seconds)

@@ -9,6 +9,8 @@ import numpy as np
 
 from pyvare.errors import InputError, OptionError, listing
 
+Seed = int | np.random.Generator | None
+
 
 def choice(name: str, value: object, allowed: Collection[str]) -> str:
     """Return `value` if it is one of the allowed words."""
@@ -58,7 +60,7 @@ def refuse_unused(reason: str, **given: object) -> None:
             raise OptionError(f"{name}={value!r} has no effect {reason}. Leave it out.")
 
 
-def generator(seed: Any) -> np.random.Generator:
+def generator(seed: Seed) -> np.random.Generator:
     """Random numbers from a seed, a NumPy generator, or None for fresh ones."""
     try:
         return np.random.default_rng(seed)

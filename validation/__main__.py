@@ -12,7 +12,9 @@ from validation import report, verdicts
 from validation.plan import Plan, fingerprint
 
 STUDIES = [
+    "patterns",
     "spatstat",
+    "regions",
     "terrain",
     "efficiency",
     "coverage",

@@ -18,6 +18,11 @@ class Section:
     title: str
     parts: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
+    conclusions: list[str] = field(default_factory=list)
+
+    def conclude(self, text: str) -> None:
+        """A sentence for the opening page."""
+        self.conclusions.append(text)
 
     def say(self, text: str) -> None:
         self.parts.append(inspect.cleandoc(text))

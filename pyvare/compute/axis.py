@@ -45,12 +45,15 @@ class Axis(NamedTuple):
         index = position - self.origin
         index /= self.step
         np.rint(index, out=index)
-        index -= self.start
-        return index.clip(0, self.size - 1, out=index).astype(np.intp)
+        if self.start:
+            index -= self.start
+        np.maximum(index, 0.0, out=index)
+        return np.minimum(index, self.size - 1.0, out=index).astype(np.intp)
 
     def cropped(self, lower: float, upper: float, margin: int = 0) -> Axis:
         """The pixels that overlap an interval, and `margin` more on each side."""
         slack = 1e-9 * self.step
-        first, last = self.nearest(np.array([lower + slack, upper - slack])).tolist()
+        ends = ((end - self.origin) / self.step for end in (lower + slack, upper - slack))
+        first, last = (min(max(round(end) - self.start, 0), self.size - 1) for end in ends)
         first, last = max(first - margin, 0), min(max(first, last) + margin, self.size - 1)
         return self._replace(size=last - first + 1, start=self.start + first)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,12 +12,10 @@ from typing import Any
 import numpy as np
 
 from pyvare.compute import settings
+from pyvare.compute.progress import Job
 
 Task = Callable[[Any], Any]
 Combine = Callable[[Any, Any], Any]
-
-_PROGRESS_FROM_BLOCKS = 200
-_PROGRESS_DELAY_SECONDS = 2
 
 
 def add(first: Any, second: Any) -> Any:
@@ -46,6 +43,11 @@ class Blocks(ABC):
     def reduce(self, task: Task, combine: Combine = add) -> Any:
         """Apply `task` to each block and combine the results in block order."""
 
+    @property
+    def is_local(self) -> bool:
+        """Whether this process holds the blocks, and visits them in order."""
+        return True
+
     def map(self, task: Task) -> Blocks:
         """These blocks, transformed anew on each visit."""
         return _Mapped(self, task)
@@ -56,13 +58,18 @@ class Blocks(ABC):
 
     def kept(self, size: float) -> Blocks:
         """These blocks computed once, if their `size` in bytes is small enough to hold."""
-        return LocalBlocks.of(self.collect()) if size <= settings.KEPT_BYTES else self
+        is_small = self.is_local and size <= settings.KEPT_BYTES
+        return LocalBlocks.of(self.collect()) if is_small else self
 
 
 @dataclass(frozen=True)
 class _Mapped(Blocks):
     source: Blocks
     task: Task
+
+    @property
+    def is_local(self) -> bool:
+        return self.source.is_local
 
     def reduce(self, task: Task, combine: Combine = add) -> Any:
         return self.source.reduce(Chain(self.task, task), combine)
@@ -92,13 +99,12 @@ class LocalBlocks(Blocks):
             results: Iterable[Any] = map(task, self.produce())
         else:
             results = _in_order(task, self.produce(), threads)
-        if self.count >= _PROGRESS_FROM_BLOCKS:
-            from tqdm import tqdm
-
-            results = tqdm(
-                results, "pyvare", self.count, False, unit="block", delay=_PROGRESS_DELAY_SECONDS
-            )
-        return functools.reduce(combine, results)
+        total = None
+        with Job("working") as job:
+            for done, result in enumerate(results, 1):
+                total = result if done == 1 else combine(total, result)
+                job.advance(done, self.count)
+        return total
 
 
 def as_points(rows: np.ndarray) -> np.ndarray:
@@ -114,10 +120,14 @@ def spans(total: int, size: int = settings.BLOCK) -> list[slice]:
 def _in_order(task: Task, blocks: Iterable[Any], threads: int) -> Iterator[Any]:
     # Executor.map would read every block at once, and hold every result.
     pending: deque[Future[Any]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
+    pool = ThreadPoolExecutor(threads)
+    try:
         for block in blocks:
             pending.append(pool.submit(task, block))
             if len(pending) > 2 * threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+    finally:
+        # After Ctrl-C or an error, nothing waits for the blocks that are left.
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -31,8 +31,9 @@ class DaskBlocks(Blocks):
             ]
         return _compute_with_progress(parts[0])
 
-    def kept(self, size: float) -> Blocks:
-        return self
+    @property
+    def is_local(self) -> bool:
+        return False
 
 
 class _Job:

@@ -3,7 +3,17 @@
 import math
 from collections.abc import Callable, Sequence
 
-from pyvare.compute.graph import ONE, ZERO, Node, apply, constant, field, in_order, total
+from pyvare.compute.graph import (
+    ONE,
+    ZERO,
+    Node,
+    along_curve,
+    apply,
+    constant,
+    field,
+    in_order,
+    total,
+)
 
 Direction = tuple[int, ...]
 """The axes whose unit vectors are summed: (0,) is ∂/∂x, and all axes give the paper's "div"."""
@@ -46,6 +56,8 @@ def derivatives(nodes: Sequence[Node], direction: Direction) -> list[Node]:
         elif node.op == "field":
             key, orders = node.value
             slope[node] = total(field(key, tuple(sorted((*orders, axis)))) for axis in direction)
+        elif node.op == "curve" and (curve := node.value.derivative()) is not None:
+            slope[node] = along_curve(curve, node.args[0]) * slope[node.args[0]]
         elif node.op in _PARTIALS and any(slope[arg] is not ZERO for arg in node.args):
             partials = _PARTIALS[node.op](node, *node.args)
             slope[node] = total(

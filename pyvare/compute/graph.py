@@ -7,7 +7,7 @@ import math
 import threading
 import weakref
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import special
@@ -47,6 +47,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "minimum": np.minimum,
     "maximum": np.maximum,
     "sign": np.sign,
+    "trunc": np.trunc,
     "floor": np.floor,
     "ceil": np.ceil,
     "rint": np.rint,
@@ -58,8 +59,32 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 KINKS = frozenset({"absolute", "minimum", "maximum"})
 JUMPS = frozenset(
-    {"sign", "floor", "ceil", "rint", "remainder", "greater", "greater_equal", "equal", "where"}
+    {
+        "sign",
+        "trunc",
+        "floor",
+        "ceil",
+        "rint",
+        "remainder",
+        "greater",
+        "greater_equal",
+        "equal",
+        "where",
+    }
 )
+
+
+class Curve(Protocol):
+    """A function of one variable that is held as a table, such as a spline. It is hashable."""
+
+    @property
+    def roughness(self) -> str | None:
+        """ "jump", "kink", or None if it has two derivatives."""
+
+    def __call__(self, values: np.ndarray, /) -> np.ndarray: ...
+
+    def derivative(self) -> Curve | None:
+        """None if the function is flat between its jumps."""
 
 
 class Node:
@@ -148,6 +173,25 @@ def apply(op: str, *operands: Node | float) -> Node:
         if last.value.is_integer() and abs(last.value) <= _LARGEST_UNROLLED_POWER:
             return _whole_power(first, int(last.value))
     return _node(op, args)
+
+
+def along_curve(curve: Curve, argument: Node) -> Node:
+    if argument.op == "constant":
+        return constant(curve(np.array([argument.value]))[0])
+    return _node("curve", (argument,), curve)
+
+
+def substitute(root: Node, old: Node, new: Node) -> Node:
+    """The expression `root` with `new` in the place of `old`."""
+    made = {old: new}
+    for node in in_order([root]):
+        if node not in made:
+            args = [made[arg] for arg in node.args]
+            if node.op == "curve":
+                made[node] = along_curve(node.value, *args)
+            else:
+                made[node] = apply(node.op, *args) if args else node
+    return made[root]
 
 
 def split_scale(node: Node) -> tuple[float, Node]:

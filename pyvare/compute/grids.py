@@ -1,4 +1,4 @@
-"""Fields given on a grid: read at the nearest pixel, by cubic B-spline, or by a 3×3 stencil."""
+"""Fields given on a grid: with derivatives: by cubic B-spline, or by a 3×3 stencil."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -40,16 +40,6 @@ def _frozen(array: np.ndarray) -> np.ndarray:
     view = np.asarray(array).view()
     view.flags.writeable = False
     return view
-
-
-class PixelField(_Grid):
-    """The value of the nearest pixel."""
-
-    def sample(self, points: np.ndarray, orders: Sequence[Orders], compiled: bool) -> Any:
-        if compiled:
-            return self._call_kernel("nearest", points, 1)
-        rows, columns = self.y.nearest(points[:, 1]), self.x.nearest(points[:, 0])
-        return [np.asarray(self.values[rows, columns], np.float64)]
 
 
 class SplineField(_Grid):

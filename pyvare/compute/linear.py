@@ -31,6 +31,14 @@ def own_products(rows: np.ndarray) -> np.ndarray:
     return cross(rows, rows)
 
 
+def weighted_products(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Σ w z zᵀ, over the columns z of `rows`."""
+    sums = np.zeros((len(rows), len(rows)))
+    for span in spans(rows.shape[1], _PIECE // 4 if len(rows) > 6 else _PIECE):
+        sums += cross(rows[:, span] * weights[span], rows[:, span])
+    return sums
+
+
 def mix(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """`matrix @ rows`."""
     if rows.shape[1] <= _PIECE:

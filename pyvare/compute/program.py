@@ -1,4 +1,4 @@
-"""Expression graphs laid out as a list of steps, and run on a block of points."""
+"""Expression graphs laid out as a list of steps, and run on a block of places."""
 
 from __future__ import annotations
 
@@ -9,20 +9,26 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from pyvare.compute import linear, settings
-from pyvare.compute.graph import ONE, OPERATIONS, Node, Orders, in_order, split_scale
+from pyvare.compute import engine, linear
+from pyvare.compute.graph import ONE, OPERATIONS, Curve, Node, Orders, in_order, split_scale
+from pyvare.compute.places import LookUp, Places
 from pyvare.compute.tape import KERNEL_OPERATIONS, Tape
 from pyvare.compute.waves import sincos
 
 
-class Source(Protocol):
-    """Supplies a field: a raster, a taper, a Python function."""
+class Differentiable(Protocol):
+    """Supplies a field with its derivatives: a spline, a taper, a Python function."""
 
-    def sample(self, points: np.ndarray, orders: Sequence[Orders], compiled: bool) -> Iterable[Any]:
+    def sample(
+        self, points: np.ndarray, orders: Sequence[Orders], compiled: bool
+    ) -> Iterable[np.ndarray]:
         """One array over the points for each of `orders`."""
 
 
+Source = Differentiable | LookUp
 Sources = Mapping[Hashable, Source]
+
+_NO_PAIRS = np.empty((0, 2), np.int64)
 
 
 class Step(NamedTuple):
@@ -31,10 +37,11 @@ class Step(NamedTuple):
     op: str
     args: tuple[int, ...]
     results: tuple[int, ...]
+    curve: Curve | None
 
 
 class Program:
-    """Computes a list of nodes at points."""
+    """Computes a list of nodes at places."""
 
     def __init__(self, outputs: Sequence[Node]) -> None:
         nodes = in_order(outputs)
@@ -47,12 +54,13 @@ class Program:
         self.registers = max(register.values(), default=0) + 1
         self.outputs = [register[node] for node in outputs]
         self.compilable = all(step.op in KERNEL_OPERATIONS for step in self.steps)
+        self._only_reads = not any(node.args for node in nodes)
 
     @functools.cached_property
     def tape(self) -> Tape:
         steps = [
             (KERNEL_OPERATIONS.index(op), args[0], args[-1], results[0], results[-1])
-            for op, args, results in self.steps
+            for op, args, results, _ in self.steps
         ]
         initial = [self.constants.get(index, 1.0) for index in range(self.registers)]
         return Tape(
@@ -61,58 +69,80 @@ class Program:
             np.array(self.outputs, np.int64),
         )
 
-    def evaluate(self, points: np.ndarray, sources: Sources, compiled: bool = False) -> np.ndarray:
-        """The outputs at the points, one row each."""
-        result = np.empty((len(self.outputs), len(points)))
-        columns = self.sample(points, sources, compiled)
-        if compiled and self.compilable:
-            from pyvare.compute.compiled import kernel
-
-            kernel.run(self.tape, points, columns, np.empty((0, 2), np.int64), result)
-        else:
-            registers = self.run_numpy(points, columns)
-            for row, index in zip(result, self.outputs, strict=True):
-                row[:] = registers[index]
+    def evaluate(
+        self,
+        places: Places | np.ndarray,
+        sources: Sources,
+        compiled: bool = False,
+        less: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """The outputs at the places, one row each, and each less its entry of `less`."""
+        places = places if isinstance(places, Places) else Places(places)
+        result = np.empty((len(self.outputs), len(places)))
+        columns = self.sample(places, sources, compiled)
+        if compiled and self.compilable and not self._only_reads:
+            engine.kernel().run(self.tape, self.points_of(places), columns, _NO_PAIRS, result)
+            if less is not None:
+                result -= less[:, None]
+            return result
+        registers = self.run_numpy(places, columns)
+        for position, index in enumerate(self.outputs):
+            result[position] = registers[index]
+            if less is not None and less[position]:
+                result[position] -= less[position]
         return result
 
-    def sample(self, points: np.ndarray, sources: Sources, compiled: bool) -> list[np.ndarray]:
-        """The fields' values, in the order in which the steps number them."""
-        return [
-            column
-            for key, orders in self.fields.items()
-            for column in sources[key].sample(points, orders, compiled)
-        ]
+    def points_of(self, places: Places) -> np.ndarray:
+        """The coordinates, which are left out if no step reads them."""
+        if any(step.op == "coordinate" for step in self.steps):
+            return places.points
+        return np.empty((len(places), 0))
 
-    def run_numpy(self, points: np.ndarray, columns: list[np.ndarray]) -> list[Any]:
-        """The registers after the last step."""
+    def sample(self, places: Places, sources: Sources, compiled: bool) -> list[np.ndarray]:
+        """The fields' values, in the order in which the steps number them."""
+        columns = []
+        for key, orders in self.fields.items():
+            source = sources[key]
+            if isinstance(source, LookUp):
+                columns += [
+                    np.zeros(len(places)) if order else source.look_up(places) for order in orders
+                ]
+            else:
+                columns += source.sample(places.points, orders, compiled)
+        return columns
+
+    def run_numpy(self, places: Places, columns: list[np.ndarray]) -> list[Any]:
+        """The registers after the last step: each an array, or a constant."""
         registers: list[Any] = [self.constants.get(index) for index in range(self.registers)]
+        stored_as = None if self._only_reads else np.float64
         with np.errstate(all="ignore"):
-            for op, args, results in self.steps:
+            for op, args, results, curve in self.steps:
                 if op == "coordinate":
-                    registers[results[0]] = np.ascontiguousarray(points[:, args[0]])
+                    registers[results[0]] = places.along(args[0], np.ascontiguousarray)
                 elif op == "field":
-                    registers[results[0]] = columns[args[0]]
+                    registers[results[0]] = np.asarray(columns[args[0]], stored_as)
                 elif op == "sincos":
                     registers[results[0]], registers[results[1]] = sincos(registers[args[0]])
                 else:
-                    registers[results[0]] = OPERATIONS[op](*[registers[arg] for arg in args])
+                    operation = curve or OPERATIONS[op]
+                    registers[results[0]] = operation(*[registers[arg] for arg in args])
         return registers
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluator:
-    """A program with its sources, as a function of points that can be sent to another process."""
+    """A program with its sources, as a function of places that can be sent to another process."""
 
     program: Program
     sources: Sources
-    compiled: bool
+    compiled: bool = False
 
-    def __call__(self, points: np.ndarray) -> np.ndarray:
-        return self.program.evaluate(points, self.sources, self.compiled)
+    def __call__(self, places: Places | np.ndarray) -> np.ndarray:
+        return self.program.evaluate(places, self.sources, self.compiled)
 
 
 class Sums:
-    """Computes, for each pair of nodes, the sum over the points of their product.
+    """Computes, for each pair of nodes, the sum over the places of their product.
 
     Constant factors are left out: multiply the final sums by `scales`.
     """
@@ -131,16 +161,15 @@ class Sums:
         self._pairs = np.array(self._program.outputs, np.int64)[np.array(list(distinct))]
         self.scales, self._positions = np.array(scales), np.array(positions, np.intp)
 
-    def over(self, points: np.ndarray, sources: Sources, compiled: bool) -> np.ndarray:
+    def over(self, places: Places, sources: Sources, compiled: bool) -> np.ndarray:
         program = self._program
-        columns = program.sample(points, sources, compiled)
-        if program.compilable and (compiled or settings.kernel_is_free()):
-            from pyvare.compute.compiled import kernel
-
-            sums = kernel.run(program.tape, points, columns, self._pairs, np.empty((0, 0)))
+        columns = program.sample(places, sources, compiled)
+        if program.compilable and compiled:
+            no_values = np.empty((0, 0))
+            sums = engine.kernel().run(program.tape, places.points, columns, self._pairs, no_values)
         else:
-            registers = program.run_numpy(points, columns)
-            registers[program.outputs[0]] = np.ones(len(points))
+            registers = program.run_numpy(places, [np.asarray(c, np.float64) for c in columns])
+            registers[program.outputs[0]] = np.ones(len(places))
             sums = np.array(
                 [linear.dot(registers[a], registers[b]) for a, b in self._pairs.tolist()]
             )
@@ -173,7 +202,8 @@ def _schedule(
                 args = [node.value if op == "coordinate" else columns.index(node.value)]
             else:
                 args = [register[arg] for arg in node.args]
-            steps.append(Step(op, tuple(args), tuple(register[result] for result in results)))
+            written = tuple(register[result] for result in results)
+            steps.append(Step(op, tuple(args), written, node.value if op == "curve" else None))
         # Freed only now: a result that overwrote its argument would not be vectorised.
         free.extend(
             register[arg]

@@ -35,8 +35,8 @@ def tiles(shape: tuple[int, ...], halo: int = 0) -> Iterator[Tile]:
 
 
 def scratch(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-    """An empty array; a large one lives in a temporary file that goes away with it."""
+    """An array of zeros; a large one lives in a temporary file that goes away with it."""
     if math.prod(shape) * np.dtype(dtype).itemsize <= _HEAP_BYTES:
-        return np.empty(shape, dtype)
+        return np.zeros(shape, dtype)
     with tempfile.TemporaryFile(prefix="pyvare") as file:
         return np.asarray(np.memmap(file, dtype, "w+", shape=shape))

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 from functools import singledispatch
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 Adapter = Callable[[Any], Any]
 
@@ -33,6 +36,20 @@ def comes_from(value: object, package: str) -> bool:
 def draw(item: Any, ax: Any = None, **style: Any) -> Any:
     """Draw an object; `pyvare.plots` registers how."""
     raise TypeError(f"No plot is registered for {type(item).__name__}.")
+
+
+class Features(NamedTuple):
+    """The shapely geometries of a vector layer, their attributes, and their CRS as text."""
+
+    shapes: np.ndarray
+    attributes: pd.DataFrame
+    crs: str | None
+
+
+@singledispatch
+def features_of(source: object) -> Features:
+    """A vector layer in plain form; `pyvare.files` registers files and geopandas' classes."""
+    raise TypeError(f"No reader is registered for {type(source).__name__}.")
 
 
 class Drawable:

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyvare.compute import settings
 from pyvare.data import screening, storage
 from pyvare.data.coordinates import open_coordinates
 from pyvare.data.hooks import Drawable, adapt
 from pyvare.data.reference import Units
 from pyvare.data.window import Window
 from pyvare.errors import DuplicatePointsWarning, InputError, warn
+
+_SEARCHED_AT_ONCE = 250_000
 
 
 class PointPattern(Drawable):
@@ -36,7 +37,7 @@ class PointPattern(Drawable):
         self.marks = _marks_table(marks, self._size)
         self._duplicates: list[str] | None = None
         # On many points the search costs more than reading them, so it waits for the first fit.
-        if self._size < settings.COMPILED_FROM:
+        if self._size < _SEARCHED_AT_ONCE:
             self.duplicate_warnings()
 
     @property

@@ -11,15 +11,17 @@ import numpy as np
 import shapely
 
 from pyvare.compute.axis import Axis
-from pyvare.data import storage
+from pyvare.compute.pixels import PixelField
+from pyvare.compute.places import Places
+from pyvare.data import shapes, storage
 from pyvare.data.arrays import numbers, read_only
-from pyvare.data.clipping import clip_lattice
 from pyvare.data.reference import UnitsLike
-from pyvare.data.window import Box, Pieces, Window
+from pyvare.data.window import Box, Window
 from pyvare.errors import InputError
 
 _SCREEN_SIZE = 512
 _SCREEN_FROM_POINTS = 30_000
+_COMPASS = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
 
 
 class Polygon(Window):
@@ -46,8 +48,7 @@ class Polygon(Window):
                 f"shape is not a valid polygon: {shapely.is_valid_reason(shape)}. "
                 "Check the order of its vertices, or mend it with shapely.make_valid."
             )
-        self.shape = shapely.orient_polygons(shapely.force_2d(shape))
-        self.rings, self.frame = rings_of(self.shape), frame
+        self._shape, self.frame = shapely.orient_polygons(shapely.force_2d(shape)), frame
         self._lock = threading.Lock()
         super().__init__(self.shape.bounds[:2], self.shape.bounds[2:], units, crs)
 
@@ -62,58 +63,46 @@ class Polygon(Window):
     ) -> Polygon:
         """A window from vertex arrays: anticlockwise ones add area, clockwise ones are holes."""
         rings = [read_only(_vertices(ring)) for ring in rings]
-        outlines = [shapely.Polygon(ring) for ring in rings]
-        shape = shapely.Polygon()
-        # Largest first, so that an island in a lake is added after the lake is cut out.
-        for outline in sorted(outlines, key=lambda outline: -outline.area):
-            region = shapely.make_valid(outline, method="structure", keep_collapsed=False)
-            shape = shape.union(region) if outline.exterior.is_ccw else shape.difference(region)
-        window = cls(areal_part(shape), frame=frame, units=units, crs=crs)
+        window = cls(shapes.from_rings(rings), frame=frame, units=units, crs=crs)
         window.rings = tuple(rings)
         return window
 
     @property
+    def shape(self) -> shapely.Geometry:
+        return self._shape
+
+    @functools.cached_property
+    def rings(self) -> tuple[np.ndarray, ...]:
+        return shapes.rings_of(self._shape)
+
+    @functools.cached_property
     def volume(self) -> float:
         return float(self.shape.area)
+
+    @functools.cached_property
+    def part_bounds(self) -> np.ndarray:
+        return shapely.bounds(shapely.get_parts(self._shape)).reshape(-1, 2, 2)
 
     def _narrow(self, points: np.ndarray, in_bounds: np.ndarray) -> np.ndarray:
         doubtful = np.flatnonzero(in_bounds)
         if len(doubtful) >= _SCREEN_FROM_POINTS:
-            x, y, interior = self._screen
-            cell = y.nearest(points[doubtful, 1]) * x.size + x.nearest(points[doubtful, 0])
-            doubtful = doubtful[~interior[cell]]
+            doubtful = doubtful[~self._interior.look_up(Places(points))[doubtful]]
         # A prepared geometry builds its index on first use, which is not safe across threads.
         with self._lock:
-            shapely.prepare(self.shape)
-            outside = doubtful[~shapely.intersects_xy(self.shape, *points[doubtful].T)]
-            nearby = outside[self._near_edge(points[outside])]
-            in_bounds[outside] = False
-            in_bounds[nearby] = True
+            shapely.prepare(self._shape)
+            outside = doubtful[~shapely.intersects_xy(self._shape, *points[doubtful].T)]
+            # Rounding can move a point just off the edge.
+            for direction in _COMPASS if len(outside) else ():
+                nudged = points[outside] + 1000 * self.slack.max() * direction
+                outside = outside[~shapely.intersects_xy(self._shape, *nudged.T)]
+        in_bounds[outside] = False
         return in_bounds
 
-    def _near_edge(self, points: np.ndarray) -> np.ndarray:
-        if not len(points):
-            return np.zeros(0, bool)
-        if "_halo" not in self.__dict__:
-            self._halo = self.shape.buffer(1000 * self._slack.max(), join_style="mitre")
-            shapely.prepare(self._halo)
-        return shapely.intersects_xy(self._halo, *points.T)
-
     @functools.cached_property
-    def _screen(self) -> tuple[Axis, Axis, np.ndarray]:
+    def _interior(self) -> PixelField:
         """A grid that marks the cells wholly inside, where points need no exact test."""
         x, y = (Axis.spanning(self.lower[k], self.upper[k], _SCREEN_SIZE) for k in (0, 1))
-        pieces = self.pieces([x.edges, y.edges])
-        interior = np.zeros(x.size * y.size, bool)
-        interior[pieces.cell[pieces.whole]] = True
-        return x, y, interior
-
-    @functools.cached_property
-    def _segments(self) -> np.ndarray:
-        return segments_of(self.shape)
-
-    def pieces(self, edges: Sequence[np.ndarray]) -> Pieces:
-        return clip_lattice(self._segments, edges)
+        return PixelField(self.cover([x.edges, y.edges]).masks()[1], x, y)
 
     def __repr__(self) -> str:
         return f"Polygon({sum(map(len, self.rings))} vertices in {self._bounds_text()})"
@@ -133,23 +122,3 @@ def _vertices(given: Any) -> np.ndarray:
             f"not {given!r:.80}."
         )
     return vertices
-
-
-def areal_part(shape: Any) -> Any:
-    """A geometry without the stray points and lines that an overlay can leave."""
-    if shape.geom_type in ("Polygon", "MultiPolygon"):
-        return shape
-    parts = shapely.get_parts(shapely.get_parts(shape))
-    return shapely.MultiPolygon([part for part in parts if part.geom_type == "Polygon"])
-
-
-def rings_of(shape: Any) -> tuple[np.ndarray, ...]:
-    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
-    return tuple(read_only(shapely.get_coordinates(ring)[:-1]) for ring in rings)
-
-
-def segments_of(shape: Any) -> np.ndarray:
-    """The edge of a polygon as (k, 2 ends, 2 axes), with the inside to the left."""
-    return np.concatenate(
-        [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in rings_of(shape)]
-    )

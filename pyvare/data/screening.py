@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyvare.compute import settings
+from pyvare.compute import engine, settings
 from pyvare.compute.blocks import Blocks
 from pyvare.data.window import Box, Window
 from pyvare.errors import InputError
@@ -73,7 +73,7 @@ def _outside(window: Window, points: np.ndarray) -> Flagged:
 
 
 def _within(box: Box, points: np.ndarray) -> bool:
-    if kernel := settings.loaded_kernel():
+    if kernel := engine.loaded_kernel():
         return kernel.screening.within(points, box.lower, box.upper)
     # NumPy reduces long rows with vector instructions, and rows of two without.
     whole = len(points) // _WIDE_ROW * _WIDE_ROW
@@ -85,7 +85,7 @@ def _within(box: Box, points: np.ndarray) -> bool:
 
 def count_duplicates(points: np.ndarray) -> int:
     """How many points repeat an earlier one."""
-    kernel = settings.loaded_kernel()
+    kernel = engine.loaded_kernel()
     if kernel and not kernel.screening.may_repeat(np.ascontiguousarray(points)):
         return 0
     # Equal points have equal keys, and others seldom do, even where coordinates are rounded.

@@ -5,7 +5,7 @@ from typing import Any
 
 from pyvare.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 
 _BUILDERS: dict[str, Callable[..., Any]] = {}
 
@@ -15,9 +15,9 @@ def register(kind: str, builder: Callable[..., Any]) -> None:
     _BUILDERS[kind] = builder
 
 
-def stored(kind: str, /, **arguments: Any) -> tuple[Any, ...]:
-    """The return value for a `__reduce__` method."""
-    return _restore, (FORMAT, kind, arguments)
+def stored(kind: str, version: int = 1, /, **arguments: Any) -> tuple[Any, ...]:
+    """The return value for a `__reduce__` method. `version` is the first format to hold it."""
+    return _restore, (version, kind, arguments)
 
 
 def _restore(version: int, kind: str, arguments: dict[str, Any]) -> Any:

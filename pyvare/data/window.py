@@ -6,25 +6,20 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import shapely
 
 from pyvare import limits
 from pyvare.data import storage
 from pyvare.data.arrays import numbers, read_only
+from pyvare.data.clipping import Boundary, clip_lattice
+from pyvare.data.cover import Cover, Edges
 from pyvare.data.hooks import Drawable
 from pyvare.data.reference import UnitsLike, as_crs, as_units
+from pyvare.data.shapes import boundary_of
 from pyvare.errors import InputError
-
-
-class Pieces(NamedTuple):
-    """The parts of a lattice's cells that lie in a window. Cells are numbered with x fastest."""
-
-    cell: np.ndarray
-    volume: np.ndarray
-    centroid: np.ndarray
-    whole: np.ndarray
 
 
 class Window(Drawable, ABC):
@@ -52,13 +47,13 @@ class Window(Drawable, ABC):
         if points.ndim != 2 or points.shape[1] != self.dimension:
             raise InputError(f"points has shape {points.shape}, but must be (m, {self.dimension}).")
         inside = np.ones(len(points), bool)
-        lower, upper = self.lower - self._slack, self.upper + self._slack
+        lower, upper = self.lower - self.slack, self.upper + self.slack
         for axis, position in enumerate(points.T):
             inside &= (position >= lower[axis]) & (position <= upper[axis])
         return self._narrow(points, inside)
 
     @functools.cached_property
-    def _slack(self) -> np.ndarray:
+    def slack(self) -> np.ndarray:
         """How far rounding can move a point off the edge."""
         size = np.maximum(np.abs(self.lower), np.abs(self.upper))
         return 1e-12 * (self.upper - self.lower) + 1e-15 * size
@@ -67,9 +62,24 @@ class Window(Drawable, ABC):
     def _narrow(self, points: np.ndarray, in_bounds: np.ndarray) -> np.ndarray:
         """Of the points in the bounding box, those in the window."""
 
+    @property
     @abstractmethod
-    def pieces(self, edges: Sequence[np.ndarray]) -> Pieces:
-        """Clip the cells between rising `edges`, one vector for each axis, to the window."""
+    def shape(self) -> shapely.Geometry:
+        """A planar window as a shapely (multi)polygon."""
+
+    @functools.cached_property
+    def boundary(self) -> Boundary:
+        """The edge of a planar window."""
+        return boundary_of([self.shape])
+
+    def cover(self, edges: Edges) -> Cover:
+        """The cells of a lattice that the window touches."""
+        return clip_lattice(self.boundary, edges)
+
+    @functools.cached_property
+    def part_bounds(self) -> np.ndarray:
+        """The corners of boxes that together hold the window, shaped (boxes, 2 corners, d)."""
+        return np.array([[self.lower, self.upper]])
 
     def _reference(self) -> dict[str, Any]:
         return {"units": self.units and tuple(self.units), "crs": self.crs}
@@ -108,10 +118,8 @@ class Box(Window):
         return math.prod((self.upper - self.lower).tolist())
 
     @functools.cached_property
-    def shape(self) -> Any:
+    def shape(self) -> shapely.Geometry:
         """A two-dimensional box as a shapely polygon."""
-        import shapely
-
         if self.dimension != 2:
             raise InputError(
                 f"Only a box in two dimensions is a polygon; this has {self.dimension}."
@@ -121,17 +129,11 @@ class Box(Window):
     def _narrow(self, points: np.ndarray, in_bounds: np.ndarray) -> np.ndarray:
         return in_bounds
 
-    def pieces(self, edges: Sequence[np.ndarray]) -> Pieces:
-        clipped = [
-            line.clip(a, b) for line, a, b in zip(edges, self.lower, self.upper, strict=True)
-        ]
-        volume = outer_product([np.diff(line) for line in clipped])
-        centroid = lattice_points([(line[1:] + line[:-1]) / 2 for line in clipped])
-        whole = outer_product(
-            [np.diff(a) == np.diff(b) for a, b in zip(clipped, edges, strict=True)]
-        )
-        pieces = Pieces(np.arange(len(volume)), volume, centroid, whole)
-        return pieces if volume.all() else Pieces(*(part[volume > 0] for part in pieces))
+    def cover(self, edges: Edges) -> Cover:
+        bounds = zip(edges, self.lower.tolist(), self.upper.tolist(), strict=True)
+        if all(lower <= line[0] and line[-1] <= upper for line, lower, upper in bounds):
+            return Cover.whole(edges)
+        return super().cover(edges)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Box) and (
@@ -166,16 +168,24 @@ def lattice_points(positions: Sequence[np.ndarray]) -> np.ndarray:
     return points
 
 
-def scattered_points(window: Window, count: int) -> np.ndarray:
-    """Up to `count` points spread evenly over a window, the same on every call.
+def even_fractions(count: int, dimension: int) -> np.ndarray:
+    """Points spread evenly over the unit cube, the same on every call.
 
     They follow an additive recurrence, whose irrational steps line up with no pixel grid.
     """
     ratio = 2.0
     for _ in range(30):
-        ratio = (1 + ratio) ** (1 / (window.dimension + 1))
-    steps, sides = ratio ** -np.arange(1.0, window.dimension + 1), window.upper - window.lower
-    tried = min(math.ceil(count * (1.2 * math.prod(sides.tolist()) / window.volume)) + 16, 2**20)
-    points = window.lower + sides * ((0.5 + np.arange(1, tried + 1)[:, None] * steps) % 1)
+        ratio = (1 + ratio) ** (1 / (dimension + 1))
+    steps = ratio ** -np.arange(1.0, dimension + 1)
+    return (0.5 + np.arange(1, count + 1)[:, None] * steps) % 1
+
+
+def scattered_points(window: Window, count: int) -> np.ndarray:
+    """Up to `count` points spread evenly over a window, the same on every call."""
+    lower, upper = window.part_bounds.transpose(1, 0, 2)
+    volumes = np.cumsum((upper - lower).prod(axis=1))
+    tried = min(math.ceil(count * (1.2 * volumes[-1] / window.volume)) + 16, 2**20)
+    part = np.searchsorted(volumes, np.arange(tried) * math.sqrt(2) % 1 * volumes[-1])
+    points = lower[part] + (upper - lower)[part] * even_fractions(tried, window.dimension)
     inside = points[window.contains(points)]
     return (inside if len(inside) else points)[:count]

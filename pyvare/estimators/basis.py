@@ -1,94 +1,286 @@
-"""Uncorrelated combinations of the terms. They make a fit blind to units and origin."""
+"""Uncorrelated combinations of a model's columns. They make a fit blind to units and origin."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from pyvare.compute import linear
-from pyvare.compute.blocks import Blocks
-from pyvare.compute.program import Evaluator, Program
 from pyvare.errors import EstimationError, listing
+from pyvare.estimators import rank
+from pyvare.estimators.empty_levels import EmptyLevels, empty_levels
 from pyvare.estimators.problem import Problem
+from pyvare.estimators.totals import rows_at_points, totals
+from pyvare.integration import quadrature
+from pyvare.integration.integral import Gauge, Integral
+from pyvare.integration.moments import moments
+from pyvare.model.design import Coefficients, Columns
+from pyvare.model.intensity import Intensity
+from pyvare.model.rows import Rows, Standardisation
 
 # A column is lost in rounding if what sets it apart is below this share of its magnitude.
-_VALUE_TOLERANCE = 1e-14
+_TOLERANCE = 2e-14
+# Terms that are more strongly correlated than this are mixed before any sum is taken.
+_LARGEST_INVERSE = 300
 
 
-class Basis(NamedTuple):
-    """At the points, the standard terms (z - anchor - mean) @ transform have covariance I.
+@dataclass(eq=False)
+class Basis:
+    """The standard terms z, which have about zero correlation and unit size at the points.
 
-    Slopes t of the standard terms are slopes `transform @ t` of the terms.
+    In each group z is `loadings`ᵀ times the standardised base, and `sums` is Σ z over the points.
+    The first `levels` terms are constant within groups, and with `has_constant` the very first
+    is 1. Standard coefficients t are the coefficients `transform @ t` of the model's columns,
+    added to those of `blank`.
     """
 
-    mean: np.ndarray
+    standardisation: Standardisation | None
+    whitening: np.ndarray | None
+    loadings: np.ndarray
     transform: np.ndarray
+    blank: Coefficients
+    counts: np.ndarray
+    sums: np.ndarray
+    levels: int = 1
+    has_constant: bool = True
+    strata_share_slopes: bool = True
+    types_share_slopes: bool = True
 
-    def standard(self, rows: np.ndarray) -> np.ndarray:
-        """Rows of 1, the terms and the offset, with the terms made standard."""
-        matrix = np.eye(len(rows))
-        matrix[1:-1, 1:-1] = self.transform.T
-        matrix[1:-1, 0] = -self.mean @ self.transform
-        return linear.mix(matrix, rows)
+    @property
+    def size(self) -> int:
+        return len(self.sums)
+
+    def intensity(self, standard: np.ndarray) -> Intensity:
+        table = self.loadings @ standard
+        if table.size > len(table[0, 0]):
+            # Slopes that are equal to the last digit are summed once for all groups.
+            if self.strata_share_slopes:
+                table[:, :, 1:] = table[:, :1, 1:]
+            if self.types_share_slopes:
+                table[:, :, 1:] = table[:1, :, 1:]
+            table[self.blank.is_empty, 0] = -np.inf
+        return Intensity(table)
+
+    def gauge(self, standard: np.ndarray) -> Gauge:
+        return Gauge(self.intensity(standard), self.counts, self.whitening)
+
+    def terms(self, rows: Rows, kind: int | None = None) -> np.ndarray:
+        """z at points, each of its own type, or at any places for one `kind` of point."""
+        types, strata = self.counts.shape
+        if rows.stratum is None and (types == 1 or kind is not None):
+            return linear.mix(self.loadings[kind or 0, 0].T, rows.base)
+        group = rows.group(strata) if kind is None else rows.stratum
+        loadings = self.loadings.reshape(-1, *self.loadings.shape[2:])[(kind or 0) * strata :]
+        found = np.zeros((self.size, rows.base.shape[1]))
+        for term, values in enumerate(rows.base):
+            found += loadings[:, term].T[:, group] * values
+        return found
+
+    def coefficients(self, standard: np.ndarray) -> Coefficients:
+        return self.blank._replace(values=self.blank.values + self.transform @ standard)
+
+    def weightiest(self, change: np.ndarray) -> str:
+        """The column that matters most in a change of the standard coefficients."""
+        effect = np.abs(self.transform @ change) / (np.linalg.norm(self.transform, axis=1) + 1e-300)
+        names = self.blank.columns.names
+        return names[int(np.argmax(effect[1:])) + 1 if len(names) > 1 else 0]
 
 
-def basis_at_points(problem: Problem, rows: Blocks) -> Basis:
-    """The basis for blocks of `term_rows` at the points."""
-    design, root_size = problem.design, np.sqrt(problem.size)
-    triangle = rows.reduce(_triangle_of_terms, linear.merge_triangles)
-    mean, spread = triangle[0, 1:] / triangle[0, 0], triangle[1:, 1:] / root_size
-    magnitude = np.hypot(design.anchor + mean, np.linalg.norm(spread, axis=0))
+class _Scales(NamedTuple):
+    """The base is `colouring` times a white base, which is `whitening` times the standardised."""
 
-    def complain(columns: list[int]) -> EstimationError:
-        _refuse_empty_levels(problem)
-        names = listing(design.names[column] for column in columns)
-        if len(columns) == 1:
-            return EstimationError(
-                f"The term {names} is constant at the points, so its effect cannot be told from "
-                "the intercept. Drop it."
-            )
-        return EstimationError(f"The terms {names} are collinear at the points. Drop one of them.")
-
-    return Basis(mean, invert(spread, magnitude, _VALUE_TOLERANCE, complain))
+    standardisation: Standardisation
+    whitening: np.ndarray | None
+    colouring: np.ndarray
+    inverse: np.ndarray | None
 
 
-def _triangle_of_terms(rows: np.ndarray) -> np.ndarray:
-    return linear.triangle(rows[:-1])
+def _scales(problem: Problem) -> _Scales:
+    """From a sample of the points. `inverse` is that of the colouring, if no term is lost there."""
+    base = rows_at_points(problem.design.reader(), problem.sample).base
+    size, count = base.shape
+    centre = base.sum(axis=1) / count
+    centre[0] = 0
+    spread = np.zeros((size, size))
+    found = linear.triangle(base - centre[:, None]) / count**0.5
+    spread[: len(found)] = found * np.where(found[:, :1] < 0, -1, 1)
+    spread[0] = 0
+    spread[0, 0] = 1
+    deviation = np.sqrt((spread * spread).sum(axis=0))
+    magnitude = np.hypot(centre, deviation)
+    inverse = rank.clear_inverse(spread, magnitude, 50 * _TOLERANCE)
+    is_clear = inverse is not None
+    if inverse is None:
+        # What the sample cannot tell apart is not blown up: elsewhere it may vary much.
+        lost = np.setdiff1d(np.arange(size), rank.independent(spread, magnitude, _TOLERANCE))
+        fallback = np.where(deviation > 1e-9 * magnitude, deviation, magnitude)
+        spread[lost, lost] = np.where(fallback > 0, fallback, 1)[lost]
+        inverse = np.linalg.inv(spread)
+    colouring, uncolouring = spread.T.copy(), inverse.T.copy()
+    colouring[1:, 0], uncolouring[1:, 0] = centre[1:], -(centre @ inverse)[1:]
+    is_mixed = np.abs(inverse * deviation[:, None]).max() > _LARGEST_INVERSE
+    standardisation = Standardisation(centre, inverse.T if is_mixed else None)
+    whitening = None if is_mixed else inverse.T
+    return _Scales(standardisation, whitening, colouring, uncolouring if is_clear else None)
 
 
-def invert(
-    triangle: np.ndarray,
-    magnitude: np.ndarray,
-    tolerance: float,
-    complain: Callable[[list[int]], Exception],
+def basis_of(problem: Problem) -> Basis:
+    design, scales = problem.design, _scales(problem)
+    if not design.is_plain or scales.inverse is None:
+        return _general_basis(problem, scales)
+    loadings = np.eye(len(scales.inverse)) if scales.whitening is None else scales.whitening.T
+    sums = totals(problem, scales.standardisation, False)
+    blank = Coefficients(design.columns, np.zeros(len(loadings)), np.zeros((1, 1), bool), {})
+    parts = loadings[None, None], scales.inverse.T, blank, sums[..., 0], sums[0, 0] @ loadings
+    return Basis(scales.standardisation, scales.whitening, *parts)
+
+
+def _general_basis(problem: Problem, scales: _Scales) -> Basis:
+    design = problem.design
+    products = totals(problem, scales.standardisation, True)
+    counts = products[..., 0, 0]
+    empty = empty_levels(design, counts)
+    columns = design.columns_with(empty.references)
+    # The columns in terms of the standardised base.
+    colouring = scales.colouring if scales.whitening is None else np.eye(len(design.base))
+    colouring[1:, 0] = scales.standardisation.centre[1:]
+    loadings = colouring.T @ columns.loadings
+
+    order = np.argsort(~columns.is_level, kind="stable")
+    root = _root(products / problem.size, loadings)
+    inverse = None if empty.names else _inverse(root, order, 1e4 * _TOLERANCE)
+    values = np.zeros(len(order))
+    if inverse is None:
+        # The points alone cannot tell an empty level from one that has no area.
+        even = _even_moments(problem, scales.standardisation)
+        live = ~empty.groups[..., None, None]
+        root = _root((products / problem.size + even / 100) * live, loadings)
+        kept = rank.independent(root, np.linalg.norm(root, axis=0), 4 * _TOLERANCE)
+        order = order[np.isin(order, kept)]
+        if not len(order):
+            raise EstimationError("Every term is 0 all over the window. Keep the intercept.")
+        inverse = np.linalg.inv(_triangle(root[:, order]))
+        is_present = even[..., 0, 0] > 0
+        values = _without_estimate(columns, order, empty.groups, is_present)
+        empty = _reported(problem, empty, is_present, columns.names, values)
+
+    levels = int(columns.is_level[order].sum())
+    transform = np.zeros((len(values), len(order)))
+    transform[order] = inverse
+    is_live = ~empty.groups & (counts > 0)
+    has_constant = _put_constant_first(transform, (loadings[:, :, 0] @ transform)[is_live], levels)
+    standard = loadings @ transform
+    if has_constant:
+        standard[..., 0] = np.eye(len(design.base))[0]
+    slopes = columns.loadings[:, :, 1:]
+    return Basis(
+        scales.standardisation,
+        scales.whitening,
+        standard,
+        transform,
+        Coefficients(columns, values, empty.groups, empty.references),
+        counts,
+        np.tensordot(products[:, :, 0], standard, 3),
+        levels,
+        has_constant,
+        strata_share_slopes=bool((slopes == slopes[:, :1]).all()),
+        types_share_slopes=bool((slopes == slopes[:1]).all()),
+    )
+
+
+def _root(products: np.ndarray, loadings: np.ndarray) -> np.ndarray:
+    """A matrix whose columns have the same sums of products as the model's."""
+    present = products[..., 0, 0] > 0
+    products, loadings = products[present], loadings[present]
+    scale = np.sqrt(np.maximum(products.diagonal(axis1=1, axis2=2), 1e-300))
+    values, vectors = np.linalg.eigh(products / scale[:, None] / scale[:, :, None])
+    roots = np.sqrt(np.where(values > 1e-13, values, 0))[..., None] * vectors.transpose(0, 2, 1)
+    root = ((roots * scale[:, None]) @ loadings).reshape(-1, loadings.shape[-1])
+    return np.asarray(np.linalg.qr(root, "r")) if len(root) > 2 * root.shape[1] else root
+
+
+def _triangle(root: np.ndarray) -> np.ndarray:
+    triangle = np.asarray(np.linalg.qr(root, "r"))
+    return triangle * np.where(triangle.diagonal() < 0, -1, 1)[:, None]
+
+
+def _inverse(root: np.ndarray, order: np.ndarray, tolerance: float) -> np.ndarray | None:
+    ordered = root[:, order]
+    return rank.clear_inverse(_triangle(ordered), np.linalg.norm(ordered, axis=0), tolerance)
+
+
+def _even_moments(problem: Problem, standardisation: Standardisation) -> np.ndarray:
+    """The means of b bᵀ over the domain, weighted by the offset alone."""
+    design = problem.design
+    nodes = quadrature.first_quadrature(
+        Integral(problem.domain, design, standardisation, problem.sample)
+    )
+    flat = Intensity(np.zeros((design.type_count, design.strata, len(design.base))))
+    sums = moments(nodes, flat, None).values
+    return sums / sums[..., 0, 0].sum()
+
+
+def _without_estimate(
+    columns: Columns, kept: np.ndarray, is_empty: np.ndarray, is_present: np.ndarray
 ) -> np.ndarray:
-    """The inverse of a triangular factor, or a complaint about the first dependent columns."""
-    magnitude = np.where(magnitude > 0, magnitude, 1.0)
-    scaled = triangle / magnitude
-    lost = np.flatnonzero(np.abs(scaled.diagonal()) <= tolerance)
-    size = lost[0] + 1 if len(lost) else len(scaled)
-    scaled = scaled[:size, :size]
-    if len(lost):
-        scaled[-1, -1] = tolerance / 2
-    inverse = np.linalg.inv(scaled)
-    amplification = np.abs(inverse).sum(axis=0)
-    if amplification.max() * tolerance <= 1:
-        return inverse / magnitude[:, None]
-    last = int(np.argmax(amplification * tolerance > 1))
-    lengths = np.linalg.norm(scaled, axis=0)
-    if lengths[last] <= 10 * tolerance:
-        raise complain([last])
-    parts = np.abs(inverse[:, last]) * lengths
-    raise complain(sorted({last, *np.flatnonzero(parts > 1e-5 * parts.max()).tolist()}))
+    """0 for the kept columns, −∞ for those that mark an empty level, and NaN for the others."""
+    level = columns.loadings[:, :, 0]
+    marks_empty = ~level[~is_empty & is_present].any(axis=0) & (level[is_present] >= 0).all(axis=0)
+    values = np.where(
+        marks_empty & level[is_present].any(axis=0) & columns.is_level, -np.inf, np.nan
+    )
+    # Once a level has zero intensity, its interactions have nothing left to say.
+    taken = np.zeros(is_empty.shape, bool)
+    for column in np.flatnonzero(values == -np.inf):
+        marked = (level[..., column] > 0) & is_present
+        values[column] = -np.inf if (marked & ~taken).any() else np.nan
+        taken |= marked
+    values[kept] = 0
+    return values
 
 
-def _refuse_empty_levels(problem: Problem) -> None:
-    for name, levels in problem.design.factors.items():
-        indicators = Evaluator(Program(list(levels.values())), problem.design.sources(), False)
-        counts = problem.points.map(indicators).reduce(lambda rows: rows.sum(axis=1))
-        if empty := [level for level, count in zip(levels, counts, strict=True) if not count]:
-            raise EstimationError(
-                f"No points lie where {name} has the level {listing(empty)}, so the intensity "
-                "there has no finite log. Merge that level with another, or take its area out of "
-                "the window."
-            )
+def _reported(
+    problem: Problem,
+    empty: EmptyLevels,
+    is_present: np.ndarray,
+    names: list[str],
+    values: np.ndarray,
+) -> EmptyLevels:
+    """Warn of the levels and columns without an estimate. A level without area is not empty."""
+    found = [(name, groups) for name, groups in empty.names if (groups & is_present).any()]
+    if found:
+        places = ", or where ".join(name for name, _ in found[:6]) + ", …" * (len(found) > 6)
+        infinite = [name for name, value in zip(names, values, strict=True) if value == -np.inf]
+        problem.doubt(
+            f"No points lie where {places}, so the fitted intensity there is zero"
+            + (f" and the coefficient of {listing(infinite)} is -inf." if infinite else ".")
+            + " The first level with points is the reference." * bool(empty.references)
+            + " Merge such a level with another for a finite estimate."
+        )
+    if aliased := [name for name, value in zip(names, values, strict=True) if np.isnan(value)]:
+        problem.doubt(
+            f"The coefficient of {listing(aliased)} is NaN: the term is constant, or collinear "
+            "with those before it, so it was left out."
+        )
+    groups = np.zeros_like(is_present)
+    for _, own in found:
+        groups |= own
+    return EmptyLevels(groups, found, empty.references)
+
+
+def _put_constant_first(transform: np.ndarray, by_group: np.ndarray, levels: int) -> bool:
+    """Turn the level terms so that the first is 1, if they add up to a constant at all."""
+    if not levels:
+        return False
+    if np.ptp(by_group[:, 0]) <= 1e-12 * abs(by_group[0, 0]):
+        transform[:, 0] /= by_group[0, 0]
+        return True
+    recipe = np.linalg.lstsq(by_group[:, :levels], np.ones(len(by_group)))[0]
+    if np.abs(by_group[:, :levels] @ recipe - 1).max() > 1e-8:
+        return False
+    turn = np.linalg.qr(recipe[:, None], "complete")[0]
+    turn[:, 0] = recipe
+    transform[:, :levels] = transform[:, :levels] @ turn
+    return True

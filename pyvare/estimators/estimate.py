@@ -8,34 +8,59 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyvare.compute import linear
+from pyvare.compute.places import Places
+from pyvare.estimators.basis import Basis
+from pyvare.model.design import Coefficients
+from pyvare.model.rows import Reader
+
 
 class Influence(NamedTuple):
-    """To first order, the slopes' error is `transform @ (Σψ - ∫ψρ)`, with ψ = `evaluate(points)`.
+    """To first order, the standard coefficients err by Σψ − ∫ψρ.
 
-    `evaluate` can be sent to another process. `reading` is how it reads rasters, and `poisson` is
-    the Poisson covariance of Σψ where the model gives it.
+    ψ is `of_terms` times the standard terms, plus `of_extra` times the rows that `extra` gives at
+    places. `extra` can be sent to another process, and `reading` is how it reads rasters.
     """
 
-    evaluate: Callable[[np.ndarray], np.ndarray]
-    transform: np.ndarray
+    of_terms: np.ndarray
+    extra: Callable[[Places], np.ndarray] | None = None
+    of_extra: np.ndarray | None = None
     reading: str = "nearest"
-    poisson: np.ndarray | None = None
 
 
-class Level(NamedTuple):
-    """log ρ = `value` + θ·(z - anchor) + offset, and `mean` is the mean of z - anchor under ρ."""
+def influence_at(influence: Influence, reader: Reader, basis: Basis, places: Places) -> np.ndarray:
+    """ψ at points. `reader` gives the standardised base."""
+    found = linear.mix(influence.of_terms, basis.terms(reader(places)))
+    if influence.extra is not None and influence.of_extra is not None:
+        found += linear.mix(influence.of_extra, influence.extra(places))
+    return found
 
-    value: float
-    mean: np.ndarray
+
+@dataclass(eq=False)
+class Solution:
+    """The `standard` coefficients, and the `information` ∫ z zᵀ ρ of the standard terms.
+
+    `poisson` gives their covariance for a Poisson process. `count` is ∫ρ.
+    """
+
+    basis: Basis
+    standard: np.ndarray
+    information: np.ndarray
+    count: float
+    coefficients: Coefficients
+    influence: Callable[[], Influence]
+    poisson: Callable[[], np.ndarray]
 
 
-@dataclass
+@dataclass(eq=False)
 class Estimate:
-    """`options` repeats the fit, with nothing left to choose. `level` may be left to find."""
+    """`options` repeats the fit, with nothing left to choose.
+
+    A variational test finds its `slopes` without an integral, and leaves the rest to `solve`.
+    """
 
     method: str
     options: dict[str, Any]
-    theta: np.ndarray
-    influence: Callable[[], Influence]
-    level: Level | None = None
+    solve: Callable[[], Solution]
+    slopes: np.ndarray | None = None
     notes: list[str] = field(default_factory=list)

@@ -2,60 +2,80 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from pyvare import options
-from pyvare.compute.blocks import Blocks
+from pyvare.compute.grids import StencilField
 from pyvare.data.pattern import PointPattern
-from pyvare.errors import InputError, listing
-from pyvare.estimators.derivative import estimator as variational
-from pyvare.estimators.derivative import tapers
-from pyvare.estimators.estimate import Estimate, Influence
+from pyvare.errors import EstimationError, InputError, PyvareWarning, listing
+from pyvare.estimators.basis import basis_of
+from pyvare.estimators.derivative import estimator as derivative
+from pyvare.estimators.derivative.terms import slope_names
+from pyvare.estimators.estimate import Estimate, Solution
 from pyvare.estimators.likelihood import estimator as likelihood
 from pyvare.estimators.problem import Problem
 from pyvare.estimators.reweighted import estimator as reweighted
-from pyvare.model.design import Design, design_for
+from pyvare.estimators.setting import Request
+from pyvare.integration import survey
+from pyvare.options import Seed
 
 TESTS = ("auto", "div", "z", "gradient", "reweighted")
+LIMIT = "limit"
+"""The `cells` of a reweighted test that is taken to its limit, the likelihood."""
+
 _DEFAULT_EPS = 0.05
 _DUMMIES_PER_POINT, _LEAST_DUMMIES = 4, 1024
+# In standard errors. Past this error of the integral, "gradient" is the better choice.
+_LARGEST_SAMPLING_ERROR = 0.5
 
 
 def variational_problem(
-    pattern: PointPattern, formula: str, data: Any, test: Any, derivatives: Any, missing: str
+    pattern: PointPattern,
+    request: Request,
+    data: object,
+    test: object,
+    derivatives: object,
+    missing: str,
 ) -> Problem:
-    extras = tuple(test) if isinstance(test, list | tuple) else ()
     if not isinstance(test, list | tuple):
         options.choice("test", test, TESTS)
-    elif not all(isinstance(item, str) for item in test):
+    elif all(isinstance(item, str) for item in test):
+        request = request._replace(extras=tuple(test))
+    else:
         raise InputError(
             f"test={test!r:.80} must list expressions as text, such as ['sin(x)', 'h']. "
             "Put a Python function in data, and name it."
         )
     if derivatives is not None:
         options.choice("derivatives", derivatives, ("spline", "stencil"))
-    if derivatives == "stencil":
-        design = design_for(formula, data, pattern.window, extras, whole=True)
-        if not (broken := _incomplete_stencils(pattern.blocks, design)):
-            return Problem(pattern, formula, design, missing)
-    design = design_for(formula, data, pattern.window, extras)
-    if derivatives == "stencil" and design.window.volume < pattern.window.volume / 2:
+    if derivatives != "stencil":
+        return Problem(pattern, request, data, missing)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PyvareWarning)
+        whole = Problem(pattern, request._replace(keep_gaps=True), data, missing)
+    fields = [layer.stencil(filled=False) for layer in whole.domain.covariates.layers.values()]
+    broken = pattern.blocks.reduce(functools.partial(_count_incomplete, fields))
+    if not broken:
+        return Problem(pattern, whole.request, data, missing)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PyvareWarning)
+        domain = Problem(pattern, request, data).domain
+    if survey.area_of(domain) < domain.window_area / 2:
         raise InputError(
             f"derivatives='stencil' needs the nine pixels about each point, but {broken} points "
-            f"lack some in {listing(design.incomplete)}. Fill those pixels."
+            f"lack some in {listing(domain.incomplete)}. Fill those pixels."
         )
-    return Problem(pattern, formula, design, missing)
+    return Problem(pattern, request, data, missing)
 
 
-def _incomplete_stencils(points: Blocks, design: Design) -> int:
-    fields = [layer.stencil(filled=False) for layer in design.layers.values()]
-    return points.reduce(functools.partial(_count_incomplete, fields))
-
-
-def _count_incomplete(fields: list[Any], points: np.ndarray) -> int:
+def _count_incomplete(fields: list[StencilField], points: np.ndarray) -> int:
     complete = np.ones(len(points), bool)
     for field in fields:
         with np.errstate(all="ignore"):
@@ -66,70 +86,104 @@ def _count_incomplete(fields: list[Any], points: np.ndarray) -> int:
 
 
 def run_vare(
-    problem: Problem, test: Any, eps: Any = None, derivatives: Any = None, cells: Any = None
+    problem: Problem,
+    test: str | Sequence[str],
+    eps: float | None = None,
+    derivatives: str | None = None,
+    cells: int | Sequence[int] | None = None,
 ) -> Estimate:
-    design, window, asked = problem.design, problem.design.window, test
-    if test == "auto":
-        test, reason = _chosen_test(design)
-    where = f"with test={test!r}" + (", which 'auto' chose" if asked == "auto" else "")
-    if test == "reweighted":
+    if test in ("auto", "reweighted"):
+        where = "with test='reweighted'" + ", which 'auto' chose" * (test == "auto")
         options.refuse_unused(where, eps=eps, derivatives=derivatives)
-        cells = None if cells is None else options.counts_per_axis("cells", cells, window.dimension)
-    else:
-        options.refuse_unused(where, cells=cells, eps=eps if test == "gradient" else None)
-        if not design.layers:
-            options.refuse_unused("without rasters", derivatives=derivatives)
-        if eps is not None:
-            eps = options.length("eps", eps, zero=True)
-        elif test != "gradient":
-            eps = _DEFAULT_EPS * float((window.upper - window.lower).min())
-    if not isinstance(test, str) and len(test := list(test)) != len(design.names):
+        if cells is not None:
+            counts = options.counts_per_axis("cells", cells, problem.domain.dimension)
+            return reweighted.estimate(problem, counts)
+        return _default(problem) if test == "auto" else reweighted.estimate(problem, None)
+
+    options.refuse_unused(
+        f"with test={test!r}", cells=cells, eps=eps if test == "gradient" else None
+    )
+    if not problem.domain.covariates.layers:
+        options.refuse_unused("without rasters", derivatives=derivatives)
+    if problem.domain.on_globe:
         raise InputError(
-            f"test has {len(test)} expressions, but needs one for each of the "
-            f"{len(design.names)} terms: {listing(design.names)}."
+            f"test={test!r} needs planar coordinates, and these are degrees. Use the default test, "
+            "or project the layers: to_crs= when reading, or --to-crs."
         )
-    if not design.names:
-        return _without_slopes("vare", {"test": test})
-    if test == "reweighted":
-        estimate = reweighted.estimate(problem, cells)
-    else:
-        estimate = variational.estimate(problem, test, eps, derivatives or "spline")
-    if asked == "auto":
-        estimate.notes.insert(0, f"test='auto' chose {test!r}, as {reason}.")
+    if eps is not None:
+        eps = options.length("eps", eps, zero=True)
+    elif test != "gradient":
+        outline = problem.domain.outline
+        eps = _DEFAULT_EPS * float((outline.upper - outline.lower).min())
+    if not isinstance(test, str):
+        test, names = list(test), slope_names(problem)
+        if len(test) != len(names):
+            raise InputError(
+                f"test has {len(test)} expressions, but needs one for each of the "
+                f"{len(names)} terms: {listing(names)}."
+            )
+    if len(problem.design.base) == 1 and problem.design.strata == 1:
+        settled = likelihood.settle(problem, basis_of(problem), True)
+        return likelihood.as_estimate(problem, settled, "vare", {"test": test})
+    return derivative.estimate(problem, test, eps, derivatives or "spline")
+
+
+def _default(problem: Problem) -> Estimate:
+    settled = likelihood.settle(problem, basis_of(problem), True)
+    is_hard = problem.domain.dimension > survey.LATTICE_DIMENSIONS
+    if is_hard and settled.nodes.error > _LARGEST_SAMPLING_ERROR:
+        with contextlib.suppress(InputError, EstimationError):
+            estimate = derivative.estimate(problem, "gradient", None, "spline")
+            estimate.notes.append(
+                "test='auto' chose 'gradient', as the likelihood's integral does not settle in so "
+                "many dimensions. It estimates local contrasts, which are the likelihood's slopes "
+                "only if the model is right."
+            )
+            return estimate
+    return _at_the_limit(problem, settled)
+
+
+def _at_the_limit(problem: Problem, settled: likelihood.Settled) -> Estimate:
+    estimate = likelihood.as_estimate(
+        problem, settled, "vare", {"test": "reweighted", "cells": LIMIT}
+    )
+    estimate.notes.insert(
+        0,
+        "test='auto' chose 'reweighted' in the limit of fine cells, which is the likelihood, and "
+        "estimates what mcle and ppm() estimate.",
+    )
     return estimate
 
 
-def _chosen_test(design: Design) -> tuple[str, str]:
-    if not design.smooth:
-        return "reweighted", "not every term is a smooth function of the coordinates"
-    if tapers.is_narrow(design.window):
-        return "reweighted", "the window is too narrow for a taper"
-    return "gradient", "every term is a smooth function of the coordinates"
-
-
 def run_mcle(
-    problem: Problem, dummy: Any = None, n_dummy: Any = None, seed: Any = None
+    problem: Problem, dummy: object = None, n_dummy: int | None = None, seed: Seed = None
 ) -> Estimate:
+    count, whole_seed = 0, None
     if not isinstance(dummy, str):
         options.refuse_unused("unless dummy is 'grid' or 'random'", n_dummy=n_dummy)
     elif n_dummy is None:
-        n_dummy = max(_DUMMIES_PER_POINT * problem.size, _LEAST_DUMMIES)
+        count = max(_DUMMIES_PER_POINT * problem.size, _LEAST_DUMMIES)
     else:
-        n_dummy = options.count("n_dummy", n_dummy)
-    if isinstance(dummy, str) and dummy == "random":
-        # A whole number, so that a stored fit can draw the same nodes again.
-        is_plain = isinstance(seed, int) and seed >= 0
-        seed = seed if is_plain else int(options.generator(seed).integers(2**63))
-    else:
+        count = options.count("n_dummy", n_dummy)
+    if not isinstance(dummy, str) or dummy != "random":
         options.refuse_unused("unless dummy='random'", seed=seed)
-    if not problem.design.names:
-        return _without_slopes("mcle", {})
-    return likelihood.estimate(problem, dummy, n_dummy, seed)
+    elif isinstance(seed, int) and seed >= 0:
+        whole_seed = seed
+    else:
+        # A whole number, so that a stored fit can draw the same nodes again.
+        whole_seed = int(options.generator(seed).integers(2**63))
+    return likelihood.estimate(problem, dummy, count, whole_seed)
 
 
-def _without_slopes(method: str, chosen: dict[str, Any]) -> Estimate:
-    return Estimate(method, chosen, np.zeros(0), lambda: Influence(_no_rows, np.zeros((0, 0))))
+def repeat(problem: Problem, method: str, chosen: Mapping[str, Any]) -> Estimate:
+    """Run again with an estimate's options. A fit by other software becomes our likelihood."""
+    if method != "vare":
+        return run_mcle(problem, **chosen)
+    if chosen.get("cells") == LIMIT:
+        return _at_the_limit(problem, likelihood.settle(problem, basis_of(problem), True))
+    return run_vare(problem, **chosen)
 
 
-def _no_rows(points: np.ndarray) -> np.ndarray:
-    return np.zeros((0, len(points)))
+def solution_again(problem: Problem, method: str, chosen: Mapping[str, Any]) -> Solution:
+    """The solution of `repeat`, without any warnings."""
+    return repeat(problem.quiet(), method, chosen).solve()

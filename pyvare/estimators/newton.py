@@ -1,52 +1,64 @@
-"""Newton's method with step halving, for slopes of standard terms."""
+"""Newton's method with step halving, for the coefficients of standard terms."""
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.linalg import lapack
 
 from pyvare.errors import EstimationError
-from pyvare.estimators.basis import Basis
 
-_MOST_EVALUATIONS = 200
-# The last step is still taken, which leaves an error of about its square.
-_LAST_STEP = 1e-6
 _SMALLEST_SHARE = 1e-12
+_LONGEST_STEP = 20.0
+
+Details = TypeVar("Details")
 
 
-class Trial(NamedTuple):
-    """A `loss` to lower, and an equation whose root lies about `jacobian⁻¹ residual` away."""
+class Trial(NamedTuple, Generic[Details]):
+    """An `objective` to lower, and an equation whose root is about `jacobian⁻¹ residual` away."""
 
-    loss: float
+    objective: float
     residual: np.ndarray
     jacobian: np.ndarray
-    details: Any
+    details: Details
+
+
+class Root(NamedTuple, Generic[Details]):
+    """The last `trial` was made at `near`, from where the root is one small `step` away."""
+
+    near: np.ndarray
+    step: np.ndarray
+    trial: Trial[Details]
 
 
 def solve(
-    evaluate: Callable[[np.ndarray], Trial], start: np.ndarray, basis: Basis, names: list[str]
-) -> tuple[np.ndarray, np.ndarray, Trial]:
-    """Slopes near the root, the last step from there, and their trial."""
-    slopes, trial, share, step = start, evaluate(start), 1.0, start
-    for _ in range(_MOST_EVALUATIONS):
+    evaluate: Callable[[np.ndarray], Trial[Details]],
+    start: np.ndarray,
+    is_last: Callable[[np.ndarray, np.ndarray], bool],
+    culprit: Callable[[np.ndarray], str],
+    most: int = 200,
+) -> Root[Details]:
+    """`is_last` judges a step and its residual. `culprit` names the main term in a change."""
+    at, trial, share, step = start, evaluate(start), 1.0, start
+    for _ in range(most):
         _, _, full, failed = lapack.dgesv(trial.jacobian, trial.residual)
-        size = math.hypot(*full.tolist())
-        if failed or not size < 1e100 or share < _SMALLEST_SHARE:
+        length = math.hypot(*full.tolist())
+        if failed or not length < 1e100 or share < _SMALLEST_SHARE:
             break
         step = full
-        if size <= _LAST_STEP:
-            return slopes, step, trial
-        attempt = evaluate(slopes + share * step)
-        if attempt.loss <= trial.loss + 1e-14 * abs(trial.loss):
-            slopes, trial, share = slopes + share * step, attempt, min(1.0, 4 * share)
+        if is_last(step, trial.residual):
+            return Root(at, step, trial)
+        # Far from the root the step can be absurdly long, and halving it would take many passes.
+        longest = _LONGEST_STEP + math.hypot(*(at - start).tolist())
+        tried = at + share * min(1, longest / length) * step
+        attempt = evaluate(tried)
+        if attempt.objective <= trial.objective + 1e-13 * abs(trial.objective):
+            at, trial, share = tried, attempt, min(1.0, 4 * share)
         else:
             share /= 2
-    spread = np.linalg.norm(np.linalg.inv(basis.transform), axis=0)
-    worst = names[int(np.argmax(np.abs(basis.transform @ (slopes + step)) * spread))]
     raise EstimationError(
-        f"Newton's method did not converge: the coefficient of {worst!r} does not settle. The "
-        "points may all lie at an extreme of that term, or the nodes or cells may be too few to "
-        "see it vary. Drop or transform the term."
+        f"Newton's method did not converge: the coefficient of {culprit(at + step)!r} does not "
+        "settle. The points may all lie at an extreme of that term, or the nodes or cells may be "
+        "too few to see it vary. Drop or transform the term."
     )

@@ -63,7 +63,7 @@ def as_record(fit: Fit) -> dict[str, Any]:
         "method": fit.method,
         "test": fit.test,
         "formula": fit.formula,
-        "points": fit._problem.size,
+        "points": fit.model.problem.size,
         "coef": column("estimate"),
         "se": column("se (poisson)"),
         "se_cluster": column("se (cluster)"),

@@ -23,12 +23,16 @@ class Formula:
     variables: tuple[Tree, ...]
     terms: tuple[tuple[int, ...], ...]
     offsets: tuple[Tree, ...]
+    intercept: bool
 
     @functools.cached_property
     def names(self) -> tuple[str, ...]:
         """The names that the terms and offsets mention."""
         used = [self.variables[index] for term in self.terms for index in term]
         return names_in([*dict.fromkeys(used), *self.offsets])
+
+    def term_label(self, term: tuple[int, ...]) -> str:
+        return ":".join(label(self.variables[index]) for index in term)
 
 
 def names_in(trees: Iterable[Tree]) -> tuple[str, ...]:
@@ -48,7 +52,8 @@ def expand(text: str, available: tuple[str, ...]) -> Formula:
     if any(len(term) > 1 and term & offsets.keys() for term in terms):
         raise InputError("An offset cannot be part of an interaction. Add it with +.")
     slopes = sorted((term for term in terms if term - offsets.keys()), key=len)
-    return Formula(variables, tuple(tuple(sorted(term)) for term in slopes), (*offsets.values(),))
+    ordered = tuple(tuple(sorted(term)) for term in slopes)
+    return Formula(variables, ordered, tuple(offsets.values()), expansion.intercept)
 
 
 def _is_offset(tree: Tree) -> bool:
@@ -60,14 +65,14 @@ class _Expansion:
         self.available = available
         self.variables: dict[str, tuple[Tree, int]] = {}
         self.work = 0
+        self.intercept, self.is_adding = True, True
 
     def joined(self, terms: list[_Term], sign: str, tree: Tree) -> list[_Term]:
-        others = self.terms(tree)
         if sign == "+":
-            return self._distinct(terms + others)
-        if frozenset() in others:
-            raise _intercept_error()
-        removed = set(others)
+            return self._distinct(terms + self.terms(tree))
+        self.is_adding = not self.is_adding
+        removed = set(self.terms(tree))
+        self.is_adding = not self.is_adding
         return [term for term in terms if term not in removed]
 
     def terms(self, tree: Tree) -> list[_Term]:
@@ -79,9 +84,9 @@ class _Expansion:
             case Call("+" | "-" as sign, (left, right)):
                 return self.joined(self.terms(left), sign, right)
             case Call(":" | "*" | "/" | "%in%" as operator, (left, right)):
-                return self._crossed(operator, self._slopes(left), self._slopes(right))
+                return self._crossed(operator, self.terms(left), self.terms(right))
             case Call("^", (base, power)):
-                terms = result = self._slopes(base)
+                terms = result = self.terms(base)
                 for _ in range(_degree(power, tree) - 1):
                     result = self._products(terms, result)
                 return result
@@ -91,18 +96,14 @@ class _Expansion:
                 if not self.available:
                     raise InputError("The formula's . stands for all of data, but data is empty.")
                 return self._distinct(self._variable(Name(name)) for name in self.available)
-            case 0.0:
-                raise _intercept_error()
-            case 1.0:
-                return [frozenset()]
+            case 0.0 | 1.0:
+                self.intercept = self.is_adding == (tree == 1)
+                return []
             case float() | str():
                 raise InputError(
                     f"{label(tree)} is not a term. Put arithmetic inside I(), as in I(2 * x)."
                 )
         return [self._variable(tree)]
-
-    def _slopes(self, tree: Tree) -> list[_Term]:
-        return [term for term in self.terms(tree) if term]
 
     def _variable(self, tree: Tree) -> _Term:
         return frozenset([self.variables.setdefault(label(tree), (tree, len(self.variables)))[1]])
@@ -126,15 +127,10 @@ class _Expansion:
         found: dict[_Term, None] = {}
         for term in terms:
             found[term] = None
-            if len(found) > limits.COEFFICIENTS + 1:
+            if len(found) > limits.COEFFICIENTS:
                 break
-        size = len(found) - (frozenset() in found)
-        limits.check("The number of terms", size, limits.COEFFICIENTS, "Use fewer.")
+        limits.check("The number of terms", len(found), limits.COEFFICIENTS, "Use fewer.")
         return list(found)
-
-
-def _intercept_error() -> InputError:
-    return InputError("The intercept cannot be removed: leave out - 1 and + 0.")
 
 
 def _degree(power: Tree, whole: Tree) -> int:

@@ -24,6 +24,10 @@ class Call:
     args: tuple[Tree, ...]
 
 
+class WholeNumber(float):
+    """A number written as 1L, which R keeps in the term's name."""
+
+
 Tree = Name | Call | float | bool | str
 
 # R's precedence; a higher number binds more tightly.
@@ -40,7 +44,8 @@ BINARY = {
 _UNARY = {"!": 3, "+": 9, "-": 9}
 PLAIN_NAME = r"(?:[^\W\d_]|\.(?![0-9]))[\w.]*"
 _TOKEN = re.compile(
-    rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+    rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?L?)
+    |(?P<package>(?:splines|stats|base|spatstat(?:\.model)?)::)
     |(?P<name>{PLAIN_NAME})
     |(?P<quoted>`[^`\\\x00-\x1f]+`)
     |(?P<text>"[^"\\\x00-\x1f]*"|'[^'\\\x00-\x1f]*')
@@ -63,11 +68,14 @@ def parse_formula(text: str) -> list[tuple[str, Tree]]:
     if any(token.text == "~" for token in parser.tokens[1:]):
         parser.fail("give only the right-hand side; the pattern is an argument of its own", 0)
     parser.accept("~")
+    first = parser.index
     parts = [(parser.accept("-", "+") or "+", parser.expression(BINARY["*"]))]
     while sign := parser.accept("+", "-"):
         parts.append((sign, parser.expression(BINARY["*"])))
     if parser.next.text in BINARY:
-        parser.fail("a comparison must stand inside I(), as in I(elev > 140)")
+        # As in R, a comparison binds more weakly than +, so all of it is one term.
+        parser.index = first
+        parts = [("+", parser.expression(0))]
     parser.expect_end()
     return parts
 
@@ -100,7 +108,7 @@ class _Parser:
                 str(found.lastgroup), found[0].replace("**", "^", found[0] == "**"), found.start()
             )
             for found in _TOKEN.finditer(text)
-            if found.lastgroup != "space"
+            if found.lastgroup not in ("space", "package")
         ]
         self.tokens.append(_Token("end", "", len(text)))
         self.heights: dict[int, int] = {}
@@ -148,7 +156,7 @@ class _Parser:
             self.fail("expected a name, a number or an opening parenthesis")
         self.index += 1
         if kind == "number":
-            return float(text)
+            return WholeNumber(text[:-1]) if text.endswith("L") else float(text)
         if kind == "text":
             return text[1:-1]
         if kind == "name" and self.accept("("):

@@ -1,29 +1,60 @@
-"""The standard error of the difference between two estimators on the same points."""
+"""The difference between two estimators on the same points, in units of its standard error."""
 
 from __future__ import annotations
 
 import functools
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from pyvare.compute import linear
-from pyvare.inference import cluster
-from pyvare.inference.linearised import Linearised
-from pyvare.inference.residuals import residuals_of
+from pyvare.compute.places import Places
+from pyvare.estimators.estimate import influence_at
+from pyvare.inference.fitted import FittedModel
+from pyvare.integration.survey import area_of
+
+DISAGREE_FROM = 3.0
+# Estimators that are nearly the same still differ by their integration error, which is not random.
+_LEAST_ERROR = 0.1
+
+Part = tuple[np.ndarray, Callable[[Places], np.ndarray]]
 
 
-def difference_errors(first: Linearised, second: Linearised, bandwidth: float | None) -> np.ndarray:
-    """For each coefficient: under a Poisson process, or with a `bandwidth` under clustering."""
-    if bandwidth is None:
-        parts = [(fit.to_coefficients, fit.evaluate) for fit in (first, second)]
-        return np.sqrt(first.problem.points.reduce(functools.partial(_squares, parts)))
-    one, other = residuals_of(first), residuals_of(second)
-    change = first.to_coefficients @ (one.observed - one.expected)
-    change -= second.to_coefficients @ (other.observed - other.expected)
-    return np.sqrt(np.maximum(cluster.products(one.bins, change, bandwidth).diagonal(), 0))
+def scores(model: FittedModel, reference: FittedModel, kind: str) -> np.ndarray:
+    """For each coefficient. They allow for the fits' sharing their points."""
+    if kind == "poisson":
+        squares = model.problem.points.reduce(
+            functools.partial(_squares, _part(model), _part(reference))
+        )
+    else:
+        one, other = (
+            m.solution.basis.transform @ m.residuals.influence for m in (model, reference)
+        )
+        squares = reference.residuals.smoother.products(one - other, reference.bandwidth).diagonal()
+    floor = _LEAST_ERROR**2 * reference.covariance("poisson").matrix.diagonal()
+    with np.errstate(invalid="ignore"):
+        change = model.coefficients.values - reference.coefficients.values
+    return change / np.sqrt(np.maximum(squares, 0) + floor)
 
 
-def _squares(parts: list[tuple[np.ndarray, Any]], points: np.ndarray) -> np.ndarray:
-    one, other = (linear.mix(matrix, evaluate(points)) for matrix, evaluate in parts)
+def _part(model: FittedModel) -> Part:
+    problem, basis = model.ready("A comparison"), model.solution.basis
+    reader = problem.design.reader(basis.standardisation, problem.compiled)
+    return basis.transform, functools.partial(
+        influence_at, model.solution.influence(), reader, basis
+    )
+
+
+def _squares(first: Part, second: Part, places: Places) -> np.ndarray:
+    one, other = (linear.mix(matrix, influence(places)) for matrix, influence in (first, second))
     return ((one - other) ** 2).sum(axis=1)
+
+
+def same_points(first: FittedModel, second: FittedModel) -> bool:
+    """Whether two fits have the same points, and domains of the same area."""
+    one, other = first.problem, second.problem
+    if one.size != other.size or one.design.type_count != other.design.type_count:
+        return False
+    if not np.isclose(area_of(one.domain), area_of(other.domain), 1e-6, 0):
+        return False
+    return np.array_equal(one.sample.points, other.sample.points)

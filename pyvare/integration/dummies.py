@@ -1,50 +1,79 @@
 """Dummy points: integration nodes that the user chooses, as in the paper's tables."""
 
-from typing import Any
-
 import numpy as np
 
 from pyvare import limits, options
 from pyvare.compute.blocks import LocalBlocks
-from pyvare.data import screening
+from pyvare.compute.places import Places
+from pyvare.data import globe, screening
 from pyvare.data.arrays import numbers
-from pyvare.data.window import Window
+from pyvare.data.cover import Edges
 from pyvare.errors import InputError
-from pyvare.integration import lattice
-from pyvare.integration.lattice import Rule
+from pyvare.integration import lattice, rules, survey
+from pyvare.integration.bins import bins_over
+from pyvare.integration.domain import Domain
+from pyvare.integration.rules import Nodes, Rule
 
 
-def dummy_rule(window: Window, dummy: Any, count: int, seed: Any) -> Rule:
+def dummy_rule(domain: Domain, dummy: object, count: int, seed: int | None) -> Rule:
     """About `count` nodes on a "grid", `count` "random" ones, or the given (m, d) array."""
     if isinstance(dummy, str):
         options.choice("dummy", dummy, ("grid", "random"))
         limits.check("n_dummy", count, limits.DUMMY_POINTS, "Use fewer dummy points.")
         if dummy == "grid":
-            sizes = zip(
-                window.lower, window.upper, lattice.square_counts(window, count), strict=True
-            )
-            return lattice.lattice_rule(window, [np.linspace(a, b, k + 1) for a, b, k in sizes])
-        nodes = uniform_points(window, count, options.generator(seed))
+            return rules.lattice_rule(domain, domain.cover(_grid(domain, count)))
+        nodes = uniform_points(domain, count, options.generator(seed))
     else:
-        nodes = numbers("dummy", dummy)
-        if nodes.shape[1:] != (window.dimension,) or not len(nodes):
-            raise InputError(
-                f"dummy must be 'grid', 'random' or an (m, {window.dimension}) array, "
-                f"not {dummy!r:.60}."
-            )
-        outside = screening.Flagged.among(nodes, ~window.contains(nodes))
-        if outside.total:
-            raise InputError(
-                f"dummy: {outside.total} points lie outside the window: {outside.examples()}."
-            )
-    weight = window.volume / len(nodes)
-    blocks = LocalBlocks.of_rows(nodes).map(lambda part: (part, np.full(len(part), weight)))
-    return Rule(blocks, len(nodes))
+        nodes = _given(domain, dummy)
+    weight = survey.area_of(domain) / len(nodes)
+
+    def of_block(points: np.ndarray) -> Nodes:
+        places = domain.locate(points)[1] if domain.regions else Places(points)
+        return Nodes(places, np.full(len(places), weight))
+
+    return Rule(LocalBlocks.of_rows(nodes).map(of_block), len(nodes))
 
 
-def uniform_points(window: Window, count: int, random: np.random.Generator) -> np.ndarray:
-    found = [np.empty((0, window.dimension))]
+def _grid(domain: Domain, count: int) -> Edges:
+    if domain.is_sparse:
+        return domain.lattice(count)
+    counts = lattice.square_counts(
+        domain.upper - domain.lower, count / lattice.filled_share(domain.window)
+    )
+    return list(map(np.linspace, domain.lower, domain.upper, np.add(counts, 1)))
+
+
+def _given(domain: Domain, dummy: object) -> np.ndarray:
+    nodes = numbers("dummy", dummy)
+    if nodes.shape[1:] != (domain.dimension,) or not len(nodes):
+        raise InputError(
+            f"dummy must be 'grid', 'random' or an (m, {domain.dimension}) array, "
+            f"not {dummy!r:.60}."
+        )
+    is_outside = np.ones(len(nodes), bool)
+    is_outside[domain.locate(nodes)[0]] = False
+    outside = screening.Flagged.among(nodes, is_outside)
+    if outside.total:
+        raise InputError(
+            f"dummy: {outside.total} points lie outside the window, or where it is not used: "
+            f"{outside.examples()}."
+        )
+    return nodes
+
+
+def uniform_points(domain: Domain, count: int, random: np.random.Generator) -> np.ndarray:
+    """Points drawn evenly over the domain's area."""
+    lower, upper = domain.lower[None], domain.upper[None]
+    if domain.is_sparse:
+        lower, upper = bins_over(domain).corners
+    areas = np.cumsum((upper - lower).prod(axis=1))
+    found = [np.empty((0, domain.dimension))]
     while (wanted := count - sum(map(len, found))) > 0:
-        tried = random.uniform(window.lower, window.upper, (max(wanted, 4096), window.dimension))
-        found.append(tried[window.contains(tried)][:wanted])
+        shape = max(wanted, 4096), domain.dimension
+        box = np.searchsorted(areas, random.random(shape[0]) * areas[-1]) if len(areas) > 1 else 0
+        tried = random.uniform(lower[box], upper[box], shape)
+        if domain.on_globe:
+            widest = globe.square_metres(np.linspace(domain.lower[1], domain.upper[1], 999)).max()
+            tried = tried[random.random(len(tried)) * widest < globe.square_metres(tried[:, 1])]
+        found.append(tried[domain.locate(tried)[0]][:wanted])
     return np.concatenate(found)

@@ -1,42 +1,112 @@
-"""A formula's terms as named columns, with R's treatment contrasts for factors."""
+"""A formula's terms as named columns, with R's contrasts for factors."""
 
-import functools
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from pyvare import limits
-from pyvare.compute.graph import Node
+from pyvare.compute.curves import recoding
+from pyvare.compute.graph import ONE, Node, along_curve
 from pyvare.errors import InputError
 from pyvare.formula.algebra import Formula
 from pyvare.formula.labels import label
+from pyvare.model.values import Matrix
 
-Levels = dict[str, Node]
-"""The indicator of each level of a factor, by the level's name."""
+INTERCEPT = "(Intercept)"
 
 
-def columns_of(formula: Formula, variables: Mapping[int, Node | Levels]) -> dict[str, Node]:
-    columns: dict[str, Node] = {}
+class Factor(NamedTuple):
+    """`node` gives the number of the level, from 0."""
+
+    name: str
+    levels: tuple[str, ...]
+    node: Node
+    ordered: bool
+
+
+class Column(NamedTuple):
+    """`node` times a weight for the level of each factor, by the factor's position."""
+
+    name: str
+    term: tuple[int, ...]
+    node: Node
+    weights: dict[int, np.ndarray]
+
+
+def columns_of(
+    formula: Formula,
+    variables: Mapping[int, Matrix | Factor],
+    references: Mapping[int, int] | None = None,
+) -> list[Column]:
+    """`references` has the level that stands first, for factors whose own first has no points."""
+    columns = {INTERCEPT: Column(INTERCEPT, (), ONE, {})} if formula.intercept else {}
+    # Without an intercept, R keeps all levels of the first factor that would lose one.
+    lacks_constant = not formula.intercept
     for position, term in enumerate(formula.terms):
-        choices = []
+        choices: list[Mapping[str, Node | np.ndarray]] = []
         for index in term:
-            name, variable = label(formula.variables[index]), variables[index]
-            if isinstance(variable, Node):
-                choices.append([(name, variable)])
-            else:
-                skipped = _has_margin(set(term) - {index}, formula.terms[:position])
-                choices.append([(name + level, node) for level, node in variable.items()][skipped:])
-        size = len(columns) + math.prod(map(len, choices))
+            variable = variables[index]
+            if not isinstance(variable, Factor):
+                choices.append(variable)
+                continue
+            contrasted = _has_margin(set(term) - {index}, formula.terms[:position])
+            if contrasted and lacks_constant:
+                contrasted = lacks_constant = False
+            choices.append(_codings(variable, contrasted, (references or {}).get(index, 0)))
+        size = len(columns) + math.prod(map(len, choices)) - formula.intercept
         limits.check("The number of coefficients", size, limits.COEFFICIENTS, "Use fewer terms.")
+        labels = [label(formula.variables[index]) for index in term]
         # Reversed, since in R the first variable runs fastest.
-        for combination in itertools.product(*choices[::-1]):
-            names, nodes = zip(*combination[::-1], strict=True)
-            if (name := ":".join(names)) in columns:
-                raise InputError(f"Two coefficients would be named {name!r}. Rename a covariate.")
-            columns[name] = functools.reduce(Node.__mul__, nodes)
-    return columns
+        for backwards in itertools.product(*(choice.items() for choice in choices[::-1])):
+            column = _product(term, labels, backwards[::-1])
+            if columns.setdefault(column.name, column) is not column:
+                raise InputError(
+                    f"Two coefficients would be named {column.name!r}. Rename a covariate."
+                )
+    if not columns:
+        raise InputError(
+            "The formula has no coefficient to fit. Keep the intercept, or add a term."
+        )
+    return list(columns.values())
+
+
+def _product(
+    term: tuple[int, ...], labels: list[str], parts: Sequence[tuple[str, Node | np.ndarray]]
+) -> Column:
+    node, weights = ONE, {}
+    for index, (_, part) in zip(term, parts, strict=True):
+        if isinstance(part, Node):
+            node = node * part
+        else:
+            weights[index] = part
+    name = ":".join(text + suffix for text, (suffix, _) in zip(labels, parts, strict=True))
+    return Column(name, term, node, weights)
 
 
 def _has_margin(rest: set[int], earlier: Sequence[tuple[int, ...]]) -> bool:
     """R's rule: a factor loses its first level if the rest of its term is already in the model."""
     return not rest or any(rest.issubset(term) for term in earlier)
+
+
+def _codings(factor: Factor, contrasted: bool, reference: int) -> dict[str, np.ndarray]:
+    """Each column's value for each level."""
+    count = len(factor.levels)
+    if contrasted and factor.ordered:
+        scores = np.linspace(-1, 1, count)
+        basis, triangle = np.linalg.qr(np.polynomial.legendre.legvander(scores, count - 1))
+        names = [".L", ".Q", ".C", *(f"^{power}" for power in range(4, count))]
+        return dict(zip(names, (basis * np.sign(triangle.diagonal())).T[1:], strict=False))
+    indicators = dict(zip(factor.levels, np.eye(count), strict=True))
+    if contrasted:
+        del indicators[factor.levels[reference]]
+    return indicators
+
+
+def weight_node(factor: Factor, weights: np.ndarray) -> Node:
+    """A column's weight for the factor's level, as an expression."""
+    return along_curve(recoding(dict(enumerate(weights.tolist())), 0), factor.node)

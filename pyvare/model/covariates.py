@@ -2,35 +2,36 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pyvare.compute.graph import Orders, constant, coordinate, field
+from pyvare.compute.graph import JUMPS, KINKS, Node, constant, coordinate, field, in_order
+from pyvare.compute.places import Label, LookUp, Places
+from pyvare.compute.program import Source, Sources
+from pyvare.data.distance import Distance
 from pyvare.data.hooks import adapt
+from pyvare.data.polygon import Polygon
 from pyvare.data.raster import Raster
+from pyvare.data.reference import common_crs
 from pyvare.data.window import Window
+from pyvare.data.zones import Zones, zones_of
 from pyvare.errors import InputError
 from pyvare.model.functions import Opaque, as_function
+from pyvare.model.gaps import find_gaps
+from pyvare.model.layer import layer_of
+from pyvare.model.stray_codes import stray_code
 from pyvare.model.tracing import Traced
-from pyvare.model.translation import Value, unknown_name
+from pyvare.model.values import TYPE, Value
 
-Covariate = Raster | Window | Traced | Opaque | float
-
-
-class Indicator(NamedTuple):
-    """1 inside a window and 0 outside."""
-
-    region: Window
-
-    def sample(self, points: np.ndarray, orders: Sequence[Orders], compiled: bool) -> Any:
-        return [self.region.contains(points).astype(np.float64)]
+Covariate = Raster | Window | Zones | Traced | Opaque | float
 
 
-def as_mapping(data: Any) -> Mapping[str, Any]:
+def as_mapping(data: object) -> Mapping[str, object]:
     data = {} if data is None else adapt(data)
     if not isinstance(data, Mapping) or not all(isinstance(name, str) for name in data):
         raise InputError(
@@ -40,25 +41,13 @@ def as_mapping(data: Any) -> Mapping[str, Any]:
 
 
 def coordinate_names(dimension: int) -> dict[str, int]:
-    return dict(zip("xy", range(dimension), strict=False)) | {
-        f"u{axis + 1}": axis for axis in range(dimension)
-    }
-
-
-def select(names: Sequence[str], data: Mapping[str, Any], window: Window) -> dict[str, Covariate]:
-    """The covariates behind a formula's names."""
-    coordinates = coordinate_names(window.dimension)
-    for name in names:
-        if name in data and name in coordinates:
-            raise InputError(f"data has {name!r}, which is the name of a coordinate. Rename it.")
-        if name not in data and name not in coordinates and name != "pi":
-            raise unknown_name(name, [*data, *coordinates])
-    return {name: as_covariate(name, data[name], window) for name in names if name in data}
+    numbered = {f"u{axis + 1}": axis for axis in range(dimension)}
+    return dict(zip("xy", range(dimension), strict=False)) | numbered
 
 
 def as_covariate(name: str, given: Any, window: Window) -> Covariate:
     value = adapt(given)
-    if isinstance(value, Raster | Window):
+    if isinstance(value, Raster | Window | Zones):
         dimension = value.dimension if isinstance(value, Window) else 2
         if dimension != window.dimension:
             raise InputError(
@@ -68,27 +57,160 @@ def as_covariate(name: str, given: Any, window: Window) -> Covariate:
         return value
     if isinstance(value, Real) and math.isfinite(value):
         return float(value)
+    if isinstance(value, Opaque | Traced):
+        return value
     if callable(value):
         return as_function(name, value, window)
     raise InputError(
-        f"{name!r} in data is {given!r:.60}, but must be a Raster, a window, a finite number or a "
-        "function of the coordinates. An array needs its pixel centres: Raster(values, x, y)."
+        f"{name!r} in data is {given!r:.60}, but must be a Raster, Zones, a window, a finite "
+        "number or a function of the coordinates. An array needs its pixel centres: "
+        "Raster(values, x, y). For points or lines, use distance_to."
     )
 
 
-def scope_of(covariates: Mapping[str, Covariate], dimension: int) -> dict[str, Value]:
-    """What every name means."""
-    scope = {name: Value(coordinate(axis)) for name, axis in coordinate_names(dimension).items()}
-    scope["pi"] = Value(constant(math.pi))
-    for name, covariate in covariates.items():
-        if isinstance(covariate, Raster):
-            kind = covariate.kind if covariate.kind in ("logical", "factor") else "number"
-            scope[name] = Value(field(name), kind, covariate.levels)
-        elif isinstance(covariate, Window):
-            scope[name] = Value(field(name), "logical")
-        elif isinstance(covariate, Traced | Opaque):
-            node = covariate.node if isinstance(covariate, Traced) else field(name)
-            scope[name] = Value(node, "logical" if covariate.logical else "number")
-        else:
-            scope[name] = Value(constant(covariate))
-    return scope
+def _crs_of(item: Covariate) -> str | None:
+    if isinstance(item, Opaque) and isinstance(item.function, Distance):
+        return item.function.crs
+    return item.crs if isinstance(item, Raster | Window | Zones) else None
+
+
+class Indicator(LookUp):
+    """1 inside a box or a mask, and 0 outside."""
+
+    def __init__(self, region: Window) -> None:
+        self.region = region
+
+    def look_up(self, places: Places) -> np.ndarray:
+        return self.region.contains(places.points)
+
+
+class ZoneField(LookUp):
+    """The value of each place's zone, which the place may carry as the label `key`."""
+
+    def __init__(self, name: str, zones: Zones, elsewhere: float) -> None:
+        self.key, self.zones = ("zone", name), zones
+        self.values = np.append(zones.values, elsewhere)
+
+    def zone_of(self, places: Places) -> np.ndarray:
+        if self.key in places.labels:
+            return places.labels[self.key]
+        return self.zones.zone_of(places.points)
+
+    def look_up(self, places: Places) -> np.ndarray:
+        return self.values[self.zone_of(places)]
+
+
+class Covariates:
+    """The covariates of a model, made ready for one window.
+
+    `in_offset` names those in which −∞ means zero intensity. With `keep_gaps`, no part of the
+    window is given up where rasters are missing.
+    """
+
+    def __init__(
+        self,
+        given: dict[str, Covariate],
+        window: Window,
+        in_offset: Collection[str] = (),
+        keep_gaps: bool = False,
+    ) -> None:
+        self.given, self.window, self.keep_gaps = given, window, keep_gaps
+        located = [(repr(name), _crs_of(item)) for name, item in given.items()]
+        self.crs = common_crs([("the window", window.crs), *located])
+        self.layers = {
+            name: layer_of(name, item, window, name in in_offset)
+            for name, item in given.items()
+            if isinstance(item, Raster)
+        }
+        self.gaps = find_gaps(self.layers, window)
+        self.zones: dict[str, ZoneField] = {}
+        for name, item in given.items():
+            if isinstance(item, Zones):
+                self.zones[name] = ZoneField(name, item, math.nan)
+            elif isinstance(item, Polygon):
+                one = zones_of(np.array([item.shape]), np.ones(1), None, "logical", item.crs)
+                self.zones[name] = ZoneField(name, one, 0.0)
+
+    @functools.cached_property
+    def scope(self) -> dict[str, Value]:
+        """What every name means."""
+        axes = coordinate_names(self.window.dimension)
+        scope = {name: Value(coordinate(axis)) for name, axis in axes.items()}
+        for name, item in self.given.items():
+            if isinstance(item, Raster | Zones):
+                kind = item.kind if item.kind in ("logical", "factor") else "number"
+                scope[name] = Value(field(name), kind, item.levels or ())
+            elif isinstance(item, Window):
+                scope[name] = Value(field(name), "logical")
+            elif isinstance(item, Traced | Opaque):
+                node = item.node if isinstance(item, Traced) else field(name)
+                scope[name] = Value(node, "logical" if item.logical else "number")
+            else:
+                scope[name] = Value(constant(item))
+        return scope
+
+    @functools.cached_property
+    def _nearest(self) -> Sources:
+        found: dict[Hashable, Source] = {TYPE: Label(TYPE)}
+        for name, item in self.given.items():
+            if name in self.zones:
+                found[name] = self.zones[name]
+            elif name in self.layers:
+                found[name] = self.layers[name].nearest(self.gaps.findings[name].has_gaps)
+            elif isinstance(item, Window):
+                found[name] = Indicator(item)
+            elif isinstance(item, Opaque):
+                found[name] = item
+        return found
+
+    def sources(self, reading: str = "nearest") -> Sources:
+        """What supplies each field, with rasters read by "nearest", "spline" or "stencil"."""
+        if reading == "nearest":
+            return self._nearest
+        smooth: dict[Hashable, Source] = {
+            name: layer.spline if reading == "spline" else layer.stencil(not self.keep_gaps)
+            for name, layer in self.layers.items()
+            if layer.raster.kind in ("real", "integer")
+        }
+        return {**self._nearest, **smooth}
+
+    def verify_functions(self) -> None:
+        """A fit calls its functions again later, and must never change."""
+        for item in self.given.values():
+            if isinstance(item, Opaque):
+                item.verify()
+
+    def names_in(self, nodes: Iterable[Node]) -> list[str]:
+        """The covariates that are sampled for some expressions."""
+        keys = (node.value[0] for node in in_order(nodes) if node.op == "field")
+        return [key for key in dict.fromkeys(keys) if key in self.given]
+
+    def roughness(self, *nodes: Node) -> str | None:
+        """Whether the expressions have a "jump" or a "kink"; numeric rasters count as smooth."""
+        found: set[str | None] = set()
+        for node in in_order(nodes):
+            if node.op == "curve" and node.args[0].value != (TYPE, ()):
+                found.add(node.value.roughness)
+            found.add("jump" if node.op in JUMPS else "kink" if node.op in KINKS else None)
+        for name in self.names_in(nodes):
+            item = self.given[name]
+            if isinstance(item, Opaque):
+                found.add(item.roughness)
+            elif not isinstance(item, Raster) or item.kind in ("logical", "factor"):
+                found.add("jump")
+        return "jump" if "jump" in found else "kink" if "kink" in found else None
+
+    @functools.cached_property
+    def notes(self) -> list[str]:
+        return [
+            f"{found.filled} missing pixels of {name!r} along the window's edge were filled from "
+            "the nearest valid pixel."
+            for name, found in self.gaps.findings.items()
+            if found.filled and not self.keep_gaps
+        ]
+
+    @functools.cached_property
+    def stray_codes(self) -> dict[str, float]:
+        found = self.gaps.findings
+        codes = {name: stray_code(layer, found[name]) for name, layer in self.layers.items()}
+        return {name: code for name, code in codes.items() if code is not None}

@@ -1,222 +1,274 @@
-"""A formula with its covariates in a window: all of a model that does not depend on the points."""
+"""A formula bound to its covariates: all of a model that does not depend on the points.
+
+Factors are never spread over dense columns. The model's *base* is 1 and its distinct numeric terms.
+A *stratum* is a combination of the factors' levels, and a *group* is a type with a stratum. Within
+a group every column is a multiple of the base, and the *loadings* say which.
+"""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import shapely
 
-from pyvare.compute.graph import JUMPS, KINKS, ONE, Node, apply, in_order, total
+from pyvare import limits
+from pyvare.compute.curves import recoding
+from pyvare.compute.graph import (
+    ONE,
+    ZERO,
+    Node,
+    along_curve,
+    apply,
+    constant,
+    in_order,
+    substitute,
+    total,
+)
 from pyvare.compute.memo import Memo
-from pyvare.compute.program import Evaluator, Program, Sources
-from pyvare.data.polygon import Polygon, areal_part
-from pyvare.data.raster import Raster
-from pyvare.data.reference import common_crs
-from pyvare.data.window import Window, scattered_points
+from pyvare.compute.program import Evaluator, Program
 from pyvare.errors import InputError, listing
-from pyvare.formula import algebra
+from pyvare.formula.algebra import Formula
 from pyvare.formula.labels import label
-from pyvare.formula.syntax import Call, Tree, parse_expression
-from pyvare.model import singularities, translation
-from pyvare.model.contrasts import Levels, columns_of
-from pyvare.model.covariates import Covariate, Indicator, as_mapping, scope_of, select
-from pyvare.model.functions import Opaque
-from pyvare.model.layer import layer_of
+from pyvare.formula.syntax import Call, Tree
+from pyvare.model import factors
+from pyvare.model.contrasts import INTERCEPT, Column, Factor, columns_of, weight_node
+from pyvare.model.covariates import Covariates
+from pyvare.model.intensity import Intensity
+from pyvare.model.rows import Reader, Standardisation
+from pyvare.model.translation import Survey, Translator
+from pyvare.model.types import Types
+from pyvare.model.values import TYPE_FIELD, Matrix, Value
 
-_WITHOUT_RASTERS = Memo(16)
+# Past this many loadings, further factors are cheaper as dense columns.
+_MOST_LOADINGS = 10**7
 
 
-def design_for(
-    text: str, data: Any, window: Window, extras: tuple[str, ...] = (), whole: bool = False
-) -> Design:
-    """The design of a formula. `extras` are further expressions over the same data.
+class Columns(NamedTuple):
+    """`loadings` is shaped (types, strata, base, columns)."""
 
-    With `whole`, the window is kept as it is even where rasters are missing.
+    names: list[str]
+    terms: list[tuple[int, ...]]
+    loadings: np.ndarray
+    labels: pd.Index
+    slope_labels: pd.Index
+
+    @property
+    def is_level(self) -> np.ndarray:
+        """Which columns are constant within each group: the intercept and pure factors."""
+        return np.logical_not(self.loadings[:, :, 1:].any(axis=(0, 1, 2)))
+
+
+class Coefficients(NamedTuple):
+    """The `values` of the `columns`: NaN for one that was left out, and −∞ for an empty level.
+
+    `is_empty` marks the types and strata of zero intensity. `references` has the reference level
+    of each factor whose first level is empty.
     """
-    if not isinstance(text, str):
-        raise InputError(f"formula must be text such as 'elev + grad', not {text!r:.60}.")
-    if data is None:
-        build = functools.partial(_design_for, text, {}, window, extras, whole)
-        return _WITHOUT_RASTERS.get((text, window, extras, whole), build)
-    return _design_for(text, as_mapping(data), window, extras, whole)
 
+    columns: Columns
+    values: np.ndarray
+    is_empty: np.ndarray
+    references: dict[int, int]
 
-def _design_for(
-    text: str, data: Mapping[str, Any], window: Window, extras: tuple[str, ...], whole: bool
-) -> Design:
-    formula = algebra.expand(text, tuple(data))
-    trees = [parse_expression(extra) for extra in extras]
-    covariates = select(formula.names + algebra.names_in(trees), data, window)
-    build = functools.partial(Design, formula, covariates, window, trees, whole)
-    if any(isinstance(item, Opaque) for item in covariates.values()):
-        return build()  # The function might answer differently next time.
-    # A raster owns the designs that use it, so that they do not keep it alive.
-    owner = next((item for item in covariates.values() if isinstance(item, Raster)), None)
-    memo = _WITHOUT_RASTERS if owner is None else owner.memo
-    return memo.get((formula, *covariates.items(), window, extras, whole), build)
+    @property
+    def intensity(self) -> Intensity:
+        table = self.columns.loadings @ np.where(np.isfinite(self.values), self.values, 0)
+        table[self.is_empty, 0] = -np.inf
+        return Intensity(table)
 
 
 class Design:
-    """`window` is what is left of the pattern's window where all rasters have values."""
+    """`learned` has the knots, scales and levels. Those not given are found by the `survey`."""
 
     def __init__(
         self,
-        formula: algebra.Formula,
-        covariates: dict[str, Covariate],
-        window: Window,
-        extras: Sequence[Tree],
-        whole: bool,
+        formula: Formula,
+        covariates: Covariates,
+        survey: Survey,
+        types: Types | None = None,
+        learned: Mapping[str, Any] | None = None,
+        penalised: bool = False,
     ) -> None:
-        self.covariates, self.whole, self.memo = covariates, whole, Memo(16)
-        located = [
-            (repr(k), v.crs) for k, v in covariates.items() if isinstance(v, Raster | Window)
-        ]
-        self.crs = common_crs([("the window", window.crs), *located])
-        self.layers = {
-            name: layer_of(name, item, window)
-            for name, item in covariates.items()
-            if isinstance(item, Raster)
-        }
-        self.window = window if whole else self._without_gaps(window)
-        self.notes = [
-            f"{layer.gaps.filled} missing pixels of {name!r} along the window's edge were filled "
-            "from the nearest valid pixel."
-            for name, layer in self.layers.items()
-            if not whole and layer.gaps.filled
-        ]
-        self._scope = scope_of(covariates, window.dimension)
-        self.factors: dict[str, Levels] = {}
-        used = sorted({index for term in formula.terms for index in term})
-        columns = columns_of(formula, {i: self._variable(formula.variables[i]) for i in used})
-        self.names, self.columns = list(columns), list(columns.values())
+        self.formula, self.covariates, self.types = formula, covariates, types
+        self.type_count = len(types.levels) if types else 1
+        self.notes: list[str] = []
+        self.memo = Memo(16)
+        marks = (
+            dict.fromkeys(types.names, Value(TYPE_FIELD, "factor", types.levels)) if types else {}
+        )
+        self.translator = Translator(covariates.scope | marks, survey, learned, penalised)
         self.offsets = {label(tree): self._offset(tree) for tree in formula.offsets}
-        self.offset = total(self.offsets.values())
-        self.extras = [translation.as_number(tree, self._scope) for tree in extras]
-
-    @functools.cached_property
-    def index(self) -> pd.Index:
-        """`names` for pandas, which takes longer to build this than a small fit takes."""
-        return pd.Index(self.names, dtype=str)
+        self.offset = self.translator.offset = total(self.offsets.values())
+        self.unseen: dict[str, Node] = {}
+        used = sorted({index for term in formula.terms for index in term})
+        self.variables = {index: self._variable(formula.variables[index]) for index in used}
+        plain = columns_of(formula, self.variables)
+        self._divide_factors(plain)
+        self._base = {ONE: 0}
+        self._base_names = [INTERCEPT]
+        self.columns = self._with_loadings(plain)
 
     @property
-    def terms(self) -> dict[str, Node]:
-        """The columns and the offsets, by name."""
-        return dict(zip(self.names, self.columns, strict=True)) | self.offsets
+    def learned(self) -> dict[str, Any]:
+        return self.translator.learned
+
+    @property
+    def base(self) -> list[Node]:
+        return list(self._base)
+
+    @property
+    def nodes(self) -> list[Node]:
+        """All that the intensity depends on."""
+        return [*self._base, self.offset, self._stratum]
 
     @functools.cached_property
-    def incomplete(self) -> list[str]:
-        """The rasters that are missing in more of the window than its edge."""
-        return [name for name, layer in self.layers.items() if layer.gaps.lost or layer.uncovered]
-
-    def _without_gaps(self, window: Any) -> Window:
-        if not self.incomplete:
-            return window
-        lost = [
-            part for layer in self.layers.values() for part in layer.gaps.lost + layer.uncovered
-        ]
-        shape = areal_part(window.shape.difference(shapely.union_all(lost)))
-        if shape.area <= 1e-9 * window.volume:
-            raise InputError(
-                f"Nowhere in the window {window!r} do all of {listing(self.incomplete)} have "
-                "values: a raster misses the window, or is NaN there. Check units and CRS."
-            )
-        if shape.area >= (1 - 1e-9) * window.volume:
-            return window
-        return Polygon(shape, units=window.units, crs=window.crs)
+    def is_plain(self) -> bool:
+        """Whether the columns are just the base: an intercept and numeric terms."""
+        loadings = self.columns.loadings
+        return loadings.shape[:2] == (1, 1) and np.array_equal(
+            loadings[0, 0], np.eye(len(self._base))
+        )
 
     def _offset(self, tree: Tree) -> Node:
         if not isinstance(tree, Call) or len(tree.args) != 1:
             raise InputError(f"{label(tree):.80} must have one argument, as in offset(log(pop)).")
-        return translation.as_number(tree.args[0], self._scope)
+        return self.translator.number(tree.args[0])
 
-    def _variable(self, tree: Tree) -> Node | Levels:
-        value, name = translation.translate(tree, self._scope), label(tree)
+    def _variable(self, tree: Tree) -> Matrix | Factor:
+        value, name = self.translator.variable(tree), label(tree)
+        if isinstance(value, dict):
+            return value
         if value.kind == "number":
-            return value.node
+            return {"": value.node}
         if value.kind == "logical":
-            levels = {"FALSE": 1 - value.node, "TRUE": value.node}
-        else:
-            if value.node.op != "field" or value.node.value[0] not in self.layers:
-                raise InputError(f"{name} needs a raster; only rasters can be categorical.")
-            levels = {
-                translation.level_label(value, code): apply("equal", value.node, code)
-                for code in self.layers[value.node.value[0]].codes_in(self.window)
-            }
-            if absent := [level for level in value.levels or () if level not in levels]:
-                self.notes.append(f"Levels of {name} not found in the window: {listing(absent)}.")
-            if len(levels) < 2:
-                raise InputError(f"{name} is constant in the window: {listing(levels)}. Drop it.")
-        self.factors[name] = levels
-        return levels
+            return Factor(name, ("FALSE", "TRUE"), value.node, False)
+        levels = tuple(self.translator.learn(Call("levels", (tree,)), lambda: self._found(value)))
+        if absent := [level for level in value.levels if level not in levels]:
+            self.notes.append(f"Levels of {name} not found in the window: {listing(absent)}.")
+        if len(levels) < 2:
+            raise InputError(f"{name} is constant in the window: {listing(levels)}. Drop it.")
+        code = factors.recoded(value, levels, factors.UNSEEN)
+        self.unseen[name] = apply("greater", 0, code)
+        # A point on the window's very edge can fall in a pixel whose level has no area inside.
+        return Factor(name, levels, apply("maximum", code, 0), value.ordered)
 
-    def sources(self, reading: str = "nearest") -> Sources:
-        """What supplies each field, with rasters read by "nearest", "spline" or "stencil"."""
-        found: dict[Any, Any] = {
-            name: Indicator(item) if isinstance(item, Window) else item
-            for name, item in self.covariates.items()
-            if isinstance(item, Window | Opaque)
-        }
-        for name, layer in self.layers.items():
-            if reading == "stencil":
-                found[name] = layer.stencil(filled=not self.whole)
-            else:
-                found[name] = layer.spline if reading == "spline" else layer.nearest
-        return found
+    def _found(self, factor: Value) -> list[str]:
+        nodes = set(self.by_type(factor.node))
+        codes = {code for node in nodes for code in self.translator.distinct(node)}
+        if not codes <= {factors.UNSEEN, *range(len(factor.levels))}:
+            raise InputError(
+                f"With {len(factor.levels)} levels, values must be codes from 0, or NaN."
+            )
+        return [level for code, level in enumerate(factor.levels) if code in codes]
 
-    def parts_of(self, nodes: Iterable[Node]) -> tuple[set[str], list[Covariate]]:
-        """The operations and the sampled covariates in some expressions."""
-        found = in_order(nodes)
-        fields = [self.covariates[node.value[0]] for node in found if node.op == "field"]
-        return {node.op for node in found}, fields
+    def by_type(self, node: Node) -> list[Node]:
+        """An expression for each type, or just one if it is the same for all."""
+        if self.types is None or TYPE_FIELD not in in_order([node]):
+            return [node]
+        return [substitute(node, TYPE_FIELD, constant(code)) for code in range(self.type_count)]
 
-    def roughness(self, *nodes: Node) -> str | None:
-        """Whether the expressions have a "jump" or a "kink"; numeric rasters count as smooth."""
-        operations, fields = self.parts_of(nodes)
-        found = {item.roughness for item in fields if isinstance(item, Opaque)}
-        stepped = any(
-            isinstance(item, Window) or getattr(item, "kind", "") in ("logical", "factor")
-            for item in fields
-        )
-        if stepped or operations & JUMPS or "jump" in found:
-            return "jump"
-        return "kink" if operations & KINKS or "kink" in found else None
+    def _divide_factors(self, columns: list[Column]) -> None:
+        """Choose the factors that make up the groups, and find each one's level in each group."""
+        self.levels_by_group: dict[int, np.ndarray] = {}
+        spatial: dict[int, Factor] = {}
+        for index, variable in self.variables.items():
+            if isinstance(variable, Factor):
+                codes = self.by_type(variable.node)
+                if len(codes) == 1:
+                    spatial[index] = variable
+                elif all(code.op == "constant" and math.isfinite(code.value) for code in codes):
+                    self.levels_by_group[index] = np.array([[int(code.value)] for code in codes])
+        per_stratum = self.type_count * len({column.node for column in columns}) * len(columns)
+        strides: dict[int, int] = {}
+        self.strata = 1
+        for index in sorted(spatial, key=lambda index: -len(spatial[index].levels)):
+            count = len(spatial[index].levels)
+            if not strides or self.strata * count * per_stratum <= _MOST_LOADINGS:
+                strides[index], self.strata = self.strata, self.strata * count
+        self._stratum = total(spatial[index].node * stride for index, stride in strides.items())
+        self._stratum_name = " or ".join(repr(spatial[index].name) for index in strides)
+        for index, stride in strides.items():
+            level = np.arange(self.strata) // stride % len(spatial[index].levels)
+            self.levels_by_group[index] = level[None]
+
+    def factor(self, index: int) -> Factor:
+        variable = self.variables[index]
+        assert isinstance(variable, Factor)
+        return variable
+
+    def columns_with(self, references: Mapping[int, int]) -> Columns:
+        """The columns if other levels are the references of some factors that make up groups."""
+        if not references:
+            return self.columns
+        return self._with_loadings(columns_of(self.formula, self.variables, references))
+
+    def _with_loadings(self, columns: Sequence[Column]) -> Columns:
+        shape, found = (self.type_count, self.strata), []
+        for column in columns:
+            node, weight = column.node, np.ones(shape)
+            for index, weights in column.weights.items():
+                if index in self.levels_by_group:
+                    weight *= weights[self.levels_by_group[index]]
+                else:
+                    node = node * weight_node(self.factor(index), weights)
+            positions = []
+            for kind, own in enumerate(by_type := self.by_type(node)):
+                if own.op == "constant" and math.isfinite(own.value):
+                    weight[kind if len(by_type) > 1 else slice(None)] *= own.value
+                    own = ONE
+                if own not in self._base:
+                    self._base[own] = len(self._base)
+                    self._base_names.append(column.name)
+                positions.append(self._base[own])
+            found.append((positions, weight))
+        # The estimators hold about six arrays of this size.
+        size = math.prod(shape) * len(self._base) * len(columns)
+        limits.check_memory("This model", 48 * size, "Use fewer terms, types or levels.")
+        loadings = np.zeros((*shape, len(self._base), len(columns)))
+        for number, (positions, weight) in enumerate(found):
+            loadings[np.arange(self.type_count), :, positions, number] = weight
+        names = [column.name for column in columns]
+        labels = pd.Index(names, dtype=str)
+        terms = [column.term for column in columns]
+        return Columns(names, terms, loadings, labels, labels[int(self.formula.intercept) :])
+
+    def column_nodes(self, columns: Columns) -> list[Node]:
+        """The columns as expressions, for a model whose only factors are of the types."""
+        nodes = []
+        for loadings in columns.loadings[:, 0].transpose(2, 1, 0):
+            parts = []
+            for node, weights in zip(self._base, loadings.tolist(), strict=True):
+                if len(set(weights)) == 1:
+                    parts.append(node * weights[0])
+                else:
+                    parts.append(
+                        node * along_curve(recoding(dict(enumerate(weights)), 0), TYPE_FIELD)
+                    )
+            nodes.append(total(parts))
+        return nodes
 
     @functools.cached_property
-    def smooth(self) -> bool:
-        """Whether every term is a smooth function of the coordinates."""
-        is_plain = not self.layers and self.roughness(*self.columns, self.offset) is None
-        return is_plain and not self.singular
+    def _offsets_by_type(self) -> list[Node]:
+        return [] if self.offset is ZERO else self.by_type(self.offset)
 
     @functools.cached_property
-    def singular(self) -> dict[str, singularities.Singularity]:
-        """The terms that break down somewhere in the window. Those with rasters are not judged."""
-        found = {name: self._singularity(node) for name, node in self.terms.items()}
-        return {name: where for name, where in found.items() if where}
+    def _program(self) -> Program:
+        stratum = [self._stratum] if self.strata > 1 else []
+        return Program([*self._base, *self._offsets_by_type, *stratum])
 
-    def _singularity(self, node: Node) -> singularities.Singularity | None:
-        fields = self.parts_of([node])[1]
-        if not all(isinstance(item, Opaque) for item in fields):
-            return None
-        if not fields and not any(map(singularities.is_partial, in_order([node]))):
-            return None
-        evaluate = Evaluator(Program([node]), self.sources(), False)
-        return singularities.find(lambda points: evaluate(points)[0], self.window)
-
-    @functools.cached_property
-    def anchor(self) -> np.ndarray:
-        """A typical value of each column. Sums of differences from it keep their digits."""
-        values = Program(self.columns).evaluate(scattered_points(self.window, 9), self.sources())
-        return np.sort(np.where(np.isfinite(values), values, 0.0))[:, values.shape[1] // 2]
-
-    @functools.cached_property
-    def _rows(self) -> Program:
-        centred = [column - float(at) for column, at in zip(self.columns, self.anchor, strict=True)]
-        return Program([ONE, *centred, self.offset])
-
-    def rows(self, compiled: bool = False, reading: str = "nearest") -> Evaluator:
-        """Gives, for points, the rows 1, then each column less its anchor, then the offset."""
-        return Evaluator(self._rows, self.sources(reading), compiled)
+    def reader(
+        self,
+        standardisation: Standardisation | None = None,
+        compiled: bool = False,
+        reading: str = "nearest",
+        lenient: bool = False,
+    ) -> Reader:
+        offsets = [" + ".join(self.offsets)] * len(self._offsets_by_type)
+        names = [f"The term {name!r}" for name in [*self._base_names, *offsets]]
+        names += [f"The factor {self._stratum_name}"] * (self.strata > 1)
+        evaluate = Evaluator(self._program, self.covariates.sources(reading), compiled)
+        return Reader(evaluate, names, len(self._base), len(offsets), standardisation, lenient)

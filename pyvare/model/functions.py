@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import types
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,12 +17,14 @@ from pyvare.model.tracing import Traced, trace
 # As a share of the window's side; it balances rounding against curvature for second differences.
 _STEP = 1e-4
 _SCANNED_LINES, _SCANNED_POINTS = 6, 2**13
+_PROBES = 256
 
 
 def as_function(name: str, function: Callable[..., Any], window: Window) -> Traced | Opaque:
     opaque = Opaque(name, function, window)
-    points = scattered_points(window, 32)
+    points = scattered_points(window, _PROBES)
     values = opaque.values(points)
+    opaque.probes = points, values.astype(np.float64)
     opaque.logical = values.dtype.kind == "b"
     _refuse_unless_pointwise(opaque, points, values.astype(np.float64))
     return trace(function, points, values) or opaque
@@ -43,17 +46,60 @@ def _refuse_unless_pointwise(opaque: Opaque, points: np.ndarray, values: np.ndar
         )
 
 
+def _with_variables_frozen(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A copy that does not notice when a loop rebinds a variable that the function reads."""
+    if not isinstance(function, types.FunctionType):
+        return function
+    try:
+        cells = tuple(types.CellType(cell.cell_contents) for cell in function.__closure__ or ())
+    except ValueError:  # A variable that is not yet set.
+        return function
+    names, waiting = {"__builtins__", "__name__"}, [function.__code__]
+    while waiting:
+        code = waiting.pop()
+        names.update(code.co_names)
+        waiting += [inner for inner in code.co_consts if isinstance(inner, types.CodeType)]
+    scope = {name: value for name, value in function.__globals__.items() if name in names}
+    copy = types.FunctionType(function.__code__, scope, None, function.__defaults__, cells)
+    copy.__kwdefaults__ = function.__kwdefaults__
+    return copy
+
+
 class Opaque:
     """A function known only by its values, and differentiated by central differences."""
 
     def __init__(self, name: str, function: Callable[..., Any], window: Window) -> None:
         self.name, self.function, self.logical = name, function, False
         self.lower, self.upper = window.lower, window.upper
+        self._called, self._frozen = function, _with_variables_frozen(function)
+        self.probes = np.empty((0, len(self.lower))), np.empty(0)
+
+    def verify(self) -> None:
+        """Make sure that the function still gives what it gave when the model was fitted."""
+        if not self._is_unchanged():
+            self._called = self._frozen
+            if not self._is_unchanged():
+                raise InputError(
+                    f"The function {self.name!r} no longer gives the values with which the model "
+                    "was fitted: something that it reads has changed. Restore that, or fit again."
+                )
+
+    def _is_unchanged(self) -> bool:
+        points, then = self.probes
+        size = np.abs(then[np.isfinite(then)]).max(initial=0)
+        try:
+            return np.allclose(self.values(points), then, 1e-9, 1e-12 * size, equal_nan=True)
+        except InputError:
+            return False
+
+    @property
+    def has_fallen_back(self) -> bool:
+        return self._called is not self.function
 
     def values(self, points: np.ndarray) -> np.ndarray:
         try:
             with np.errstate(all="ignore"):
-                values = self.function(*points.T.copy())
+                values = self._called(*points.T.copy())
         except PyvareError:
             raise
         except Exception as error:

@@ -3,43 +3,49 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
 
 import numpy as np
-import shapely
-from scipy import ndimage
 
-from pyvare import limits
 from pyvare.compute.axis import Axis
-from pyvare.compute.grids import PixelField, SplineField, StencilField
+from pyvare.compute.grids import SplineField, StencilField
+from pyvare.compute.pixels import REACH, PixelField
 from pyvare.compute.tiles import scratch, tiles
 from pyvare.data.raster import Raster
 from pyvare.data.window import Window
 from pyvare.errors import InputError
-from pyvare.model import gaps
 
 # A pixel's effect on a cubic spline falls by 0.268 for each pixel of distance.
 _SPLINE_REACH = 24
-_SPLINE_RIM = gaps.REACH + 3
+_SPLINE_RIM = REACH + 3
+_FILLING_HALO = 32
 _LARGEST_OVERHANG = 0.05
 
 
-def layer_of(name: str, raster: Raster, window: Window) -> Layer:
+def layer_of(name: str, raster: Raster, window: Window, in_offset: bool) -> Layer:
     xmin, xmax, ymin, ymax = raster.extent
-    if not ((window.lower < (xmax, ymax)).all() and (window.upper > (xmin, ymin)).all()):
+    (left, bottom), (right, top) = window.lower.tolist(), window.upper.tolist()
+    if not (left < xmax and bottom < ymax and right > xmin and top > ymin):
         raise InputError(
             f"The raster {name!r}, {raster!r}, misses the window {window!r}. "
             "Check that they share units and CRS, and that x and y are not swapped."
         )
-    return raster.memo.get(window, lambda: Layer(raster, window))
+    return raster.memo.get((window, in_offset), lambda: Layer(raster, window, in_offset))
+
+
+def _below_infinity(values: np.ndarray) -> np.ndarray:
+    return values < np.inf
 
 
 class Layer:
-    def __init__(self, raster: Raster, window: Window) -> None:
-        self.raster, self.window = raster, window
-        self.x, self.y = self._cropped(_SPLINE_REACH)
+    """`is_known` tells values from gaps. In an offset −∞ is a value: the log of zero intensity."""
 
-    def _cropped(self, margin: int) -> list[Axis]:
+    def __init__(self, raster: Raster, window: Window, in_offset: bool) -> None:
+        self.raster, self.window = raster, window
+        self.x, self.y = self.cropped(_SPLINE_REACH)
+        self.is_known = _below_infinity if in_offset else np.isfinite
+
+    def cropped(self, margin: int = 0) -> list[Axis]:
+        """The pixels that the window's bounding box overlaps, and `margin` more."""
         bounds = zip(self.raster.axes, self.window.lower, self.window.upper, strict=True)
         return [axis.cropped(lower, upper, margin) for axis, lower, upper in bounds]
 
@@ -49,51 +55,55 @@ class Layer:
         x, y, stored = self.x, self.y, self.raster.values
         usable = stored.dtype.isnative and stored.dtype.char not in "eg"
         if isinstance(stored, np.ndarray) and usable:
-            return self.raster.read(
-                slice(y.start, y.start + y.size), slice(x.start, x.start + x.size)
-            )
+            rows, columns = slice(y.start, y.start + y.size), slice(x.start, x.start + x.size)
+            return self.raster.read(rows, columns)
         copy = scratch((y.size, x.size), stored.dtype if usable else np.float64)
         for (rows, columns), _, _ in tiles(copy.shape):
             copy[rows, columns] = self.raster.read(_moved(rows, y.start), _moved(columns, x.start))
         return copy
 
     @functools.cached_property
-    def gaps(self) -> gaps.Gaps:
-        return gaps.close_gaps(self.raw, self.x, self.y, self.window)
-
-    @functools.cached_property
-    def stray_code(self) -> float | None:
-        return gaps.stray_code(self.raw, self.x, self.y, self.window)
-
-    @functools.cached_property
-    def uncovered(self) -> list[Any]:
-        """Shapes that cover what the window has beyond the raster, unless that is a thin rim."""
+    def covered(self) -> tuple[np.ndarray, np.ndarray]:
+        """The corners of the window's bounding box, cut back to the raster unless by a thin rim."""
         window, (xmin, xmax, ymin, ymax) = self.window, self.raster.extent
-        rim = np.minimum(
-            gaps.REACH * np.array(self.raster.step),
-            _LARGEST_OVERHANG * (window.upper - window.lower),
-        )
+        sides = window.upper - window.lower
+        rim = np.minimum(REACH * np.array(self.raster.step), _LARGEST_OVERHANG * sides)
         lower = np.where(window.lower + rim < (xmin, ymin), (xmin, ymin), window.lower)
         upper = np.where(window.upper - rim > (xmax, ymax), (xmax, ymax), window.upper)
-        if (lower == window.lower).all() and (upper == window.upper).all():
-            return []
-        return [shapely.box(*window.lower, *window.upper).difference(shapely.box(*lower, *upper))]
+        return lower, upper
+
+    def nearest(self, has_gaps: bool) -> PixelField:
+        return PixelField(self.raw, self.x, self.y, self.is_known if has_gaps else None)
 
     @functools.cached_property
-    def nearest(self) -> PixelField:
-        x, y = self._cropped(0)
-        rows, columns = slice(0, y.size), slice(0, x.size)
-        area = _moved(rows, y.start - self.y.start), _moved(columns, x.start - self.x.start)
-        return PixelField(self.gaps.values[area], x, y)
+    def filled(self) -> np.ndarray:
+        """The pixels with the nearest value in every gap, since derivatives reach into gaps."""
+        from scipy import ndimage
+
+        raw = self.raw
+        if all(np.isfinite(raw[tile.inner]).all() for tile in tiles(raw.shape)):
+            return raw
+        filled = scratch(raw.shape, raw.dtype)
+        for inner, outer, core in tiles(raw.shape, _FILLING_HALO):
+            block = raw[outer]
+            missing = ~np.isfinite(block)
+            if not missing.any():
+                filled[inner] = block[core]
+            elif not missing.all():
+                nearest = ndimage.distance_transform_edt(missing, None, False, True)
+                filled[inner] = block[tuple(nearest)][core]
+        return filled
 
     def stencil(self, filled: bool) -> StencilField:
         if min(self.x.size, self.y.size) < 3:
             raise InputError(f"derivatives='stencil' needs 3 × 3 pixels, unlike {self.raster!r}.")
-        return StencilField(self.gaps.values if filled else self.raw, self.x, self.y)
+        return StencilField(self.filled if filled else self.raw, self.x, self.y)
 
     @functools.cached_property
     def spline(self) -> SplineField:
-        values, rim, reach = self.gaps.values, _SPLINE_RIM, _SPLINE_REACH
+        from scipy import ndimage
+
+        values, rim, reach = self.filled, _SPLINE_RIM, _SPLINE_REACH
         coefficients = scratch((self.y.size + 2 * rim, self.x.size + 2 * rim), np.float64)
         for inner, outer, core in tiles(values.shape, reach):
             # Odd reflection carries a trend on past the edge, where a mirror would flatten it.
@@ -103,18 +113,6 @@ class Layer:
             coefficients[tuple(slice(s.start, s.stop + 2 * rim) for s in inner)] = block[source]
         x, y = (a._replace(start=a.start - rim, size=a.size + 2 * rim) for a in (self.x, self.y))
         return SplineField(coefficients, x, y)
-
-    def codes_in(self, window: Window) -> list[float]:
-        """The distinct values within `window`, which is this layer's or a part of it."""
-        field, found = self.nearest, np.empty(0)
-        for tile in tiles(field.values.shape):
-            touched, _ = gaps.overlap(window, field.x, field.y, tile.inner)
-            found = np.union1d(found, field.values[tile.inner][touched])
-            limits.check("The number of levels", len(found), limits.COEFFICIENTS, "Merge some.")
-        levels = self.raster.levels
-        if levels is not None and not np.isin(found, np.arange(len(levels))).all():
-            raise InputError(f"With {len(levels)} levels, values must be codes from 0, or NaN.")
-        return found.tolist()
 
 
 def _moved(span: slice, by: int) -> slice:

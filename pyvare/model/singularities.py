@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from pyvare.compute.graph import Node
+from pyvare.compute.graph import Node, in_order
+from pyvare.compute.program import Evaluator, Program
 from pyvare.data.window import Window, scattered_points
+from pyvare.model.covariates import Covariates
+from pyvare.model.functions import Opaque
 
 _PARTIAL = {"divide", "power", "sqrt", "log", "log1p", "tan", "arcsin", "arccos", "arctan2"}
 _FIRST_SAMPLES, _LATER_SAMPLES = 4096, 512
@@ -27,13 +30,13 @@ class Singularity(NamedTuple):
     broken: bool
 
 
-def is_partial(node: Node) -> bool:
+def _is_partial(node: Node) -> bool:
     """Whether a node's operation is smooth for only some arguments."""
     by_constant = node.op == "divide" and node.args[1].op == "constant"
     return node.op in _PARTIAL and not by_constant
 
 
-def find(values_at: Callable[[np.ndarray], np.ndarray], window: Window) -> Singularity | None:
+def _find(values_at: Evaluator, window: Window) -> Singularity | None:
     """Zoom in on the largest second difference, and see how it shrinks with the step."""
     random, sides = np.random.default_rng(0), window.upper - window.lower
     points, bends, spread = scattered_points(window, _FIRST_SAMPLES), list[float](), 0.0
@@ -58,3 +61,16 @@ def find(values_at: Callable[[np.ndarray], np.ndarray], window: Window) -> Singu
         return None
     shrinkage = bends[-4] / bends[-1]
     return Singularity(place, shrinkage < _CONTINUOUS_FROM) if shrinkage < _SMOOTH_FROM else None
+
+
+def singular_terms(terms: Mapping[str, Node], covariates: Covariates) -> dict[str, Singularity]:
+    """The terms that break down somewhere in the window. Those with rasters are not judged."""
+    found = {}
+    for name, node in terms.items():
+        sampled = [covariates.given[key] for key in covariates.names_in([node])]
+        may_break = sampled or any(map(_is_partial, in_order([node])))
+        if may_break and all(isinstance(item, Opaque) for item in sampled):
+            evaluate = Evaluator(Program([node]), covariates.sources())
+            if where := _find(evaluate, covariates.window):
+                found[name] = where
+    return found

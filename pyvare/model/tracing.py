@@ -13,7 +13,7 @@ from scipy import special
 from pyvare.compute.graph import OPERATIONS, Node, apply, constant, coordinate, in_order
 from pyvare.compute.program import Program
 from pyvare.data import storage
-from pyvare.model.translation import LOGICAL
+from pyvare.model.arithmetic import LOGICAL
 
 _REWRITTEN: dict[Any, Callable[..., Node]] = {
     np.negative: Node.__neg__,

@@ -1,122 +1,178 @@
-"""The meaning of an expression tree: the allowed functions, as expression graphs."""
+"""The meaning of an expression tree, as an expression graph."""
 
 from __future__ import annotations
 
 import difflib
-import functools
 import math
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, Protocol
 
-from pyvare.compute.graph import ZERO, Node, apply, constant
+from pyvare import limits
+from pyvare.compute.curves import recoding
+from pyvare.compute.graph import ZERO, Node, along_curve, apply, constant
 from pyvare.errors import InputError, listing
-from pyvare.formula.labels import label, number_label
+from pyvare.formula.arguments import match_arguments
+from pyvare.formula.labels import label
 from pyvare.formula.syntax import Call, Name, Tree
+from pyvare.model import factors, options
+from pyvare.model.arithmetic import LOGICAL, NUMERIC
+from pyvare.model.bases import BASES, LEARNING_FUNCTIONS
+from pyvare.model.values import Matrix, Sample, Value
 
-
-class Value(NamedTuple):
-    """`kind` is "number", "logical" or "factor". A factor's `node` gives its code."""
-
-    node: Node
-    kind: str = "number"
-    levels: tuple[str, ...] | None = None
-
-
-def _operation(name: str) -> Callable[..., Node]:
-    return functools.partial(apply, name)
-
-
-def is_true(node: Node) -> Node:
-    return 1 - apply("equal", node, ZERO)
-
-
-_SAME_NAME = "sqrt exp expm1 log log1p sin cos tan sinh cosh tanh sign floor"
-_RENAMED = {
-    "asin": "arcsin",
-    "acos": "arccos",
-    "atan": "arctan",
-    "abs": "absolute",
-    "ceiling": "ceil",
-    "round": "rint",
-}
-# Keyed by name and number of arguments.
-_NUMERIC: dict[tuple[str, int], Callable[..., Node]] = {
-    **{(name, 1): _operation(name) for name in _SAME_NAME.split()},
-    **{(name, 1): _operation(operation) for name, operation in _RENAMED.items()},
-    ("log", 2): lambda a, base: apply("log", a) / apply("log", base),
-    ("log2", 1): lambda a: apply("log", a) / math.log(2),
-    ("log10", 1): lambda a: apply("log", a) / math.log(10),
-    ("atan2", 2): _operation("arctan2"),
-    ("pmin", 2): _operation("minimum"),
-    ("pmax", 2): _operation("maximum"),
-    ("ifelse", 3): _operation("where"),
-    ("as.numeric", 1): lambda a: a,
-    ("+", 1): lambda a: a,
-    ("-", 1): Node.__neg__,
-    ("+", 2): Node.__add__,
-    ("-", 2): Node.__sub__,
-    ("*", 2): Node.__mul__,
-    ("/", 2): Node.__truediv__,
-    ("^", 2): Node.__pow__,
-    ("%%", 2): _operation("remainder"),
-    ("%/%", 2): lambda a, b: apply("floor", a / b),
-}
-LOGICAL: dict[tuple[str, int], Callable[..., Node]] = {
-    (">", 2): _operation("greater"),
-    (">=", 2): _operation("greater_equal"),
-    ("<", 2): lambda a, b: apply("greater", b, a),
-    ("<=", 2): lambda a, b: apply("greater_equal", b, a),
-    ("==", 2): _operation("equal"),
-    ("!=", 2): lambda a, b: 1 - apply("equal", a, b),
-    ("!", 1): lambda a: apply("equal", a, ZERO),
-    ("&", 2): lambda a, b: is_true(a) * is_true(b),
-    ("|", 2): lambda a, b: apply("maximum", is_true(a), is_true(b)),
-}
+CONSTANTS = {"pi": math.pi, "Inf": math.inf}
+_SPECIAL = factors.FACTOR_FUNCTIONS | LEARNING_FUNCTIONS
+_SECOND_PARAMETERS = {"log": "base", "round": "digits"}
 FUNCTIONS = sorted(
-    {name for name, _ in _NUMERIC if name[0].isalpha()} | {"I", "factor", "offset", "polynom"}
+    {name for name, _ in NUMERIC | LOGICAL if name[0].isalpha()}
+    | {"I", "c", "ifelse", "offset", "polynom", *_SPECIAL, *BASES}
 )
+_INTERACTIONS = ("Strauss", "Hardcore", "AreaInter", "Geyer", "StraussHard", "MultiStrauss")
 
 
-def translate(tree: Tree, scope: Mapping[str, Value]) -> Value:
-    """The value of a tree whose names are those of `scope`."""
-    match tree:
-        case Name(name):
-            return _look_up(name, scope)
-        case bool() | float():
-            return Value(constant(tree), "logical" if isinstance(tree, bool) else "number")
-        case str():
-            raise InputError(f"The text {label(tree):.60} can only be compared with a factor.")
-        case Call("(" | "I", (inner,)):
-            return translate(inner, scope)
-        case Call("factor", (Name() as name,)):
-            value = translate(name, scope)
-            return value if value.kind == "logical" else value._replace(kind="factor")
-        case Call("log", (operand, Call("=", (Name("base"), base)))):
-            return translate(Call("log", (operand, base)), scope)
-        case Call("==" | "!=" as test, (other, str() as level) | (str() as level, other)):
-            factor = translate(other, scope)
-            if level not in (factor.levels or ()):
-                raise InputError(
-                    f"In {label(tree):.80}, {level!r:.40} is not a level of {label(other):.40}. "
-                    f"Its levels are {listing(factor.levels or ()) or 'none'}."
+class Survey(Protocol):
+    """What a model may learn from its domain. Places where `offset` is −∞ do not count."""
+
+    def sample(self, node: Node, offset: Node) -> Sample: ...
+
+    def distinct(self, node: Node, offset: Node) -> list[float]: ...
+
+
+class Translator:
+    """`scope` says what each name means. `learned` holds knots, scales and levels by term."""
+
+    def __init__(
+        self,
+        scope: Mapping[str, Value],
+        survey: Survey | None = None,
+        learned: Mapping[str, Any] | None = None,
+        penalised: bool = False,
+    ) -> None:
+        self.scope, self.learned, self.penalised = scope, dict(learned or {}), penalised
+        self.explicit: dict[Tree, Tree] = {}
+        self.offset = ZERO
+        self._survey, self._samples = survey, dict[Node, Sample]()
+
+    def variable(self, tree: Tree) -> Value | Matrix:
+        """The value of a term's factor, which alone may have several columns."""
+        if isinstance(tree, Call) and tree.function in BASES:
+            return BASES[tree.function](self, tree)
+        return self.value(tree)
+
+    def value(self, tree: Tree) -> Value:
+        match tree:
+            case Name(name):
+                return self._look_up(name)
+            case bool() | float():
+                return Value(constant(tree), "logical" if isinstance(tree, bool) else "number")
+            case str():
+                return Value(ZERO, "factor", (tree,))
+            case Call("(" | "I", (inner,)):
+                return self.value(inner)
+            case Call("==" | "!=" | "<" | "<=" | ">" | ">=", (_, str()) | (str(), _)):
+                return self._compared_with_level(tree)
+            case Call("%in%", (member, choices)):
+                return self._membership(tree, self.value(member), choices)
+            case Call("ifelse"):
+                return self._choice(**match_arguments(tree, ["test", "yes", "no"], 3))
+            case Call("as.numeric" | "as.integer", (inner,)):
+                value = self.value(inner)
+                if value.kind == "factor":
+                    return Value(value.node + 1)
+                return Value(NUMERIC[tree.function, 1](value.node))
+        if tree.function in _SPECIAL:
+            return _SPECIAL[tree.function](self, tree)
+        return self._elementwise(tree)
+
+    def number(self, tree: Tree) -> Node:
+        return _numeric(self.value(tree), tree)
+
+    def constants(self, tree: Tree) -> list[float]:
+        match tree:
+            case Call("c" | "(", items):
+                return [number for item in items for number in self.constants(item)]
+            case Call(":", (first, last)):
+                low, high = options.scalar(self, first), options.scalar(self, last)
+                limits.check(
+                    "The length of a:b", abs(high - low), limits.COEFFICIENTS, "Use fewer."
                 )
-            code = constant((factor.levels or ()).index(level))
-            return Value(LOGICAL[test, 2](factor.node, code), "logical")
-    key = tree.function, len(tree.args)
-    if key not in _NUMERIC and key not in LOGICAL:
-        raise InputError(
-            f"{label(tree):.80} is not allowed here: {tree.function!r:.40} with {key[1]} "
-            f"argument(s) is not a known function. Formulas may use {', '.join(FUNCTIONS)}; "
-            "pass anything else in data, as a Python function."
-        )
-    operands = [as_number(arg, scope) for arg in tree.args]
-    if key in LOGICAL:
-        return Value(LOGICAL[key](*operands), "logical")
-    return Value(_NUMERIC[key](*operands))
+                step = 1 if high >= low else -1
+                return [low + step * k for k in range(int(abs(high - low)) + 1)]
+        node = self.number(tree)
+        if node.op != "constant" or math.isnan(node.value):
+            raise InputError(f"{label(tree):.60} must be a number, or numbers in c(...).")
+        return [node.value]
+
+    def sample(self, node: Node) -> Sample:
+        if node not in self._samples:
+            self._samples[node] = self._surveyed().sample(node, self.offset)
+        return self._samples[node]
+
+    def distinct(self, node: Node) -> list[float]:
+        return self._surveyed().distinct(node, self.offset)
+
+    def learn(self, call: Call, find: Callable[[], Any]) -> Any:
+        if label(call) not in self.learned:
+            self.learned[label(call)] = find()
+        return self.learned[label(call)]
+
+    def spell_out(self, call: Call, explicit: Tree) -> None:
+        self.explicit[call] = explicit
+
+    def _surveyed(self) -> Survey:
+        if self._survey is None:
+            raise InputError("A condition cannot use levels, knots or scales of the covariates.")
+        return self._survey
+
+    def _look_up(self, name: str) -> Value:
+        if name in self.scope:
+            return self.scope[name]
+        if name in CONSTANTS:
+            return Value(constant(CONSTANTS[name]))
+        raise unknown_name(name, list(self.scope))
+
+    def _compared_with_level(self, test: Call) -> Value:
+        left, right = test.args
+        level, other = (right, left) if isinstance(right, str) else (left, right)
+        factor = self.value(other)
+        equal = factors.is_among(factor, [str(level)], test)
+        if test.function in ("==", "!="):
+            return Value(equal if test.function == "==" else 1 - equal, "logical")
+        if not factor.ordered:
+            raise InputError(f"In {label(test):.80} the levels have no order. Use ordered().")
+        sides = [factor.node, constant(factor.levels.index(str(level)))]
+        return Value(LOGICAL[test.function, 2](*sides[:: 1 if other is left else -1]), "logical")
+
+    def _membership(self, test: Call, member: Value, choices: Tree) -> Value:
+        if member.kind == "factor":
+            return Value(factors.is_among(member, options.names(self, choices), test), "logical")
+        table = recoding(dict.fromkeys(self.constants(choices), 1), 0)
+        return Value(along_curve(table, member.node), "logical")
+
+    def _choice(self, test: Tree, yes: Tree, no: Tree) -> Value:
+        condition, first, second = self.number(test), self.value(yes), self.value(no)
+        if first.kind == second.kind == "factor":
+            levels = tuple(sorted({*first.levels, *second.levels}, key=str.casefold))
+            codes = [factors.recoded(value, levels) for value in (first, second)]
+            return Value(apply("where", condition, *codes), "factor", levels)
+        return Value(apply("where", condition, _numeric(first, yes), _numeric(second, no)))
+
+    def _elementwise(self, call: Call) -> Value:
+        arguments = call.args
+        if call.function in _SECOND_PARAMETERS:
+            parameters = ["x", _SECOND_PARAMETERS[call.function]]
+            given = match_arguments(call, parameters)
+            arguments = tuple(given[name] for name in parameters if name in given)
+        key = call.function, len(arguments)
+        if key in LOGICAL:
+            return Value(LOGICAL[key](*map(self.number, arguments)), "logical")
+        if key in NUMERIC:
+            return Value(NUMERIC[key](*map(self.number, arguments)))
+        raise _unknown_function(call)
 
 
-def as_number(tree: Tree, scope: Mapping[str, Value]) -> Node:
-    value = translate(tree, scope)
+def _numeric(value: Value, tree: Tree) -> Node:
+    if isinstance(tree, str):
+        raise InputError(f"The text {label(tree):.60} can only be compared with a factor.")
     if value.kind == "factor":
         raise InputError(
             f"{label(tree):.80} is categorical, so arithmetic on it has no meaning. Use it as a "
@@ -125,22 +181,28 @@ def as_number(tree: Tree, scope: Mapping[str, Value]) -> Node:
     return value.node
 
 
-def level_label(value: Value, code: float) -> str:
-    return number_label(code) if value.levels is None else value.levels[int(code)]
-
-
-def _look_up(name: str, scope: Mapping[str, Value]) -> Value:
-    if name in scope:
-        return scope[name]
-    raise unknown_name(name, list(scope))
+def _unknown_function(call: Call) -> InputError:
+    if call.function in BASES:
+        return InputError(
+            f"{label(call):.80} has several columns, so it must be a term of its own."
+        )
+    if call.function in _INTERACTIONS:
+        return InputError(
+            f"{label(call):.80} is an interaction between points, and pyvare fits the intensity "
+            "alone. Leave it out and use errors of kind 'cluster', or fit it by spatstat's ppm()."
+        )
+    return InputError(
+        f"{label(call):.80} is not allowed here: {call.function!r:.40} with {len(call.args)} "
+        f"argument(s) is not a known function. Formulas may use {', '.join(FUNCTIONS)}; "
+        "pass anything else in data, as a function of the coordinates."
+    )
 
 
 def unknown_name(name: str, known: list[str]) -> InputError:
     close = difflib.get_close_matches(name[:100], known, 1)
-    hint = {"marks": " Marks are not covariates.", "z": " The third coordinate is u3."}.get(
-        name, ""
-    )
+    hints = {"marks": " The pattern has no marks.", "z": " The third coordinate is u3."}
+    hint = f" Did you mean {close[0]!r}?" if close else hints.get(name, "")
     return InputError(
         f"The formula uses {name!r:.60}, which is neither a coordinate nor a name in data "
-        f"({listing(known, 12)}).{f' Did you mean {close[0]!r}?' if close else hint}"
+        f"({listing(known, 12)}).{hint}"
     )

@@ -8,12 +8,12 @@ import numpy as np
 
 from pyvare.data.hooks import draw
 from pyvare.data.pattern import PointPattern
-from pyvare.data.polygon import rings_of
 from pyvare.data.raster import Raster
-from pyvare.data.window import Window, lattice_points
+from pyvare.data.shapes import rings_of
+from pyvare.data.window import Window
 from pyvare.errors import InputError, require
-from pyvare.inference.residuals import residuals_of
 from pyvare.results.fit import Fit
+from pyvare.results.residual_map import residual_map
 
 _MOST_POINTS, _MOST_PIXELS_A_SIDE = 100_000, 2000
 _RESIDUAL_BINS, _RESIDUAL_BANDWIDTH = 128**2, 0.05
@@ -91,7 +91,7 @@ def _raster(raster: Raster, ax: Any = None, **style: Any) -> Any:
 
 @draw.register
 def _fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
-    window = _planar(fit._problem.design.window)
+    window = _planar(fit.pattern.window)
     intensity = fit.predict()
     top, *rest = _axes(ax, window.upper - window.lower, panels=2)
     high = np.nanquantile(intensity.values[:: intensity.shape[0] // 500 + 1], 0.995)
@@ -110,12 +110,4 @@ def _fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
 
 
 def _smoothed_residuals(fit: Fit) -> Raster:
-    window, found = fit._problem.design.window, residuals_of(fit._linearised, _RESIDUAL_BINS)
-    x, y = found.bins.axes
-    pieces, rows = window.pieces([x.edges, y.edges]), np.zeros((2, found.bins.size))
-    rows[0] = (found.observed[0] - found.expected[0]) * fit._problem.size
-    rows[1, pieces.cell] = pieces.volume
-    count, area = found.bins.smoothed(rows, _RESIDUAL_BANDWIDTH * window.volume**0.5)
-    inside = window.contains(lattice_points([x.centres, y.centres]))
-    values = np.divide(count, area, out=np.full(len(count), np.nan), where=inside)
-    return Raster(values.reshape(y.size, x.size), x.centres, y.centres, step=(x.step, y.step))
+    return residual_map(fit.model)

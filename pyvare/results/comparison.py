@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pandas as pd
 
 from pyvare import options
 from pyvare.errors import InputError
-from pyvare.inference import cluster
-from pyvare.inference.difference import difference_errors
-from pyvare.results.fit import KINDS, Fit
+from pyvare.inference import difference
+from pyvare.inference.covariance import KINDS
+from pyvare.results.fit import Fit
 from pyvare.results.report import Report
 from pyvare.results.summary import short_name
-
-# Estimators that are nearly the same still differ by their integration error, which is not random.
-_LEAST_ERROR = 0.1
-_DISAGREE_FROM = 3.0
 
 
 def compare(*fits: Fit, kind: str = "poisson") -> Report:
@@ -36,8 +31,9 @@ def compare(*fits: Fit, kind: str = "poisson") -> Report:
         if not _same_model(fit, reference):
             notes.append(f"{name} has other points or terms than {names[-1]}, so it gets no z.")
             continue
-        columns[f"z {name}"] = scores = _scores(fit, reference, kind)
-        if scores.abs().max() > _DISAGREE_FROM:
+        scores = pd.Series(difference.scores(fit.model, reference.model, kind), fit.coef().index)
+        columns[f"z {name}"] = scores
+        if scores.abs().max() > difference.DISAGREE_FROM:
             hint = ", or the points are clustered: try kind='cluster'" if kind == "poisson" else ""
             warnings.append(
                 f"{name} and {names[-1]} disagree on {scores.abs().idxmax()!r} by more than "
@@ -56,23 +52,14 @@ def compare(*fits: Fit, kind: str = "poisson") -> Report:
 
 
 def _names(fits: tuple[Fit, ...]) -> list[str]:
-    names = [short_name(fit._estimate).removeprefix("vare ") for fit in fits]
+    names = [short_name(fit.model.estimate).removeprefix("vare ") for fit in fits]
     return [name if names.count(name) == 1 else f"{name} {k + 1}" for k, name in enumerate(names)]
 
 
 def _same_model(first: Fit, second: Fit) -> bool:
-    one, other = first._problem, second._problem
-    if (one.size, one.design.terms) != (other.size, other.design.terms):
+    one, other = first.model, second.model
+    if one.problem.lacks_covariates or other.problem.lacks_covariates:
         return False
-    if not np.allclose(one.design.window.volume, other.design.window.volume, 1e-9, 0):
-        return False
-    return one.pattern is other.pattern or np.array_equal(one.pattern.coords, other.pattern.coords)
-
-
-def _scores(fit: Fit, reference: Fit, kind: str) -> pd.Series:
-    bandwidth = None
-    if kind == "cluster":
-        bandwidth = cluster.choose_bandwidth(reference._linearised, reference._residuals)
-    errors = difference_errors(fit._linearised, reference._linearised, bandwidth)
-    floor = _LEAST_ERROR * reference.se().to_numpy()
-    return (fit.coef() - reference.coef()) / np.hypot(errors, floor)
+    has_same_terms = one.problem.design.nodes == other.problem.design.nodes
+    has_same_names = one.coefficients.columns.names == other.coefficients.columns.names
+    return has_same_terms and has_same_names and difference.same_points(one, other)

@@ -8,64 +8,97 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from pyvare.compute.places import joined
 from pyvare.data.pattern import PointPattern, as_pattern
 from pyvare.data.window import Window
 from pyvare.errors import DuplicatePointsWarning, InputError
 from pyvare.estimators import methods
+from pyvare.estimators.basis import basis_of
 from pyvare.estimators.estimate import Estimate
-from pyvare.estimators.likelihood import estimator as likelihood
 from pyvare.estimators.problem import Problem
-from pyvare.formula import algebra
+from pyvare.estimators.setting import Request, as_subset
 from pyvare.formula.syntax import Call, Name, Tree
-from pyvare.inference.linearised import Covariance
-from pyvare.model.covariates import as_mapping
-from pyvare.model.design import design_for
+from pyvare.inference.covariance import Covariance
+from pyvare.inference.fitted import FittedModel
+from pyvare.integration.domain import SUBSET
 from pyvare.model.functions import Opaque
+from pyvare.model.values import TYPE
 from pyvare.results.fit import Fit
-from pyvare.results.surface import Surface
+from pyvare.results.simulator import Simulator
 
 
 class ExternalModel:
     """A formula and its data, parsed and checked, for another program's composite likelihood."""
 
-    def __init__(self, pattern: Any, formula: str, data: Any, missing: str = "remove") -> None:
-        pattern, data = as_pattern(pattern), as_mapping(data)
+    def __init__(
+        self,
+        pattern: PointPattern,
+        formula: str,
+        data: Mapping[str, object] | None,
+        missing: str = "remove",
+        *,
+        subset: object = None,
+    ) -> None:
         self._problem = Problem(
-            pattern, formula, design_for(formula, data, pattern.window), missing
+            as_pattern(pattern), Request(formula, as_subset(subset)), data, missing
         )
-        self._formula = algebra.expand(formula, tuple(data))
-        if self.names:
-            likelihood.checked_basis(self._problem)
+        self._blank = basis_of(self._problem).blank
+        if self._blank.references:
+            raise InputError(
+                "A reference level has no points, so other software cannot fit this model. "
+                "Merge that level with another, or use relevel() or pyvare.mcle."
+            )
 
     @property
     def names(self) -> list[str]:
         """The names of the slopes."""
-        return self._problem.design.names
+        return list(self._blank.columns.slope_labels)
+
+    @property
+    def estimable(self) -> np.ndarray:
+        """For the intercept, if there is one, and each slope: whether the data determine it."""
+        return np.isfinite(self._blank.values)
 
     @property
     def pattern(self) -> PointPattern:
-        """The pattern, less any part of its window in which a covariate is missing."""
-        problem = self._problem
-        if problem.design.window == problem.pattern.window:
+        """The pattern, less any part of its window in which a covariate is missing.
+
+        For a model with types, they are its only mark.
+        """
+        problem, types = self._problem, self._problem.design.types
+        if problem.domain.outline == problem.pattern.window and not types:
             return problem.pattern
+        places = joined(problem.points.collect())
+        marks = types and pd.Categorical.from_codes(places.labels[TYPE], list(types.levels))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DuplicatePointsWarning)
-            return PointPattern(np.concatenate(problem.points.collect()), problem.design.window)
+            return PointPattern(places.points, problem.domain.outline, marks)
 
     @property
-    def covariates(self) -> dict[str, Any]:
-        """The rasters, windows, numbers and functions that the formula uses."""
-        items = self._problem.design.covariates.items()
-        return {name: item.function if isinstance(item, Opaque) else item for name, item in items}
+    def type_names(self) -> tuple[str, ...]:
+        """The names by which the formula calls the types; none if it pools them."""
+        types = self._problem.design.types
+        return types.names if types else ()
+
+    @property
+    def covariates(self) -> dict[str, object]:
+        """The rasters, zones, windows, numbers and functions that the formula uses."""
+        items = self._problem.domain.covariates.given.items()
+        return {
+            k: item.function if isinstance(item, Opaque) else item
+            for k, item in items
+            if k != SUBSET
+        }
 
     @property
     def tree(self) -> Any:
         """The expanded formula as data: ("name", text), (function, [arguments]), or a constant.
 
-        It holds only functions that pyvare allows.
+        It holds only functions that pyvare allows, with their knots and scales spelled out.
         """
-        formula = self._formula
+        formula = self._problem.design.formula
         appearing = list(dict.fromkeys(index for term in formula.terms for index in term))
 
         def product(indices: Sequence[int]) -> Tree:
@@ -75,7 +108,9 @@ class ExternalModel:
         if appearing != sorted(appearing):
             # R names an interaction by the order in which its variables first appear.
             parts.insert(0, Call("-", (product(sorted(appearing)),) * 2))
-        return _as_data(_joined("+", parts or [1.0]))
+        whole = _joined("+", parts or [1.0])
+        whole = whole if formula.intercept else Call("-", (whole, 1.0))
+        return _as_data(whole, self._problem.design.translator.explicit)
 
     def fit(
         self,
@@ -87,18 +122,14 @@ class ExternalModel:
         notes: Sequence[str] = (),
     ) -> Fit:
         """The Fit with these coefficients, intercept first. Covariances are fetched lazily."""
-        problem = self._problem
-        estimate = Estimate(
-            method,
-            {},
-            coefficients[1:],
-            lambda: methods.run_mcle(problem).influence(),
-            None,
-            [*notes],
-        )
+        solve = functools.partial(methods.solution_again, self._problem, method, {})
+        values = np.where(self.estimable, coefficients, self._blank.values)
         lazy = {kind: functools.partial(_wrapped, fetch) for kind, fetch in covariances.items()}
+        estimate = Estimate(method, {}, solve, None, [*notes])
         return Fit(
-            problem, estimate, seconds, intercept=float(coefficients[0]), covariances=lazy, r=r
+            FittedModel(self._problem, estimate, self._blank._replace(values=values), lazy),
+            seconds,
+            r,
         )
 
 
@@ -110,10 +141,13 @@ def _joined(operator: str, trees: Sequence[Tree]) -> Tree:
     return trees[0] if len(trees) == 1 else Call(operator, tuple(trees))
 
 
-def _as_data(tree: Tree) -> Any:
+def _as_data(tree: Tree, explicit: Mapping[Tree, Tree]) -> Any:
+    tree = explicit.get(tree, tree) if isinstance(tree, Call) else tree
     if isinstance(tree, Name):
         return "name", tree.text
-    return (tree.function, [_as_data(arg) for arg in tree.args]) if isinstance(tree, Call) else tree
+    if not isinstance(tree, Call):
+        return tree
+    return tree.function, [_as_data(arg, explicit) for arg in tree.args]
 
 
 def thinning(intensity: Any, window: Window | None) -> tuple[Window, Callable[..., np.ndarray]]:
@@ -123,20 +157,26 @@ def thinning(intensity: Any, window: Window | None) -> tuple[Window, Callable[..
     uniform number for each, and returns the points that are kept.
     """
     if isinstance(intensity, Fit) and window in (None, intensity.pattern.window):
-        surface = intensity._surface
+        simulator = Simulator.fitted(intensity.model)
     elif window is None:
         raise InputError("window is needed, unless intensity is a Fit.")
     else:
         given = _predictor(intensity) if isinstance(intensity, Fit) else intensity
-        surface = Surface.given(given, window)
-    return surface.window, surface.thinned
+        simulator = Simulator.given(given, window)
+    if simulator.domain.on_globe:
+        raise InputError(
+            "spatstat simulates in the plane, and these are degrees. Use fit.simulate()."
+        )
+    return simulator.domain.outline, simulator.thinned
 
 
 def _predictor(fit: Fit) -> Callable[..., np.ndarray]:
+    simulator = Simulator.fitted(fit.model)
+
     def intensity(*coordinates: np.ndarray) -> np.ndarray:
-        points = np.column_stack(coordinates)
-        if not fit._surface.window.contains(points).all():
+        values = simulator.total_at(np.column_stack(coordinates))
+        if np.isnan(values).any():
             raise InputError("window reaches beyond that of the Fit. Leave window out.")
-        return fit._surface.inside(points)
+        return values
 
     return intensity

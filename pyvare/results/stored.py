@@ -2,50 +2,70 @@
 
 from __future__ import annotations
 
+import functools
 import pickle
 import warnings
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pyvare.data import storage
+from pyvare.data.pattern import PointPattern
+from pyvare.data.raster import Raster
+from pyvare.data.window import Window
 from pyvare.errors import InputError, PyvareWarning
 from pyvare.estimators import methods
-from pyvare.estimators.estimate import Estimate, Influence, Level
+from pyvare.estimators.estimate import Estimate
 from pyvare.estimators.problem import Problem
-from pyvare.inference.linearised import Covariance
-from pyvare.model.design import design_for
+from pyvare.estimators.setting import Request
+from pyvare.inference.covariance import Covariance
+from pyvare.inference.fitted import FittedModel
+from pyvare.integration.domain import SUBSET
+from pyvare.model.covariates import Covariate
+from pyvare.model.design import Coefficients
 from pyvare.model.functions import Opaque
+from pyvare.model.values import Learned
+
+Probes = tuple[np.ndarray, np.ndarray]
 
 
-def reduce_fit(
-    problem: Problem,
-    estimate: Estimate,
-    seconds: float,
-    coefficients: pd.Series,
-    covariances: dict[str, Covariance],
-) -> tuple[Any, ...]:
+def reduce_fit(model: FittedModel, seconds: float) -> tuple[Any, ...]:
+    problem, estimate, coefficients = model.ready(), model.estimate, model.coefficients
+    kinds = {kind for kind, bandwidth in model.covariances if bandwidth is None} | {*model.given}
+    if not problem.request.penalised:
+        kinds.add("poisson")
+    covariances = {kind: model.covariance(kind)._replace(standard=None) for kind in sorted(kinds)}
+    given = {k: item for k, item in problem.domain.covariates.given.items() if k != SUBSET}
     return storage.stored(
         "Fit",
+        2,
         pattern=problem.pattern,
-        formula=problem.formula,
-        data={name: _portable(item) for name, item in problem.design.covariates.items()},
+        formula=problem.request.formula,
+        data={name: _portable(item) for name, item in given.items()},
         method=estimate.method,
         options=estimate.options,
-        coefficients=coefficients.to_dict(),
+        coefficients=dict(
+            zip(coefficients.columns.names, coefficients.values.tolist(), strict=True)
+        ),
         covariances={kind: found._asdict() for kind, found in covariances.items()},
-        mean=None if estimate.level is None else problem.design.anchor + estimate.level.mean,
         seconds=seconds,
         notes=estimate.notes,
         doubts=problem.doubts,
+        subset=problem.request.subset,
+        keep_gaps=problem.request.keep_gaps,
+        learned=problem.design.learned,
+        is_empty=coefficients.is_empty,
+        references=coefficients.references,
+        probes={name: item.probes for name, item in given.items() if isinstance(item, Opaque)},
     )
 
 
-def _portable(covariate: Any) -> Any:
+def _portable(covariate: Covariate) -> object:
     if not isinstance(covariate, Opaque):
         return covariate
     try:
+        if covariate.has_fallen_back:
+            raise pickle.PicklingError("it has changed since the fit")
         pickle.dumps(covariate.function)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise InputError(
@@ -55,44 +75,58 @@ def _portable(covariate: Any) -> Any:
     return covariate.function
 
 
-def restore_parts(
-    pattern: Any,
+def restored(
+    pattern: PointPattern,
     formula: str,
-    data: dict[str, Any],
+    data: dict[str, object],
     method: str,
     options: dict[str, Any],
     coefficients: dict[str, float],
     covariances: dict[str, dict[str, Any]],
-    mean: np.ndarray | None,
-    seconds: float,
     notes: list[str],
     doubts: list[str],
-) -> dict[str, Any]:
-    """The arguments of `Fit`. The estimator runs again only for figures that are not stored."""
+    mean: object = None,
+    subset: Window | str | None = None,
+    keep_gaps: bool | None = None,
+    learned: Learned | None = None,
+    is_empty: np.ndarray | None = None,
+    references: dict[int, int] | None = None,
+    probes: dict[str, Probes] | None = None,
+) -> FittedModel:
+    """The estimator runs again only for figures that are not stored.
+
+    Format 1 has the arguments up to `mean`, which is not needed.
+    """
+    test = options.get("test")
+    extras = tuple(test) if isinstance(test, list) else ()
+    request = Request(formula, subset, extras, bool(keep_gaps), "penalty" in options)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PyvareWarning)
-        if method == "vare":
-            test, derivatives = options["test"], options.get("derivatives")
-            problem = methods.variational_problem(
-                pattern, formula, data, test, derivatives, "remove"
-            )
+        if learned is None:
+            data = {name: _with_infinity_missing(item) for name, item in data.items()}
+        if learned is None and options.get("derivatives") == "stencil":
+            problem = methods.variational_problem(pattern, request, data, test, "stencil", "remove")
         else:
-            problem = Problem(pattern, formula, design_for(formula, data, pattern.window))
+            problem = Problem(pattern, request, data, learned=learned)
     problem.doubts = list(doubts)
+    for name, then in (probes or {}).items():
+        if isinstance(item := problem.domain.covariates.given[name], Opaque):
+            item.probes = then
 
-    def influence() -> Influence:
-        run: Any = methods.run_vare if method == "vare" else methods.run_mcle
-        return run(problem, **options).influence()
+    columns = problem.design.columns_with(references or {})
+    values = np.array([coefficients.get(name, np.nan) for name in columns.names])
+    empty = np.zeros(columns.loadings.shape[:2], bool) if is_empty is None else is_empty
+    found = Coefficients(columns, values, empty, references or {})
+    lazy = {kind: functools.partial(Covariance, **parts) for kind, parts in covariances.items()}
+    solve = functools.partial(methods.solution_again, problem, method, options)
+    return FittedModel(problem, Estimate(method, options, solve, None, list(notes)), found, lazy)
 
-    theta = np.array([coefficients[name] for name in problem.design.names])
-    intercept, anchor = coefficients["(Intercept)"], problem.design.anchor
-    level = None if mean is None else Level(intercept + theta @ anchor, mean - anchor)
-    return {
-        "problem": problem,
-        "estimate": Estimate(method, options, theta, influence, level, list(notes)),
-        "seconds": seconds,
-        "intercept": intercept,
-        "covariances": {
-            kind: lambda found=found: Covariance(**found) for kind, found in covariances.items()
-        },
-    }
+
+def _with_infinity_missing(item: object) -> object:
+    """In format 1, −∞ in a raster was a gap, also in an offset."""
+    if not isinstance(item, Raster) or item.values.dtype.kind != "f":
+        return item
+    if not (is_infinite := np.isneginf(item.values)).any():
+        return item
+    values = np.where(is_infinite, np.nan, item.values)
+    return Raster(values, item.x, item.y, step=item.step, units=item.units, crs=item.crs)

@@ -1,12 +1,17 @@
 """The wording of a fit's summary."""
 
+import numpy as np
 import pandas as pd
 
-from pyvare.errors import listing
+from pyvare.errors import EstimationError, listing
+from pyvare.estimators import methods
 from pyvare.estimators.estimate import Estimate
 from pyvare.estimators.problem import Problem
+from pyvare.inference import difference
 from pyvare.inference.cluster import FEW_PATCHES
-from pyvare.inference.linearised import Covariance
+from pyvare.inference.covariance import quantile
+from pyvare.inference.fitted import FittedModel
+from pyvare.model.types import is_categorical
 from pyvare.results.report import Report
 
 _CLUSTERED_FROM = 1.5
@@ -33,35 +38,92 @@ def _test_text(estimate: Estimate) -> str:
     return f"{chosen['test']!r}{settings} ({origin})"
 
 
-def summarise(
-    problem: Problem,
-    estimate: Estimate,
-    table: pd.DataFrame,
-    intervals: dict[str, pd.DataFrame],
-    cluster: Covariance | None,
-) -> Report:
-    """`table` has the estimates and their errors."""
+def summarise(model: FittedModel, bandwidth: float | None) -> Report:
+    problem, estimate, coefficients = model.problem, model.estimate, model.coefficients
+    table = pd.DataFrame({"estimate": coefficients.values}, coefficients.columns.labels.view())
     facts = {
-        "Formula": problem.formula,
+        "Formula": problem.request.formula,
         "Points": f"{problem.size:,} in {problem.pattern.window!r}",
     }
     if "test" in estimate.options:
         facts["Test"] = _test_text(estimate)
-    notes, warnings, kind = [*estimate.notes, *problem.notes], list(problem.doubts), "poisson"
-    if cluster is not None:
-        ratios = table["se (cluster)"] / table["se (poisson)"]
+    notes = [*estimate.notes, *problem.notes, *problem.design.notes, *_pooled_types(problem)]
+    report = Report(_TITLES[estimate.method], facts, table, notes)
+    if not problem.request.penalised:
+        kind = _add_errors(report, model, bandwidth)
+        if "eps" in estimate.options and not problem.lacks_covariates:
+            _set_beside_likelihood(report, model, kind)
+    report.warnings[:0] = problem.doubts
+    return report
+
+
+def _add_errors(report: Report, model: FittedModel, bandwidth: float | None) -> str:
+    """Give the kind of error that suits the data."""
+    table, kind, used = report.table, "poisson", model.covariance("poisson")
+    table["se (poisson)"] = np.sqrt(used.matrix.diagonal())
+    if not model.problem.lacks_covariates:
+        cluster = model.covariance("cluster", bandwidth)
+        table["se (cluster)"] = np.sqrt(cluster.matrix.diagonal())
         if cluster.bandwidth is not None:
-            notes.append(f"The cluster errors use a kernel of bandwidth {cluster.bandwidth:.3g}.")
+            report.notes.append(
+                f"The cluster errors use a kernel of bandwidth {cluster.bandwidth:.3g}."
+            )
         if cluster.freedom is not None and (few := cluster.freedom < FEW_PATCHES).any():
-            notes.append(
+            report.notes.append(
                 f"The cluster errors of {listing(table.index[few])} rest on fewer than "
                 f"{FEW_PATCHES} independent patches. Take them as lower limits."
             )
-        if ratios.max() > _CLUSTERED_FROM:
-            kind = "cluster"
-            warnings.append(
+        if (ratio := (table["se (cluster)"] / table["se (poisson)"]).max()) > _CLUSTERED_FROM:
+            kind, used = "cluster", cluster
+            report.warnings.append(
                 "The points are clustered, or a covariate is missing: the cluster errors are up to "
-                f"{ratios.max():.1f} times the Poisson ones. Use kind='cluster'."
+                f"{ratio:.1f} times the Poisson ones. Use kind='cluster'."
             )
-    facts["Intervals"] = f"95%, of kind {kind!r}"
-    return Report(_TITLES[estimate.method], facts, table.join(intervals[kind]), notes, warnings)
+    reach = quantile(0.95, used.freedom) * table[f"se ({kind})"]
+    table["lower"], table["upper"] = table["estimate"] - reach, table["estimate"] + reach
+    report.facts["Intervals"] = f"95%, of kind {kind!r}"
+    return kind
+
+
+def _set_beside_likelihood(report: Report, model: FittedModel, kind: str) -> None:
+    """A derivative test is less precise, and estimates something else if the model is wrong."""
+    problem = model.ready().quiet()
+    try:
+        likelihood = FittedModel(problem, methods.repeat(problem, "vare", {"cells": methods.LIMIT}))
+    except EstimationError:
+        report.warnings.append(
+            "The likelihood has no maximum for this model, so doubt these slopes."
+        )
+        return
+    is_slope = ~model.coefficients.columns.is_level
+    errors = np.sqrt(likelihood.covariance("poisson").matrix.diagonal())
+    ratios = (report.table["se (poisson)"] / errors)[is_slope]
+    report.notes.append(
+        f"The slopes' Poisson errors are {ratios.min():.2f} to {ratios.max():.2f} times the "
+        "likelihood's."
+    )
+    scores = np.nan_to_num(np.abs(difference.scores(model, likelihood, kind))) * is_slope
+    # The largest of several scores is larger by chance.
+    if scores.max() > max(difference.DISAGREE_FROM, quantile(1 - 0.005 / is_slope.sum(), None)):
+        worst = int(scores.argmax())
+        report.warnings.append(
+            f"This test and the likelihood disagree on {report.table.index[worst]!r} by more than "
+            f"chance: the likelihood gives {likelihood.coefficients.values[worst]:.4g}. The model "
+            "may be wrong or incomplete. The default test estimates what the likelihood does."
+        )
+
+
+def _pooled_types(problem: Problem) -> list[str]:
+    marks = problem.pattern.marks
+    if marks is None or problem.design.types:
+        return []
+    names = [
+        name
+        for name, column in marks.items()
+        if is_categorical(column) and 1 < column.iloc[:1000].nunique() <= 50 < 5 * len(column)
+    ]
+    if not names:
+        return []
+    return [
+        f"The types in {listing(names, 3)} are pooled. Name a mark in the formula to fit by type."
+    ]

@@ -10,7 +10,7 @@ from validation import models, verdicts
 from validation.plan import Plan
 from validation.report import Section
 
-_TARGETS = {"gradient": 1.7, "reweighted": 1.15}
+_TARGETS = {"gradient": 1.7, "reweighted": 1.15, "auto": 1.21}
 _MEAN_TARGET = 1.3
 
 
@@ -24,7 +24,8 @@ def run(plan: Plan) -> Section:
     section = Section("Efficiency on smooth models")
     section.say("""
         AMSE over that of `mcle`, on Poisson patterns. Targets: `"gradient"` at most 1.7 in each
-        cell and 1.3 in geometric mean, `"reweighted"` at most 1.15.""")
+        cell and 1.3 in geometric mean, `"reweighted"` at most 1.15, and the default
+        `"auto"` at most 1.21, which is 1.1 in RMSE.""")
     rows: list[dict[str, Any]] = []
     cells = itertools.product(models.PAPER_MODELS, (1,) if plan.quick else (1, 2))
     for (name, half), estimates in plan.replicate(replicate, cells).items():

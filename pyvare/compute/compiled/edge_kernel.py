@@ -4,12 +4,13 @@ import numpy as np
 from numba import njit
 
 from pyvare.compute import edge_integral
+from pyvare.compute.compiled.caching import cached
 
 _inlined = njit(inline="always", error_model="numpy")
 _read, _contribution = _inlined(edge_integral.read), _inlined(edge_integral.contribution)
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def add_integrals(
     points: np.ndarray,
     cells: np.ndarray,

@@ -4,8 +4,9 @@ import numpy as np
 from numba import njit
 
 from pyvare.compute import stencils
+from pyvare.compute.compiled.caching import cached
 
-_kernel = njit(nogil=True, cache=True, error_model="numpy")
+_kernel = cached(error_model="numpy")
 _inlined = njit(inline="always", error_model="numpy")
 _cubic_basis = _inlined(stencils.cubic_basis)
 _central_differences = _inlined(stencils.central_differences)
@@ -20,17 +21,6 @@ def _pixels(axis: np.ndarray, position: np.ndarray, rim: int, index: np.ndarray)
     for i in range(len(position)):
         pixel = np.rint((position[i] - origin) / step) - start
         index[i] = np.int32(min(max(pixel, rim), size - 1 - rim))
-
-
-@_kernel
-def nearest(values: np.ndarray, axes: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
-    columns, rows = np.empty(_BATCH, np.uint32), np.empty(_BATCH, np.uint32)
-    for start in range(0, len(points), _BATCH):
-        batch, result = points[start : start + _BATCH], out[0, start : start + _BATCH]
-        _pixels(axes[0], batch[:, 0], 0, columns)
-        _pixels(axes[1], batch[:, 1], 0, rows)
-        for i in range(len(batch)):
-            result[i] = values[rows[i], columns[i]]
 
 
 @_kernel
@@ -55,7 +45,7 @@ def _knot(axis: np.ndarray, position: float) -> tuple[np.uint64, float]:
     return np.uint64(np.int64(whole) - 1), scaled - whole
 
 
-@njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract"})
+@cached(error_model="numpy", fastmath={"contract"})
 def spline(values: np.ndarray, axes: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
     x_axis, y_axis = axes[0], axes[1]
     columns, rows = np.empty(_BATCH, np.uint64), np.empty(_BATCH, np.uint64)

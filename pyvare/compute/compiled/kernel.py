@@ -9,7 +9,9 @@ import numpy as np
 from numba import njit, types
 
 from pyvare.compute.compiled import elementary
+from pyvare.compute.compiled import moments as moments
 from pyvare.compute.compiled import screening_kernels as screening
+from pyvare.compute.compiled.caching import cached
 from pyvare.compute.tape import KERNEL_OPERATIONS, Tape
 
 _LANES = 256
@@ -125,11 +127,7 @@ _VECTOR, _MATRIX, _INDICES = types.float64[::1], types.float64[:, ::1], types.in
 _PROGRAM = _INDICES, _VECTOR, types.int64[::1]
 
 
-@njit(
-    types.void(*_PROGRAM, screening.POINTS, _MATRIX, _INDICES, _VECTOR, _MATRIX),
-    nogil=True,
-    cache=True,
-)
+@cached(types.void(*_PROGRAM, screening.POINTS, _MATRIX, _INDICES, _VECTOR, _MATRIX))
 def _pass(
     tape: np.ndarray,
     initial: np.ndarray,

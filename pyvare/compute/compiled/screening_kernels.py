@@ -1,14 +1,16 @@
 """Compiled short cuts for the checks on a pattern's points."""
 
 import numpy as np
-from numba import njit, types
+from numba import types
+
+from pyvare.compute.compiled.caching import cached
 
 POINTS = types.Array(types.float64, 2, "C", readonly=True)
 _VECTOR = types.Array(types.float64, 1, "C", readonly=True)
 _ROWS_AT_ONCE = 64
 
 
-@njit(types.boolean(POINTS, _VECTOR, _VECTOR), nogil=True, cache=True)
+@cached(types.boolean(POINTS, _VECTOR, _VECTOR))
 def within(points: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> bool:
     """Whether all points lie in a box. Its bounds are repeated, to make the loop long."""
     size, flat = _ROWS_AT_ONCE * len(lower), points.reshape(-1)
@@ -22,7 +24,7 @@ def within(points: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> bool:
     return inside == len(flat)
 
 
-@njit(types.boolean(POINTS), nogil=True, cache=True)
+@cached(types.boolean(POINTS))
 def may_repeat(points: np.ndarray) -> bool:
     """Whether two points may share their first coordinate, by a hash table of fingerprints."""
     size = 16

@@ -13,7 +13,7 @@ import shapely
 from pyvare.compute import edge_integral
 from pyvare.compute.blocks import spans
 from pyvare.compute.graph import Orders
-from pyvare.data.polygon import areal_part, rings_of, segments_of
+from pyvare.data.shapes import areal_part, boundary_of, rings_of
 from pyvare.estimators.derivative.box_mollifier import eroded_away
 
 # Lengths are in units of eps.
@@ -48,7 +48,7 @@ class PolygonMollifier:
         """Short segments and a tree of their middles; for a tiny eps, long ones and their tree."""
         from scipy.spatial import cKDTree
 
-        segments = segments_of(self.eroded)
+        segments = boundary_of([self.eroded]).segments
         if self.eroded.length / _LONGEST_SEGMENT > _MOST_SEGMENTS:
             return segments, shapely.STRtree(shapely.linestrings(segments))
         segments = _split(segments)[1]

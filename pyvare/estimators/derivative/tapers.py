@@ -26,8 +26,6 @@ _LEAST_COVER = 0.85
 # A B-spline reaches two cells along each axis, so 2√2 cells along a diagonal.
 _ZERO_RIM = 2.9
 _PADDING = 3
-# At this mean weight the errors of "gradient" are about four times the likelihood's.
-_NARROW_BELOW = 0.45
 _BY_WINDOW = Memo(16)
 
 
@@ -75,16 +73,6 @@ def _sampled(directions: list[Direction], source: Source) -> Taper:
     return Taper(directions, [weight] * len(directions), slopes, {_KEY: source})
 
 
-def is_narrow(window: Window) -> bool:
-    """Whether the gradient's taper would leave little of a window: a river, or scattered plots."""
-
-    def mean_weight() -> float:
-        weights, x, y = _weights(window, _TABLE_SIDES[0])
-        return weights.sum() * x.step * y.step / window.volume
-
-    return not isinstance(window, Box) and _BY_WINDOW.get((window,), mean_weight) < _NARROW_BELOW
-
-
 def _distance_taper(window: Window) -> SplineField:
     """A spline, so that the weight and its gradient agree exactly and cost little to read."""
     for count in _TABLE_SIDES:
@@ -102,8 +90,7 @@ def _weights(window: Window, count: int) -> tuple[np.ndarray, Axis, Axis]:
         Axis(lower + step / 2, step, math.ceil(side / step) + 2 * _PADDING, -_PADDING)
         for lower, side in zip(window.lower, sides, strict=True)
     )
-    pieces, inside = window.pieces([x.edges, y.edges]), np.zeros((y.size, x.size), bool)
-    inside.flat[pieces.cell[pieces.whole]] = True
+    _, inside = window.cover([x.edges, y.edges]).masks()
     depth = (ndimage.distance_transform_edt(inside) - _ZERO_RIM) * step
     rise = (depth / (_POLYGON_WIDTH * math.sqrt(window.volume))).clip(0, 1)
     return rise * (2 - rise), x, y

@@ -13,11 +13,13 @@ import numpy as np
 
 from pyvare.compute import linear
 from pyvare.compute.blocks import spans
+from pyvare.compute.places import Places
 from pyvare.compute.program import Evaluator, Program, Sources
 from pyvare.errors import EstimationError, listing
-from pyvare.estimators.basis import invert
 from pyvare.estimators.derivative.equation import Equation
-from pyvare.estimators.problem import Finite, Problem
+from pyvare.estimators.problem import Problem
+from pyvare.estimators.rank import invert
+from pyvare.model.rows import not_finite
 
 _VALUES_AT_ONCE = 2**21
 _LARGEST_INVERSE = 1e9
@@ -42,26 +44,30 @@ class _Parts(NamedTuple):
     In each part the columns of all directions stand side by side, below a row for each term.
     """
 
-    evaluate: Finite
+    evaluate: Evaluator
+    names: list[str]
     shapes: list[tuple[int, int]]
 
-    def reduce(self, task: Callable, combine: Callable, points: np.ndarray) -> object:
-        size = max(64, _VALUES_AT_ONCE // len(self.evaluate.names))
-        return functools.reduce(
-            combine, (task(*self._at(points[s])) for s in spans(len(points), size))
-        )
+    def reduce(self, task: Callable, combine: Callable, places: Places) -> object:
+        size = max(64, _VALUES_AT_ONCE // len(self.names))
+        parts = (places.take(np.arange(s.start, s.stop)) for s in spans(len(places), size))
+        return functools.reduce(combine, (task(*self._at(part)) for part in parts))
 
-    def _at(self, points: np.ndarray) -> list[np.ndarray]:
+    def _at(self, places: Places) -> list[np.ndarray]:
+        values = self.evaluate(places)
+        if not np.isfinite(values).all():
+            row, place = np.argwhere(~np.isfinite(values))[0]
+            raise not_finite(self.names[row], values[row, place], places.points[place])
         cuts = np.cumsum([ways * terms for ways, terms in self.shapes])[:-1]
-        parts = zip(np.split(self.evaluate(points), cuts), self.shapes, strict=True)
+        parts = zip(np.split(values, cuts), self.shapes, strict=True)
         return [np.hstack(np.split(rows, ways)) for rows, (ways, _) in parts]
 
 
 def _parts(problem: Problem, equation: Equation, sources: Sources) -> _Parts:
-    design = problem.design
-    names = [*design.names, " + ".join(design.offsets)]
+    terms = equation.terms
+    names = [*terms.names, " + ".join(terms.offsets)]
     groups = [
-        ("The term", [[*design.columns, design.offset]]),
+        ("The term", [[*terms.columns, terms.offset]]),
         ("The gradient of", equation.gradients),
         ("The gradient of", equation.slopes),
         ("The test function of", equation.fields),
@@ -69,8 +75,8 @@ def _parts(problem: Problem, equation: Equation, sources: Sources) -> _Parts:
     ]
     labels = [f"{what} {name!r}" for what, ways in groups for w in ways for name in names[: len(w)]]
     program = Program([node for _, ways in groups for way in ways for node in way])
-    evaluate = Finite(Evaluator(program, sources, problem.compiled), labels)
-    return _Parts(evaluate, [(len(ways), len(ways[0])) for _, ways in groups])
+    evaluate = Evaluator(program, sources, problem.compiled)
+    return _Parts(evaluate, labels, [(len(ways), len(ways[0])) for _, ways in groups])
 
 
 def _triangles(*parts: np.ndarray) -> list[np.ndarray]:
@@ -91,11 +97,8 @@ def _products(transform: np.ndarray, field_transform: np.ndarray, *parts: np.nda
 
 
 def whitened_system(problem: Problem, equation: Equation, sources: Sources) -> System:
-    parts, design, size = (
-        _parts(problem, equation, sources),
-        problem.design,
-        len(problem.design.names),
-    )
+    parts, terms = _parts(problem, equation, sources), equation.terms
+    size = len(terms.names)
     found = problem.points.reduce(functools.partial(parts.reduce, _triangles, _merged), _merged)
     values, gradients, slopes, fields = (part[:size, :size] for part in found)
     magnitude = np.maximum(
@@ -105,7 +108,7 @@ def whitened_system(problem: Problem, equation: Equation, sources: Sources) -> S
     def inverted(triangle: np.ndarray, sizes: np.ndarray, one: str, several: str) -> np.ndarray:
         def complain(columns: list[int]) -> EstimationError:
             message = one if len(columns) == 1 else several
-            return EstimationError(message.format(listing(design.names[k] for k in columns)))
+            return EstimationError(message.format(listing(terms.names[k] for k in columns)))
 
         return invert(triangle, sizes, equation.tolerance, complain)
 
@@ -133,7 +136,7 @@ def whitened_system(problem: Problem, equation: Equation, sources: Sources) -> S
     table = problem.points.reduce(functools.partial(parts.reduce, task, np.add))
     if np.linalg.svd(table[:, :-1], compute_uv=False)[-1] * _LARGEST_INVERSE < 1:
         raise EstimationError(
-            f"The test functions are uncorrelated with the derivatives of {listing(design.names)}, "
+            f"The test functions are uncorrelated with the derivatives of {listing(terms.names)}, "
             "so the equation has no single root. Choose another test."
         )
     return System(np.linalg.inv(table[:, :-1]), table[:, -1], transform, field_transform)

@@ -1,119 +1,116 @@
-"""The composite likelihood, with the intercept profiled out."""
+"""The composite likelihood, and the levels that it gives to the slopes of other estimators."""
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from pyvare.compute import linear
-from pyvare.compute.blocks import Blocks
-from pyvare.errors import EstimationError
-from pyvare.estimators import newton, quadrature
-from pyvare.estimators.basis import Basis, basis_at_points
-from pyvare.estimators.estimate import Estimate, Influence, Level
-from pyvare.estimators.problem import Problem, term_rows
-from pyvare.estimators.quadrature import Moments
-from pyvare.integration import dummies
-from pyvare.integration.lattice import Rule
-
-_WARM_START_FROM = 2**18
-_WARM_START_NODES = 2**15
+from pyvare.compute.places import Places
+from pyvare.estimators import checks
+from pyvare.estimators.basis import Basis, basis_of
+from pyvare.estimators.estimate import Estimate, Influence, Solution, influence_at
+from pyvare.estimators.likelihood.maximum import Maximum, maximise, with_levels_matched
+from pyvare.estimators.problem import Problem
+from pyvare.integration import dummies, quadrature
+from pyvare.integration.integral import Gauge, Integral, Quadrature
 
 
-class Maximum(NamedTuple):
-    """The standard terms' slopes and moments; `last` has both before the final step."""
+class Settled(NamedTuple):
+    """A maximum, with the nodes that proved fine enough for it."""
 
-    slopes: np.ndarray
-    moments: Moments
-    last: tuple[np.ndarray, Moments]
+    basis: Basis
+    maximum: Maximum
+    nodes: Quadrature
 
 
-def maximise(
-    rows: Blocks, target: np.ndarray, start: np.ndarray, basis: Basis, names: list[str]
-) -> Maximum:
-    """The slopes under which the mean over the nodes in `rows` equals `target`."""
+def integral_of(problem: Problem, basis: Basis, may_sample: bool = False) -> Integral:
+    return Integral(
+        problem.domain, problem.design, basis.standardisation, problem.sample, None, may_sample
+    )
 
-    def evaluate(slopes: np.ndarray) -> newton.Trial:
-        found = quadrature.moments(rows, slopes)
-        loss = found.log_integral - slopes @ target
-        return newton.Trial(loss, target - found.mean, found.covariance, found)
 
-    near, step, trial = newton.solve(evaluate, start, basis, names)
-    last: Moments = trial.details
-    log_integral = last.log_integral + (last.mean + target) @ step / 2
-    return Maximum(near + step, Moments(log_integral, target, last.covariance), (near, last))
+def settle(
+    problem: Problem,
+    basis: Basis,
+    may_sample: bool,
+    start: np.ndarray | None = None,
+    free: int | None = None,
+) -> Settled:
+    """The maximum over the first `free` coefficients, or over all."""
+    found: list[Maximum] = []
+
+    def solve(nodes: Quadrature) -> Gauge:
+        first = found[-1].standard if found else start
+        if not found and start is not None and (free or 0) > basis.has_constant:
+            first = with_levels_matched(nodes, basis, start)
+        found.append(maximise(nodes, basis, first, free))
+        return basis.gauge(found[-1].standard)
+
+    nodes = quadrature.settled(integral_of(problem, basis, may_sample), solve)
+    return Settled(basis, found[-1], nodes)
 
 
 def estimate(
-    problem: Problem, dummy: Any = None, n_dummy: Any = None, seed: Any = None
+    problem: Problem, dummy: object = None, n_dummy: int = 0, seed: int | None = None
 ) -> Estimate:
-    design, origin = problem.design, np.zeros(len(problem.design.names))
-    basis = checked_basis(problem)
-
-    def solve(rows: Blocks, size: int, last: Maximum | None) -> Maximum:
-        start = origin if last is None else last.slopes
-        if last is None and size > _WARM_START_FROM:
-            with contextlib.suppress(EstimationError):
-                start = solve(*design.memo.get("coarse", coarse_nodes), None).slopes
-        standard = rows.map(basis.standard).kept(8 * size * (len(origin) + 2))
-        return maximise(standard, origin, start, basis, design.names)
-
-    def on(rule: Rule) -> tuple[Blocks, int]:
-        return quadrature.node_rows(design, rule), rule.size
-
-    def coarse_nodes() -> tuple[Blocks, int]:
-        return on(dummies.dummy_rule(design.window, "random", _WARM_START_NODES, 0))
-
-    options: dict[str, Any] = {}
+    basis = basis_of(problem)
     if dummy is None:
-        best, note = quadrature.refined(problem, solve, _distance)
-    else:
-        best = solve(*(nodes := on(dummies.dummy_rule(design.window, dummy, n_dummy, seed))), None)
-        options = {"dummy": dummy, "n_dummy": n_dummy, "seed": seed}
-        note = f"The integral is a sum over {nodes[1]:,} dummy points, whose error is not counted."
-    theta = basis.transform @ best.slopes
-    value = math.log(problem.size) - best.moments.log_integral - theta @ basis.mean
-    influence = functools.partial(_influence, problem, basis, best.moments.covariance)
-    return Estimate("mcle", options, theta, influence, Level(value, basis.mean), [note])
+        return as_estimate(problem, settle(problem, basis, False), "mcle", {})
+    rule = dummies.dummy_rule(problem.domain, dummy, n_dummy, seed)
+    note = f"The integral is a sum over {rule.size:,} dummy points, whose error is not counted."
+    nodes = integral_of(problem, basis).on(rule, note)
+    options = {"dummy": dummy, "n_dummy": n_dummy or None, "seed": seed}
+    return as_estimate(problem, Settled(basis, maximise(nodes, basis), nodes), "mcle", options)
 
 
-def checked_basis(problem: Problem) -> Basis:
-    return basis_at_points(problem, problem.points.map(term_rows(problem.design, problem.compiled)))
+def as_estimate(
+    problem: Problem, settled: Settled, method: str, options: dict[str, object]
+) -> Estimate:
+    basis, maximum, nodes = settled
+    information, standard = maximum.last.information, maximum.standard
+    inverse = checks.inverse_information(problem, basis, information)
+    checks.check_integral(problem, nodes, maximum.total)
+    solution = Solution(
+        basis,
+        standard,
+        information,
+        maximum.total,
+        basis.coefficients(standard),
+        lambda: Influence(inverse),
+        lambda: inverse,
+    )
+    return Estimate(method, options, lambda: solution, None, [nodes.note])
 
 
-def _distance(first: Maximum, second: Maximum) -> float:
-    change = second.slopes - first.slopes
-    level = second.moments.log_integral - first.moments.log_integral
-    return math.sqrt(abs(change @ second.moments.covariance @ change) + level**2)
+def with_levels(problem: Problem, basis: Basis, slopes: np.ndarray) -> Maximum:
+    """The last standard coefficients are `slopes`, and the likelihood gives the others."""
+    free = basis.size - len(slopes)
+    _, maximum, nodes = settle(problem, basis, True, np.append(np.zeros(free), slopes), free)
+    checks.check_integral(problem, nodes, maximum.total)
+    checks.check_balance(problem, basis, maximum.last.sums)
+    return maximum
 
 
-def _influence(problem: Problem, basis: Basis, covariance: np.ndarray) -> Influence:
-    inverse_information = np.linalg.inv(covariance) / problem.size
-    rows = term_rows(problem.design, problem.compiled)
-    score = functools.partial(_score, rows, basis, inverse_information)
-    return Influence(score, basis.transform, poisson=inverse_information)
+def influence_with_levels(
+    information: np.ndarray,
+    extra: Callable[[Places], np.ndarray],
+    of_slopes: np.ndarray,
+    reading: str = "nearest",
+) -> Influence:
+    """For a fit by `with_levels`, whose slopes have the influence `of_slopes` times `extra`."""
+    free = len(information) - len(of_slopes)
+    inverse, of_terms = np.linalg.inv(information[:free, :free]), np.zeros_like(information)
+    of_terms[:free, :free] = inverse
+    of_levels = -inverse @ information[:free, free:] @ of_slopes
+    return Influence(of_terms, extra, np.vstack([of_levels, of_slopes]), reading)
 
 
-def _score(rows_at: Any, basis: Basis, matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
-    return linear.mix(matrix, basis.standard(rows_at(points))[1:-1])
-
-
-def moments_for(problem: Problem, slopes: np.ndarray, basis: Basis | None = None) -> Moments:
-    """Over the window, for slopes of the terms or, with a basis, of the standard terms."""
-
-    def integrate(rows: Blocks, size: int, last: Moments | None) -> Moments:
-        return quadrature.moments(rows if basis is None else rows.map(basis.standard), slopes)
-
-    return quadrature.refined(
-        problem, integrate, lambda a, b: abs(a.log_integral - b.log_integral)
-    )[0]
-
-
-def level_for(problem: Problem, theta: np.ndarray) -> Level:
-    """The level at which the intensity with slopes `theta` integrates to the number of points."""
-    found = moments_for(problem, theta)
-    return Level(math.log(problem.size) - found.log_integral, found.mean)
+def products_at_points(problem: Problem, basis: Basis, influence: Influence) -> np.ndarray:
+    """Σ ψψᵀ, which estimates the covariance under a Poisson process."""
+    reader = problem.design.reader(basis.standardisation, problem.compiled)
+    rows = problem.points.map(functools.partial(influence_at, influence, reader, basis))
+    return rows.reduce(linear.own_products)

@@ -1,45 +1,57 @@
-"""The influence and the Poisson covariance of the reweighted test."""
+"""The levels, the influence and the Poisson covariance of the reweighted test."""
 
 from __future__ import annotations
 
 import functools
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from pyvare.compute import linear
-from pyvare.compute.blocks import Chain
+from pyvare.compute.places import Places
+from pyvare.estimators import checks
 from pyvare.estimators.basis import Basis
-from pyvare.estimators.estimate import Influence
+from pyvare.estimators.estimate import Influence, Solution
 from pyvare.estimators.likelihood import estimator as likelihood
-from pyvare.estimators.problem import Problem, term_rows
-from pyvare.estimators.reweighted.cell_function import Solution
+from pyvare.estimators.problem import Problem
+from pyvare.estimators.reweighted.cell_function import PointTerms, Root
 
 
-def influence(problem: Problem, basis: Basis, best: Solution) -> Influence:
-    """The Poisson covariance is the likelihood's, plus that of the difference from it.
+def completed(
+    problem: Problem, basis: Basis, root: Root, read: Callable[[Places], PointTerms]
+) -> Solution:
+    maximum = likelihood.with_levels(problem, basis, root.slopes)
+    information, standard, size = maximum.last.information, maximum.standard, len(root.slopes)
 
-    The likelihood is efficient, so the two parts are uncorrelated. A plain sandwich would agree
-    where the model is right, but elsewhere could claim to be more precise than ppm().
-    """
-    parts = functools.partial(_parts, term_rows(problem.design, problem.compiled), basis, best)
-    products = problem.points.map(parts).reduce(linear.own_products)
-    size = len(best.slopes)
-    # Where the model is wrong, the root also moves with the pilot.
-    moved = products[:size, size : 2 * size] @ np.linalg.inv(best.test.covariance) - np.eye(size)
-    mixture = best.inverse_jacobian @ np.hstack([np.eye(size), moved / problem.size])
-    moments = likelihood.moments_for(problem, best.slopes, basis)
-    efficient = np.linalg.inv(moments.covariance) / problem.size
-    difference = np.column_stack([mixture, efficient @ moments.mean, -efficient])
-    mixed = functools.partial(linear.mix, np.hstack([mixture, np.zeros((size, size + 1))]))
-    poisson = efficient + difference @ products @ difference.T
-    return Influence(Chain(parts, mixed), basis.transform, poisson=poisson)
+    @functools.cache
+    def influence() -> Influence:
+        parts = functools.partial(_parts, read, root)
+        products = problem.points.map(parts).reduce(linear.own_products)
+        # Where the model is wrong, the root also moves with the pilot.
+        moved = products[:size, size:] @ np.linalg.inv(root.test.covariance) - np.eye(size)
+        mixture = root.inverse_jacobian @ np.hstack([np.eye(size), moved / problem.size])
+        return likelihood.influence_with_levels(information, parts, mixture)
+
+    def poisson() -> np.ndarray:
+        """The likelihood's covariance, plus that of the difference from it.
+
+        The likelihood is efficient, so the two parts are uncorrelated. A plain sandwich would agree
+        where the model is right, but elsewhere could claim to be more precise than ppm().
+        """
+        efficient = checks.inverse_information(problem, basis, information)
+        difference = influence()._replace(of_terms=influence().of_terms - efficient)
+        return efficient + likelihood.products_at_points(problem, basis, difference)
+
+    coefficients = basis.coefficients(standard)
+    return Solution(basis, standard, information, maximum.total, coefficients, influence, poisson)
 
 
-def _parts(rows_at: Any, basis: Basis, best: Solution, points: np.ndarray) -> np.ndarray:
-    """The cells' terms with weights that sum to 1, the same without, then 1 and the points' own."""
-    rows, slot = basis.standard(rows_at(points)), best.test.cells.slot(points)
-    top, weighted = best.test.weighted(best.slopes, rows, slot)
-    scale = math.exp(min(top - best.scale, 700))
-    return np.vstack([weighted[1:] * scale, best.test.table[1:-1].take(slot, axis=1), rows[:-1]])
+def _parts(read: Callable[[Places], PointTerms], root: Root, places: Places) -> np.ndarray:
+    """The cells' terms with weights that sum to 1 over the points, then the same without."""
+    block = read(places)
+    # Where the intensity is zero, a node counts for nothing whatever its weight.
+    block = block._replace(offset=np.where(block.offset == -np.inf, np.inf, block.offset))
+    log_scale, weighted = root.test.weighted(root.slopes, block)
+    weighted *= math.exp(min(log_scale - root.log_total, 700))
+    return np.vstack([weighted[1:], root.test.centred[1:].take(block.cell, axis=1)])

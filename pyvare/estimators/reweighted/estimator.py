@@ -5,114 +5,124 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pyvare.compute.blocks import Blocks
+from pyvare.compute.places import Places
 from pyvare.data.window import scattered_points
-from pyvare.errors import EstimationError
-from pyvare.estimators.basis import Basis, basis_at_points
+from pyvare.errors import EstimationError, InputError
+from pyvare.estimators.basis import Basis, basis_of
 from pyvare.estimators.estimate import Estimate
-from pyvare.estimators.problem import Problem, term_rows
-from pyvare.estimators.reweighted import cell_function
-from pyvare.estimators.reweighted import errors as reweighted_errors
-from pyvare.estimators.reweighted.cell_function import Placed, Solution
-from pyvare.estimators.reweighted.cells import Cells, cells_for
+from pyvare.estimators.likelihood import estimator as likelihood
+from pyvare.estimators.problem import Problem
+from pyvare.estimators.reweighted import cell_function, errors
+from pyvare.estimators.reweighted.cell_function import CellFunction, PointTerms, Root
+from pyvare.estimators.reweighted.cells import cell_of, cells_for
 from pyvare.integration import lattice
-from pyvare.model.design import Design
+from pyvare.integration.bins import Bins, counts_for
+from pyvare.model.rows import Reader
+from pyvare.model.values import TYPE
 
 _FIRST_CELLS = 4096
 _PROBES = 4096
-_GOOD_LOSS, _FAIR_LOSS, _POOR_LOSS = 1.03, 1.25, 1.5
+_GOOD_INFLATION, _FAIR_INFLATION, _POOR_INFLATION = 1.03, 1.25, 1.5
 _CELLS_FOR_GOOD, _CELLS_FOR_FAIR = 2**18, 2**20
 _TABLE_BYTES = 64 * 2**20
 _LEAST_EFFECTIVE_SHARE = 0.25
 
-Located = tuple[np.ndarray, np.ndarray]
-"""Rows of terms, and the points at which they were read."""
+
+@dataclass(frozen=True, eq=False)
+class _Read:
+    reader: Reader
+    basis: Basis
+    bins: Bins
+
+    def __call__(self, places: Places) -> PointTerms:
+        rows = self.reader(places)
+        return PointTerms(self.basis.terms(rows), rows.own_offset(), cell_of(self.bins, places))
+
+
+class _Prepared(NamedTuple):
+    counts: Sequence[int]
+    read: _Read
+    points: Blocks
+    test: CellFunction
+
+    def solve(self) -> Root:
+        return cell_function.solve(self.points, self.read.basis, self.test)
 
 
 def estimate(problem: Problem, counts: Sequence[int] | None) -> Estimate:
-    rows_at = term_rows(problem.design, problem.compiled)
-    located = _kept(problem, problem.points.map(functools.partial(_located, rows_at)))
-    basis = basis_at_points(problem, located.map(_rows_only))
-    located = _kept(problem, located.map(functools.partial(_standard, basis)))
+    basis = basis_of(problem)
+    if not basis.has_constant:
+        raise InputError("test='reweighted' needs an intercept. Keep it, or use the default test.")
+    if basis.size == 1:
+        settled = likelihood.settle(problem, basis, True)
+        return likelihood.as_estimate(problem, settled, "vare", {"test": "reweighted"})
     if counts is None:
-        counts, best = _on_chosen_cells(problem, located, basis)
+        prepared, root = _on_chosen_cells(problem, basis)
     else:
-        best = cell_function.solve(*_prepared(problem, located, basis, counts))
-    shape = " × ".join(str(axis.size) for axis in best.test.cells.axes)
-    if best.loss > _POOR_LOSS or best.share < _LEAST_EFFECTIVE_SHARE:
+        prepared = _prepared(problem, basis, counts)
+        root = prepared.solve()
+    shape = " × ".join(map(str, prepared.read.bins.shape))
+    if root.inflation > _POOR_INFLATION or root.share < _LEAST_EFFECTIVE_SHARE:
         problem.doubt(
             f"The reweighted test has heavy weights on {shape} cells: the points count as "
-            f"{best.share:.0%} of their number, and errors are up to {best.loss:.2g} times the "
-            "likelihood's. The intensity varies much within cells. Raise cells=, or use mcle."
+            f"{root.share:.0%} of their number, and errors are up to {root.inflation:.2g} times "
+            "the likelihood's. The intensity varies much within cells. Raise cells=, or use mcle."
         )
+    slopes = basis.coefficients(np.append(0, root.slopes)).values[1:]
     return Estimate(
         "vare",
-        {"test": "reweighted", "cells": tuple(counts)},
-        basis.transform @ best.slopes,
-        functools.partial(reweighted_errors.influence, problem, basis, best),
-        notes=[f"The test function is constant on {shape} cells."],
+        {"test": "reweighted", "cells": tuple(prepared.counts)},
+        functools.partial(errors.completed, problem, basis, root, prepared.read),
+        slopes if problem.design.formula.intercept and not basis.blank.references else None,
+        [f"The test function is constant on {shape} cells."],
     )
 
 
-def _kept(problem: Problem, blocks: Blocks) -> Blocks:
-    return blocks.kept(8 * problem.size * (len(problem.design.names) + 2))
+def _prepared(problem: Problem, basis: Basis, counts: Sequence[int]) -> _Prepared:
+    cells = cells_for(problem, basis, counts)
+    read = _Read(problem.design.reader(basis.standardisation, problem.compiled), basis, cells.bins)
+    points = problem.points.map(read).kept(8 * problem.size * (basis.size + 2))
+    return _Prepared(counts, read, points, cell_function.from_pilot(points, basis, cells))
 
 
-def _located(rows_at: Any, points: np.ndarray) -> Located:
-    return rows_at(points), points
+def _probes(problem: Problem, read: _Read) -> PointTerms:
+    """Places spread over the part of the domain that has some intensity, with all types in turn."""
+    places = problem.domain.locate(scattered_points(problem.domain.window, _PROBES))[1]
+    if problem.design.types:
+        places = places.labelled({TYPE: np.arange(len(places)) % problem.design.type_count})
+    flat = read.basis.intensity(np.zeros(read.basis.size))
+    return read(places.take(np.flatnonzero(flat.own_logs(read.reader(places)) > -np.inf)))
 
 
-def _rows_only(block: Located) -> np.ndarray:
-    return block[0]
-
-
-def _standard(basis: Basis, block: Located) -> Located:
-    return basis.standard(block[0]), block[1]
-
-
-def _placed(cells: Cells, block: Located) -> Placed:
-    return block[0], cells.slot(block[1])
-
-
-def _prepared(problem: Problem, located: Blocks, basis: Basis, counts: Sequence[int]) -> Any:
-    """The arguments of `cell_function.solve`."""
-    cells = cells_for(problem.design, counts)
-    placed = _kept(problem, located.map(functools.partial(_placed, cells)))
-    return problem, placed, basis, cell_function.from_pilot(problem, placed, basis, cells)
-
-
-def _probes(design: Design, cells: Cells) -> Placed:
-    return _placed(
-        cells, _located(term_rows(design, False), scattered_points(design.window, _PROBES))
-    )
-
-
-def _on_chosen_cells(problem: Problem, located: Blocks, basis: Basis) -> tuple[list[int], Solution]:
+def _on_chosen_cells(problem: Problem, basis: Basis) -> tuple[_Prepared, Root]:
     """Refine the cells until they cost little accuracy, or are too many."""
-    design, wanted = problem.design, _FIRST_CELLS
-    most = min(_CELLS_FOR_FAIR, _TABLE_BYTES // (8 * (len(design.names) + 2)))
-
-    def level(total: int) -> tuple[list[int], int, Placed]:
-        cells = cells_for(design, counts := lattice.square_counts(design.window, total))
-        return counts, len(cells.log_volume), _probes(design, cells)
-
+    domain, wanted = problem.domain, _FIRST_CELLS
+    most = min(_CELLS_FOR_FAIR, _TABLE_BYTES // (8 * (basis.size + 1) * problem.design.type_count))
+    if domain.pixels is not None and domain.is_pixelwise(problem.design.nodes):
+        # Finer cells than the pixels would add nothing.
+        most = min(most, 2 * lattice.cell_count(domain.breaks))
     while True:
-        counts, used, (rows, slots) = design.memo.get(wanted, functools.partial(level, wanted))
-        is_last, steps = 4 * wanted > most or used < wanted / 4, 1
+        is_last, steps = 4 * wanted > most, 1
         try:
-            prepared = _prepared(problem, located, basis, counts)
-            loss = cell_function.expected_loss(prepared[-1], (basis.standard(rows), slots))
-            if is_last or loss <= (_GOOD_LOSS if wanted < _CELLS_FOR_GOOD else _FAIR_LOSS):
-                best = cell_function.solve(*prepared)
-                if is_last or best.loss <= _FAIR_LOSS:
-                    return counts, best
+            prepared = _prepared(problem, basis, counts_for(domain, wanted))
+            expected = cell_function.expected_inflation(
+                prepared.test, _probes(problem, prepared.read)
+            )
+            if is_last or expected <= (
+                _GOOD_INFLATION if wanted < _CELLS_FOR_GOOD else _FAIR_INFLATION
+            ):
+                root = prepared.solve()
+                if is_last or root.inflation <= _FAIR_INFLATION:
+                    return prepared, root
             else:
                 # On a smooth surface the excess falls fourfold with each halving of the cells.
-                steps = math.ceil(math.log(min(loss - 1, 1) / (_GOOD_LOSS - 1), 4))
+                steps = math.ceil(math.log(min(expected - 1, 1) / (_GOOD_INFLATION - 1), 4))
         except EstimationError:
             if is_last:
                 raise

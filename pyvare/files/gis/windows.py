@@ -13,9 +13,10 @@ from pyvare.data.arrays import numbers
 from pyvare.data.hooks import adapt, comes_from
 from pyvare.data.mask import Mask
 from pyvare.data.pattern import PointPattern, as_window
-from pyvare.data.polygon import Polygon, areal_part
+from pyvare.data.polygon import Polygon
 from pyvare.data.raster import Raster
 from pyvare.data.reference import common_crs
+from pyvare.data.shapes import areal_part
 from pyvare.data.window import Box, Window
 from pyvare.errors import InputError
 from pyvare.files import paths

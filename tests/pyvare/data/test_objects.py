@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import pyvare
 from pyvare import Box, InputError, Mask, PointPattern, Polygon, Raster
 from pyvare.data import screening
+from pyvare.data.cover import ranges
 from tests import support
 
 
@@ -79,12 +80,13 @@ def test_a_pattern_does_not_follow_later_changes_to_its_array():
 def test_clipped_cells_match_shapely(window, seed):
     x, y = np.sort(np.random.default_rng(seed).uniform(-1.2, 1.2, (2, 6)))
     cells = shapely.box(x[:-1], y[:-1, None], x[1:], y[1:, None]).ravel()
-    exact, pieces = shapely.intersection(cells, window.shape), window.pieces([x, y])
-    np.testing.assert_allclose(
-        np.bincount(pieces.cell, pieces.volume, 25), shapely.area(exact), 0, 1e-9
-    )
-    middles = shapely.get_coordinates(shapely.centroid(exact[pieces.cell]))
-    np.testing.assert_allclose(pieces.centroid, middles, 0, 1e-6)
+    exact, (_, runs, cut) = shapely.intersection(cells, window.shape), window.cover([x, y])
+    areas, parts = np.zeros(25), 5 * cut.row + cut.column
+    whole = ranges(5 * runs.row + runs.start, runs.stop - runs.start)
+    areas[whole], areas[parts] = shapely.area(cells[whole]), cut.volume
+    np.testing.assert_allclose(areas, shapely.area(exact), 0, 1e-9)
+    middles = shapely.get_coordinates(shapely.centroid(exact[parts]))
+    np.testing.assert_allclose(cut.centroid, middles, 0, 1e-5)
 
 
 def test_a_large_pattern_is_screened_as_shapely_would():

@@ -1,3 +1,6 @@
+import pickle
+import re
+
 import numpy as np
 import pytest
 
@@ -24,10 +27,6 @@ ESTIMATORS["mcle"] = pyvare.mcle
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("a + I(x^2) + twice", "terms 'a', 'twice' are collinear"),
-        ("x + I(y^2) + I(0.1*x - 7*y^2)", r"'x', 'I\(y\^2\)', 'I\(0.1.*collinear"),
-        ("a + flat", "'flat' is constant"),
-        ("I(sin(x)^2 + cos(x)^2)", "is constant"),
         ("log(x)", r"'log\(x\)' is nan"),
         ("y + sqrt(a)", r"'sqrt\(a\)' is nan"),
         ("y + offset(log(x))", r"'offset\(log\(x\)\)' is nan"),
@@ -37,6 +36,25 @@ def test_the_term_at_fault_is_named(name, formula, message):
     with pytest.raises(pyvare.PyvareError, match=message) as caught:
         ESTIMATORS[name](support.uniform(), formula, DATA)
     assert isinstance(caught.value, ValueError)
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize(
+    ("rest", "term"),
+    [
+        ("a + I(x^2)", "twice"),
+        ("x + I(y^2)", "I(0.1 * x - 7 * y^2)"),
+        ("a", "flat"),
+        ("y", "I(sin(x)^2 + cos(x)^2)"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*(runs away|absurdly)")
+def test_a_term_that_others_determine_is_left_out(name, rest, term):
+    with pytest.warns(pyvare.AccuracyWarning, match=f"{re.escape(term)}' is NaN"):
+        fit = ESTIMATORS[name](support.uniform(), f"{rest} + {term}", DATA)
+    assert fit.tidy("cluster").loc[term, ["estimate", "se"]].isna().all()
+    without = ESTIMATORS[name](support.uniform(), rest, DATA)
+    np.testing.assert_allclose(fit.tidy().drop(term), without.tidy(), 2e-3, 1e-4)
 
 
 @pytest.mark.parametrize("formula", ["I(x - y)", "slant", "x + y"])
@@ -74,11 +92,18 @@ def test_a_function_must_treat_each_point_alone(estimator, function):
 
 @pytest.mark.parametrize("estimator", [pyvare.vare, pyvare.mcle])
 @pytest.mark.parametrize(("side", "level"), [(1, "clay"), (-1, "sand")])
-def test_a_level_without_points_is_named(estimator, side, level):
+def test_a_level_without_points_has_zero_intensity(estimator, side, level):
     coords = support.uniform().coords
     pattern = pyvare.PointPattern(coords[side * coords[:, 0] > 0], support.SQUARE)
-    with pytest.raises(pyvare.EstimationError, match=f"soil has the level '{level}'"):
-        estimator(pattern, "a + soil", DATA)
+    with pytest.warns(pyvare.AccuracyWarning, match=f"soil has the level '{level}'"):
+        fit = estimator(pattern, "a + soil", DATA)
+    assert fit.coef()[f"soil{level}"] == -np.inf
+    half = pyvare.Box([min(side, 0), -1], [max(side, 0), 1])
+    rest = estimator(pyvare.PointPattern(pattern.coords, half), "a", DATA)
+    np.testing.assert_allclose(fit.tidy().iloc[:2], rest.tidy(), 1e-5)
+    copy = pickle.loads(pickle.dumps(fit))
+    assert copy.predict([[-side / 2, 0]]) == 0
+    assert half.contains(copy.simulate(1).coords).all()
 
 
 def test_newton_names_the_term_that_runs_away():
@@ -102,7 +127,7 @@ def test_too_few_points(count, message):
     [
         (pyvare.vare, {"epsilon": 1}, "no option 'epsilon'"),
         (pyvare.vare, {"test": "grad"}, "not known"),
-        (pyvare.vare, {"eps": 0.1}, "no effect with test='gradient', which 'auto' chose"),
+        (pyvare.vare, {"eps": 0.1}, "no effect with test='reweighted', which 'auto' chose"),
         (pyvare.vare, {"test": "div", "cells": 8}, "no effect"),
         (pyvare.vare, {"test": "div", "derivatives": "spline"}, "without rasters"),
         (pyvare.vare, {"test": "div", "eps": -1}, "0 or more"),

@@ -25,7 +25,8 @@ def _pattern(window, proposals, seed=0):
 @pytest.mark.parametrize("window", support.WINDOWS.values(), ids=support.WINDOWS)
 def test_it_is_nearly_as_precise_as_the_likelihood(window):
     pattern = _pattern(window, 60_000)
-    fit, reference = pyvare.vare(pattern, FORMULA, DATA), pyvare.mcle(pattern, FORMULA, DATA)
+    fit = pyvare.vare(pattern, FORMULA, DATA, test="reweighted")
+    reference = pyvare.mcle(pattern, FORMULA, DATA)
     assert fit.test == "reweighted"
     support.assert_recovers(fit, [0.3, 0.7, -0.5])
     assert (fit.se() / reference.se()).between(0.999, 1.1).all()
@@ -55,19 +56,12 @@ def test_heavy_weights_are_reported():
     assert "heavy weights" in str(fit.summary())
 
 
-@pytest.mark.parametrize(
-    ("formula", "test"),
-    [
-        ("x + sin(y)", "gradient"),
-        ("abs(x)", "reweighted"),
-        ("I(x > 0)", "reweighted"),
-        ("people", "reweighted"),
-    ],
-)
-def test_auto_says_what_it_chose(formula, test):
+@pytest.mark.parametrize("formula", ["x + sin(y)", "abs(x)", "I(x > 0)", "people"])
+def test_auto_is_the_likelihood_and_says_so(formula):
     fit = pyvare.vare(support.uniform(), formula, DATA)
-    assert fit.test == test
-    assert f"chose {test!r}" in str(fit.summary())
+    assert fit.test == "reweighted"
+    assert "which is the likelihood" in fit.summary().notes[0]
+    np.testing.assert_allclose(fit.coef(), pyvare.mcle(support.uniform(), formula, DATA).coef())
 
 
 @pytest.mark.parametrize(
@@ -78,9 +72,8 @@ def test_auto_says_what_it_chose(formula, test):
     ],
     ids=["river", "plots"],
 )
-def test_the_default_takes_it_in_a_narrow_window(shape):
+def test_it_is_precise_in_a_narrow_window(shape):
     pattern = support.poisson(lambda x, y: 2 * x - y, pyvare.Polygon(shape), 100_000, 2.5)
-    fit = pyvare.vare(pattern, "x + y")
-    assert "too narrow" in fit.summary().notes[0]
+    fit = pyvare.vare(pattern, "x + y", test="reweighted")
     support.assert_recovers(fit, [2, -1])
     assert (fit.se() < 1.1 * pyvare.mcle(pattern, "x + y").se()).all()

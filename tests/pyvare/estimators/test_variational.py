@@ -7,7 +7,7 @@ from scipy import ndimage
 import pyvare
 from pyvare.estimators.derivative import tapers
 from pyvare.estimators.derivative.equation import Equation
-from pyvare.model.design import design_for
+from pyvare.estimators.derivative.terms import Terms
 from tests import support
 
 K = 4 * np.pi
@@ -49,7 +49,10 @@ def test_closed_forms_in_three_dimensions_with_an_offset(test):
 @pytest.mark.parametrize("window", support.WINDOWS.values(), ids=support.WINDOWS)
 @pytest.mark.parametrize("test", ["div", "z", "gradient"])
 def test_the_tapered_equation_has_mean_zero_at_the_truth(window, test):
-    design, theta = design_for("x + I(x*y) + offset(y^2)", None, window), np.array([1.5, -1.0])
+    design, theta = (
+        Terms(support.problem("x + I(x*y) + offset(y^2)", None, window)),
+        np.array([1.5, -1.0]),
+    )
     taper = tapers.gradient_taper(window) if test == "gradient" else tapers.paper_taper(window, 0.1)
     pattern = support.poisson(lambda x, y: 1.5 * x - x * y + y**2, window, 400_000, 3.5)
     terms = Equation(design, test, taper).residuals(theta).evaluate(pattern.coords, taper.sources)

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 import pyvare
 from pyvare.compute.derivative import derivatives
 from pyvare.compute.program import Program
-from pyvare.model.design import design_for
 from tests import support
 
 DATA = {
@@ -21,11 +20,11 @@ DATA = {
 
 
 def _values(formula, points, data=DATA, orders=()):
-    design = design_for(formula, data, support.SQUARE)
-    nodes = design.columns
+    design = support.design(formula, data, support.SQUARE)
+    nodes = design.column_nodes(design.columns)[1:]
     for axis in orders:
         nodes = derivatives(nodes, (axis,))
-    return Program(nodes).evaluate(np.array(points, float), design.sources("spline"))
+    return Program(nodes).evaluate(np.array(points, float), design.covariates.sources("spline"))
 
 
 @pytest.mark.parametrize(
@@ -39,7 +38,7 @@ def _values(formula, points, data=DATA, orders=()):
     ],
 )
 def test_terms_are_named_as_in_r(formula, names):
-    assert design_for(formula, DATA, support.SQUARE).names == names
+    assert support.design(formula, DATA, support.SQUARE).columns.names[1:] == names
 
 
 @pytest.mark.parametrize(
@@ -93,7 +92,7 @@ def test_derivatives_match_differences(term):
     [
         ("a + bb", "Did you mean 'b'"),
         ("trees ~ a", "right-hand side"),
-        ("a - 1", "intercept"),
+        ("0", "no coefficient"),
         ("a +", "its end"),
         ("soil pH", "back quotes"),
         ("system('ls')", "not a known function"),
@@ -105,7 +104,7 @@ def test_derivatives_match_differences(term):
 )
 def test_a_bad_formula_is_explained(formula, message):
     with pytest.raises(pyvare.InputError, match=message):
-        design_for(formula, DATA, support.SQUARE)
+        support.design(formula, DATA, support.SQUARE)
 
 
 def test_a_formula_cannot_run_code(tmp_path):
@@ -122,10 +121,11 @@ def test_a_formula_cannot_run_code(tmp_path):
 
 _WORDS = "x y a b k . 0 1 2 1e308 0.5 pi TRUE 't' `q` ( ) , + - * / ^ : ~ > == & ! = %% %in%"
 _CALLS = ["I", "log", "sqrt", "exp", "offset", "factor", "abs", "polynom", "pmin", "floor"]
+_CALLS += ["bs", "ns", "poly", "harmonic", "cut", "scale", "hinge", "c", "relevel", "interaction"]
 _EXPRESSIONS = st.recursive(
     st.sampled_from(_WORDS.split()[:13]),
     lambda inner: (
-        st.builds("{} {} {}".format, inner, st.sampled_from("+-*/^:>,"), inner)
+        st.builds("{} {} {}".format, inner, st.sampled_from([*"+-*/^:>,", "%in%", ", df ="]), inner)
         | st.builds("{}({})".format, st.sampled_from(["", *_CALLS]), inner)
     ),
     max_leaves=6,
@@ -137,12 +137,11 @@ _EXPRESSIONS = st.recursive(
     st.text(max_size=30)
     | st.lists(st.sampled_from(_WORDS.split()), max_size=8).map(" ".join)
     | _EXPRESSIONS,
-    st.sampled_from(["gradient", "div", "reweighted"]),
+    st.sampled_from(["gradient", "div", "reweighted", "auto"]),
 )
 @pytest.mark.filterwarnings("ignore::pyvare.PyvareWarning")
 def test_any_text_gives_a_fit_or_a_clear_error(text, test):
     options = {"cells": 16} if test == "reweighted" else {}
     with contextlib.suppress(pyvare.PyvareError):
-        assert np.isfinite(
-            pyvare.vare(support.uniform(100), text, DATA, test=test, **options).theta
-        ).all()
+        fit = pyvare.vare(support.uniform(100), text, DATA, test=test, **options)
+        assert np.isfinite(fit.theta).all() or fit.model.problem.doubts

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import pyvare
-from pyvare.inference.residuals import Bins
+from pyvare.integration.bins import bins_over
+from pyvare.integration.smoothing import Smoother
 from tests import support
 
 FITTERS = {
@@ -85,11 +86,14 @@ def test_a_level_in_one_small_patch_keeps_its_poisson_error(name):
 
 @pytest.mark.parametrize("upper", [[1], [2, 1], [500, 1], [1, 2, 3]])
 def test_smoothing_is_a_gaussian_sum_over_pairs_of_bins(upper):
-    bins = Bins.over(pyvare.Box(np.zeros(len(upper)), upper), 900)
+    domain = support.problem("1", None, pyvare.Box(np.zeros(len(upper)), upper)).domain
+    bins = bins_over(domain, 900)
     grids = np.meshgrid(*[axis.centres for axis in bins.axes[::-1]], indexing="ij")
     squares = sum(np.subtract.outer(grid.ravel(), grid.ravel()) ** 2 for grid in grids)
     rows = np.random.default_rng(0).normal(size=(3, bins.size))
-    np.testing.assert_allclose(bins.smoothed(rows, 0.5), rows @ np.exp(-2 * squares), 0, 1e-10)
+    np.testing.assert_allclose(
+        Smoother(domain, bins)(rows, 0.5), rows @ np.exp(-2 * squares), 0, 1e-10
+    )
 
 
 def test_differences_are_in_units_of_their_own_error():
@@ -105,5 +109,5 @@ def test_differences_are_in_units_of_their_own_error():
 @pytest.mark.parametrize("kind", ["poisson", "cluster"])
 def test_a_wrong_model_shows_in_the_comparison(kind):
     pattern = support.poisson(lambda x, y: 2 * x**7, support.SQUARE, 400_000, 2)
-    found = pyvare.compare(pyvare.vare(pattern, "x"), pyvare.mcle(pattern, "x"), kind=kind)
+    found = pyvare.compare(FITTERS["gradient"](pattern, "x"), pyvare.mcle(pattern, "x"), kind=kind)
     assert abs(found.table["z gradient"]["x"]) > (10 if kind == "poisson" else 2)

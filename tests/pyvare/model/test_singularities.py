@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import pyvare
-from pyvare.model.design import design_for
+from pyvare.model.singularities import singular_terms
 from tests import support
 
 FUNCTIONS = {
@@ -13,6 +13,12 @@ FUNCTIONS = {
     "hidden": lambda x, y: np.log(np.linalg.norm([x - 0.4, y - 0.3], axis=0)),
     "bessel": lambda x, y: special.j0(9 * x * y),
 }
+
+
+def _singular(formula, data, window):
+    design = support.design(formula, data, window)
+    terms = dict(zip(design.columns.names, design.column_nodes(design.columns), strict=True))
+    return singular_terms(terms | design.offsets, design.covariates)
 
 
 @pytest.mark.parametrize("window", support.WINDOWS)
@@ -31,8 +37,8 @@ FUNCTIONS = {
     ],
 )
 def test_singular_terms_are_found(window, formula, broken):
-    design = design_for(formula, FUNCTIONS, support.WINDOWS[window])
-    assert [found.broken for found in design.singular.values()] == [broken]
+    singular = _singular(formula, FUNCTIONS, support.WINDOWS[window])
+    assert [found.broken for found in singular.values()] == [broken]
 
 
 @pytest.mark.parametrize("window", support.WINDOWS)
@@ -41,13 +47,13 @@ def test_singular_terms_are_found(window, formula, broken):
     ["log(x + 1.02)", "sqrt(distance^2 + 0.01)", "I(1/(1 + exp(-40*x)))", "bessel", "I(x/(y + 2))"],
 )
 def test_smooth_terms_pass(window, formula):
-    assert design_for(formula, FUNCTIONS, support.WINDOWS[window]).smooth
+    assert not _singular(formula, FUNCTIONS, support.WINDOWS[window])
 
 
 def test_a_pole_outside_the_window_does_not_count():
     formula = "log((x + 0.05)^2 + (y + 0.1)^2)"
-    assert design_for(formula, None, support.HOLED).smooth
-    assert not design_for(formula, None, support.SQUARE).smooth
+    assert not _singular(formula, None, support.HOLED)
+    assert _singular(formula, None, support.SQUARE)
 
 
 @given(seed=st.integers(0, 1000), origin=st.sampled_from([0, 6e6]), side=st.sampled_from([10, 1e4]))
@@ -55,7 +61,7 @@ def test_a_pole_is_placed_at_any_scale(seed, origin, side):
     window = pyvare.Box([origin, origin], [origin + side, origin + side / 2])
     source = np.random.default_rng(seed).uniform(window.lower, window.upper)
     data = {"d": lambda x, y: np.hypot(x - source[0], y - source[1])}
-    found = design_for(f"log(d) + log(d^2 + {side}^2)", data, window).singular
+    found = _singular(f"log(d) + log(d^2 + {side}^2)", data, window)
     assert list(found) == ["log(d)"]
     assert found["log(d)"].broken
     np.testing.assert_allclose(found["log(d)"].place, source, 0, side / 1000)

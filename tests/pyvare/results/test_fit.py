@@ -84,6 +84,22 @@ def test_a_pickle_of_format_1_still_opens():
         assert np.isfinite(fit.predict(fit.pattern)).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*outside the fit")
+def test_every_kind_of_model_of_format_1_opens_with_its_figures():
+    for case in pickle.loads(Path(__file__).with_name("format_1_models.pickle").read_bytes()):
+        fit = pickle.loads(case["pickle"])
+        assert fit.test == case["test"]
+        np.testing.assert_array_equal(fit.coef(), list(case["coef"].values()))
+        np.testing.assert_array_equal(fit.se(), case["se"])
+        if case["intensity"] is not None:
+            found = fit.predict(fit.pattern.coords[:40])
+            np.testing.assert_allclose(found, case["intensity"], 1e-9)
+        if case["with_cluster"]:
+            stored = pickle.loads(case["with_cluster"])
+            np.testing.assert_array_equal(stored.se("cluster"), case["cluster"])
+        assert "estimate" in str(fit.summary())
+
+
 def test_a_function_that_cannot_be_pickled_is_named():
     fit = pyvare.mcle(support.uniform(), "f", {"f": lambda x, y: np.interp(x, [-1, 1], [0, 1])})
     with pytest.raises(pyvare.InputError, match="'f' cannot be"):

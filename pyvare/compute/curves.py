@@ -1,0 +1,95 @@
+"""Functions of one variable that an expression graph holds as tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+
+class _Stepped:
+    roughness = "jump"
+
+    def derivative(self) -> None:
+        return None
+
+
+@dataclass(frozen=True)
+class Recoding(_Stepped):
+    """Each of the rising `codes` becomes its value, and any other number becomes `default`."""
+
+    codes: tuple[float, ...]
+    values: tuple[float, ...]
+    default: float
+
+    def __call__(self, given: np.ndarray) -> np.ndarray:
+        codes, size = np.array(self.codes), len(self.codes)
+        if self.codes[-1] - self.codes[0] == size - 1 and (codes == np.rint(codes)).all():
+            position = np.fmax(np.fmin(given - codes[0], size - 1), 0).astype(np.intp)
+        else:
+            position = np.searchsorted(codes, given).clip(max=size - 1)
+        found = np.array(self.values, np.float64).take(position)
+        unknown = np.flatnonzero(codes.take(position) != given)
+        found[unknown] = np.where(np.isnan(given[unknown]), np.nan, self.default)
+        return found
+
+
+def recoding(mapping: Mapping[float, float], default: float) -> Recoding:
+    codes = tuple(sorted(map(float, mapping)))
+    return Recoding(codes, tuple(float(mapping[code]) for code in codes), default)
+
+
+@dataclass(frozen=True)
+class Intervals(_Stepped):
+    """The number of the interval between `breaks` that holds a value; NaN beyond them all."""
+
+    breaks: tuple[float, ...]
+    right_closed: bool
+    both_ends: bool
+
+    def __call__(self, given: np.ndarray) -> np.ndarray:
+        last = len(self.breaks) - 2
+        found = np.searchsorted(self.breaks, given, "left" if self.right_closed else "right") - 1.0
+        if self.both_ends:
+            found[given == self.breaks[0]], found[given == self.breaks[-1]] = 0, last
+        return np.where((found < 0) | (found > last), np.nan, found)
+
+
+@dataclass(frozen=True)
+class Spline:
+    """The `order`-th derivative of a spline, which is continued beyond its knots by its last
+    polynomial or, if it is `natural`, by a straight line."""
+
+    knots: tuple[float, ...]
+    coefficients: tuple[float, ...]
+    degree: int
+    natural: bool = False
+    order: int = 0
+
+    @property
+    def roughness(self) -> str | None:
+        inner = self.knots[self.degree + 1 : -self.degree - 1]
+        if not inner:
+            return None
+        continuous = self.degree - max(map(inner.count, inner)) - self.order
+        return "jump" if continuous < 0 else "kink" if continuous == 0 else None
+
+    def __call__(self, given: np.ndarray) -> np.ndarray:
+        from scipy.interpolate import BSpline
+
+        spline = BSpline(self.knots, self.coefficients, self.degree)
+        if not self.natural:
+            return spline(given, self.order)
+        within = given.clip(self.knots[0], self.knots[-1])
+        found, beyond = spline(within, self.order), np.flatnonzero(within != given)
+        if self.order == 0:
+            found[beyond] += (given - within)[beyond] * spline(within[beyond], 1)
+        elif self.order > 1:
+            found[beyond] = 0
+        return found
+
+    def derivative(self) -> Spline | None:
+        if self.order == self.degree:
+            return None
+        return Spline(self.knots, self.coefficients, self.degree, self.natural, self.order + 1)

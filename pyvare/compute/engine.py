@@ -1,0 +1,74 @@
+"""The choice between NumPy and the compiled loops.
+
+The loops are several times faster, but take a while to load. So NumPy does the work until it has
+spent about that long, or until a job comes that would. A single small fit never waits.
+"""
+
+import functools
+import os
+import sys
+import threading
+from pathlib import Path
+from types import ModuleType
+
+from pyvare import options
+
+_KERNEL = "pyvare.compute.compiled.kernel"
+_LOADING_SECONDS, _COMPILING_SECONDS = 0.7, 4.0
+# What the loops save on each value of each pass.
+_SAVED_SECONDS = 5e-9
+_LOCK = threading.Lock()
+_spent = 0.0
+
+
+def _asked() -> str:
+    engine = os.environ.get("PYVARE_ENGINE")
+    return options.choice("PYVARE_ENGINE", engine or "auto", ("auto", "numpy", "compiled"))
+
+
+def count_time(seconds: float) -> None:
+    """Note how long a fit took."""
+    global _spent
+    _spent += seconds
+
+
+def use_compiled(values: float) -> bool:
+    """Whether to use the compiled loops for a job that reads so many values."""
+    asked = _asked()
+    if asked != "auto":
+        return asked == "compiled"
+    if _is_loaded():
+        return True
+    saved = _spent + values * _SAVED_SECONDS
+    return saved > _LOADING_SECONDS and (saved > _COMPILING_SECONDS or _is_cached())
+
+
+def loaded_kernel() -> ModuleType | None:
+    """The compiled loops, if they can be used without waiting."""
+    return sys.modules[_KERNEL] if _is_loaded() and _asked() != "numpy" else None
+
+
+def kernel() -> ModuleType:
+    """The compiled loops, loaded or compiled if need be."""
+    if not _is_loaded():
+        with _LOCK:
+            if not _is_loaded() and not _is_cached():
+                print("pyvare: compiling its fast loops; this takes a moment.", file=sys.stderr)
+            from pyvare.compute.compiled import kernel  # noqa: F401
+    return sys.modules[_KERNEL]
+
+
+def _is_loaded() -> bool:
+    return getattr(sys.modules.get(_KERNEL), "READY", False)
+
+
+@functools.cache
+def _is_cached() -> bool:
+    """Whether numba has stored the loops, found without the cost of importing it."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    chosen, index = os.environ.get("NUMBA_CACHE_DIR"), "kernel._pass-*.nbi"
+    source = Path(__file__).with_name("compiled")
+    places = [(Path(chosen or os.path.join(home, "numba")), f"compiled_*/{index}")]
+    if not chosen:
+        places.append((source / "__pycache__", index))
+    return any(any(folder.glob(pattern)) for folder, pattern in places if folder.is_dir())

@@ -1,0 +1,80 @@
+"""Rasters read at the nearest pixel, as they lie in memory."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from pyvare.compute.axis import Axis
+from pyvare.compute.places import LookUp, Places
+
+REACH = 2
+"""How many pixels away a missing pixel may find its value, as in spatstat."""
+
+# As (column, row), nearest first. A point on a pixel's edge may be read one pixel further off.
+_NEIGHBOURS = sorted(
+    itertools.product(range(-REACH - 1, REACH + 2), repeat=2),
+    key=lambda move: move[0] ** 2 + move[1] ** 2,
+)[1:]
+
+IsKnown = Callable[[np.ndarray], np.ndarray]
+
+
+class PixelField(LookUp):
+    """`values[row, column]` on two axes. A pixel that fails `is_known` reads as its neighbour."""
+
+    def __init__(
+        self, values: np.ndarray, x: Axis, y: Axis, is_known: IsKnown | None = None
+    ) -> None:
+        self.values, self.x, self.y, self.is_known = values, x, y, is_known
+        if any(stride % values.itemsize for stride in values.strides):
+            self.values = values = np.ascontiguousarray(values)
+        # One flat index is several times faster than a row and a column, also on a cropped or
+        # flipped view. So the memory that the view spans is taken as a vector.
+        steps = [stride // values.itemsize for stride in values.strides]
+        reaches = [step * (size - 1) for step, size in zip(steps, values.shape, strict=True)]
+        rising = values[tuple(slice(None, None, -1 if step < 0 else 1) for step in steps)]
+        length = sum(map(abs, reaches)) + 1
+        self._memory = as_strided(rising, (length,), (values.itemsize,), writeable=False)
+        self._layout = steps[1], steps[0], -sum(reach for reach in reaches if reach < 0)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return PixelField, (self.values, self.x, self.y, self.is_known)
+
+    def look_up(self, places: Places) -> np.ndarray:
+        grid = self.x, self.y, self._layout
+        if grid not in places.pixels:
+            column_step, row_step, first = self._layout
+            index = places.along(0, functools.partial(_offsets, self.x, column_step, first))
+            index += places.along(1, functools.partial(_offsets, self.y, row_step, 0))
+            places.pixels[grid] = index
+        found = self._memory.take(places.pixels[grid], mode="clip")
+        if self.is_known is not None and not (known := self.is_known(found)).all():
+            missing = np.flatnonzero(~known)
+            found[missing] = self._from_neighbours(places.take(missing), self.is_known)
+        return found
+
+    def _from_neighbours(self, places: Places, is_known: IsKnown) -> np.ndarray:
+        columns, rows = places.along(0, self.x.nearest), places.along(1, self.y.nearest)
+        found, waiting = np.full(len(places), np.nan), np.arange(len(places))
+        for across, up in _NEIGHBOURS:
+            row = (rows[waiting] + up).clip(0, self.y.size - 1)
+            column = (columns[waiting] + across).clip(0, self.x.size - 1)
+            found[waiting] = self.values[row, column]
+            waiting = waiting[~is_known(found[waiting])]
+            if not len(waiting):
+                break
+        return found
+
+
+def _offsets(axis: Axis, step: int, first: int, position: np.ndarray) -> np.ndarray:
+    index = axis.nearest(position)
+    if step != 1:
+        index *= step
+    if first:
+        index += first
+    return index

@@ -1,0 +1,82 @@
+"""Weighted sums of rows and of their products, in all or by group."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pyvare.compute import engine, linear
+
+_NO_OFFSET = np.empty(0)
+
+
+class Scaled(NamedTuple):
+    """The array exp(`log_scale`) × `values`, which as it stands might overflow."""
+
+    log_scale: float
+    values: np.ndarray
+
+    def plus(self, other: Scaled) -> Scaled:
+        larger = max(self.log_scale, other.log_scale)
+        mine, theirs = math.exp(self.log_scale - larger), math.exp(other.log_scale - larger)
+        return Scaled(larger, self.values * mine + other.values * theirs)
+
+
+def scaled_exp(logs: np.ndarray) -> Scaled:
+    """The exponentials, scaled so that the largest is 1. `logs` is overwritten."""
+    largest = float(logs.max(initial=-1e300))
+    logs -= largest
+    return Scaled(largest, np.exp(logs, out=logs))
+
+
+def exponential_moments(
+    rows: np.ndarray,
+    slopes: np.ndarray,
+    offset: np.ndarray | None,
+    weights: np.ndarray,
+    compiled: bool,
+) -> Scaled:
+    """Σ w exp(slopes·z + offset) z zᵀ, over the columns z of `rows`."""
+    if compiled:
+        sums = np.empty((len(rows), len(rows)))
+        given = rows, slopes, _NO_OFFSET if offset is None else offset, weights
+        arrays = map(np.ascontiguousarray, given)
+        return Scaled(engine.kernel().moments.exponential_moments(*arrays, sums), sums)
+    logs = linear.mix(slopes, rows)
+    if offset is not None:
+        logs += offset
+    log_scale, mass = scaled_exp(logs)
+    mass *= weights
+    return Scaled(log_scale, linear.weighted_products(rows, mass))
+
+
+def sums_by(group: np.ndarray, count: int, rows: np.ndarray) -> np.ndarray:
+    """The sum of each row within each of `count` groups, shaped (rows, groups)."""
+    starts = np.flatnonzero(group[1:] != group[:-1]) + 1
+    if len(starts) < len(group) // 8:
+        # Neighbouring pixels mostly share a group, and long runs are quick to add up.
+        starts = np.append(0, starts)
+        group, rows = group[starts], np.add.reduceat(rows, starts, axis=1)
+    return np.array([np.bincount(group, row, count) for row in rows]).reshape(len(rows), count)
+
+
+def products_by(group: np.ndarray, count: int, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Σ w z zᵀ within each group, shaped (groups, rows, rows). The first row must be 1."""
+    size = len(rows)
+    sums = np.zeros((count, size, size))
+    # A product of matrices for each group pays only if there are many rows.
+    if size * size * len(group) > 20_000 * count and size > 3:
+        order = np.argsort(group.astype(np.min_scalar_type(count)), kind="stable")
+        rows, weights = rows.take(order, axis=1), weights.take(order)
+        sizes = np.bincount(group, minlength=count)
+        stops = np.cumsum(sizes)
+        for index in np.flatnonzero(sizes):
+            own = slice(stops[index] - sizes[index], stops[index])
+            sums[index] = linear.weighted_products(rows[:, own], weights[own])
+        return sums
+    for j in range(size):
+        found = sums_by(group, count, rows[j:] * (weights * rows[j] if j else weights)).T
+        sums[:, j, j:], sums[:, j:, j] = found, found
+    return sums

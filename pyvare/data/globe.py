@@ -1,0 +1,54 @@
+"""Areas and distances on the ellipsoid, for longitude and latitude in degrees.
+
+All geographic systems are given the shape of WGS 84. Their areas differ by under 0.03%.
+"""
+
+import numpy as np
+
+_RADIUS, _FLATTENING = 6_378_137.0, 1 / 298.257223563
+_ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
+_DEGREE = np.pi / 180
+MEAN_RADIUS = 6_371_008.8
+
+
+def metres_per_degree(latitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Eastward and northward."""
+    squashing = 1 - _ECCENTRICITY_SQUARED * np.sin(latitude * _DEGREE) ** 2
+    across = _RADIUS / np.sqrt(squashing) * _DEGREE
+    east = across * np.maximum(np.cos(latitude * _DEGREE), 0)
+    return east, across * (1 - _ECCENTRICITY_SQUARED) / squashing
+
+
+def square_metres(latitude: np.ndarray) -> np.ndarray:
+    """The area of a square degree."""
+    east, north = metres_per_degree(latitude)
+    return east * north
+
+
+def areas_within(segments: np.ndarray, region: np.ndarray, count: int) -> np.ndarray:
+    """The area of each of `count` regions, from the segments of their edges, by Green's theorem."""
+    start, change = segments[:, 0] - (segments[0, 0, 0], 0), segments[:, 1] - segments[:, 0]
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    east, north = start.T[..., None] + change.T[..., None] * (nodes + 1) / 2
+    return np.bincount(region, (east * square_metres(north)) @ weights / 2 * change[:, 1], count)
+
+
+def in_space(points: np.ndarray) -> np.ndarray:
+    """Longitudes and latitudes as three coordinates in metres from the Earth's centre."""
+    east, north = points.T * _DEGREE
+    across = _RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(north) ** 2)
+    flat, up = across * np.cos(north), across * (1 - _ECCENTRICITY_SQUARED) * np.sin(north)
+    return np.column_stack([flat * np.cos(east), flat * np.sin(east), up])
+
+
+def on_surface(places: np.ndarray) -> np.ndarray:
+    """The inverse of `in_space`, for places at or very near the surface."""
+    x, y, z = places.T
+    north = np.arctan2(z, (1 - _ECCENTRICITY_SQUARED) * np.hypot(x, y))
+    return np.column_stack([np.arctan2(y, x), north]) / _DEGREE
+
+
+def wrapped(longitude: np.ndarray, lower: float, upper: float) -> np.ndarray:
+    """Each longitude moved by whole turns to be nearest the interval; those within it stay."""
+    turns = np.rint((longitude - (lower + upper) / 2) / 360)
+    return np.where((longitude >= lower) & (longitude <= upper), longitude, longitude - 360 * turns)

@@ -1,0 +1,176 @@
+"""Covariates that are constant on polygons."""
+
+from __future__ import annotations
+
+import functools
+import threading
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from pyvare.compute.axis import Axis
+from pyvare.compute.pixels import PixelField
+from pyvare.compute.places import Places
+from pyvare.data import globe, storage
+from pyvare.data.arrays import numbers, read_only
+from pyvare.data.clipping import clip_lattice
+from pyvare.data.cover import ranges
+from pyvare.data.hooks import Drawable, features_of
+from pyvare.data.reference import is_geographic
+from pyvare.data.shapes import boundary_of, valid_polygons
+from pyvare.data.window import even_fractions
+from pyvare.errors import InputError, listing
+
+_SCREEN_SIZE, _SCREEN_FROM_POINTS = 1024, 20_000
+_PROBES, _LARGEST_OVERLAP = 4096, 0.005
+
+
+class Zones(Drawable):
+    """An attribute of a polygon layer, as a covariate. The zones' areas are used exactly.
+
+    Parameters
+    ----------
+    layer : GeoDataFrame or path
+        Polygons that do not overlap. Where there is none, the covariate is missing.
+    column : str
+        The attribute. Numbers stay numbers, and text or categories make a factor.
+    per_area : bool
+        Divide by each zone's area. An offset wants people per area, not people.
+
+    Examples
+    --------
+    >>> import geopandas, shapely
+    >>> shapes = [shapely.box(0, 0, 1, 1), shapely.box(1, 0, 5, 1)]
+    >>> wards = geopandas.GeoDataFrame({"people": [100, 200]}, geometry=shapes)
+    >>> Zones(wards, "people", per_area=True).at([[0.5, 0.5], [3, 0.5], [9, 9]])
+    array([100.,  50.,  nan])
+    """
+
+    def __init__(self, layer: object, column: str, *, per_area: bool = False) -> None:
+        shapes, attributes, crs = features_of(layer)
+        if column not in attributes:
+            raise InputError(
+                f"The layer has no column {column!r}; it has {listing(attributes) or 'none'}."
+            )
+        shapes = valid_polygons(shapes)
+        values, levels, kind = _encoded(attributes[column])
+        if per_area:
+            if kind != "real":
+                raise InputError(f"per_area needs numbers, and {column!r} is {kind}.")
+            values = values / _areas(shapes, crs)
+        self._set(shapes, values, levels, kind, crs)
+        self._refuse_overlaps()
+
+    def _set(
+        self,
+        shapes: np.ndarray,
+        values: np.ndarray,
+        levels: tuple[str, ...] | None,
+        kind: str,
+        crs: str | None,
+    ) -> None:
+        self.shapes, self.values = read_only(np.array(shapes)), read_only(np.array(values))
+        self.levels, self.kind, self.crs = levels, kind, crs
+        self._lock = threading.Lock()
+
+    def at(self, points: Any) -> np.ndarray:
+        """The value at each of (m, 2) points; NaN outside all zones."""
+        zone = self.zone_of(numbers("points", points).reshape(-1, 2))
+        return np.append(self.values, np.nan)[zone]
+
+    def zone_of(self, points: np.ndarray) -> np.ndarray:
+        """The number of each point's zone, or −1."""
+        zone = np.full(len(points), -1, np.intp)
+        with self._lock:
+            if len(points) >= _SCREEN_FROM_POINTS and np.isfinite(points).all():
+                zone[:] = self._screen.look_up(Places(points))
+            waiting = np.flatnonzero(zone < 0)
+            point, found = self._pairs(points[waiting])
+            # On a border, the first zone counts.
+            order = np.argsort(-found, kind="stable")
+            zone[waiting[point[order]]] = found[order]
+            waiting = np.flatnonzero(zone < 0)
+            slack = 1e-9 * np.ptp(shapely.total_bounds(self.shapes).reshape(2, 2), axis=0).max()
+            point, found = self._tree.query(shapely.points(points[waiting]), "dwithin", slack)
+            zone[waiting[point]] = found
+        return zone
+
+    def _pairs(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each point with each zone that holds it."""
+        point, zone = self._tree.query(shapely.points(points))
+        holds = shapely.intersects_xy(self.shapes[zone], *points[point].T)
+        return point[holds], zone[holds]
+
+    @functools.cached_property
+    def _tree(self) -> shapely.STRtree:
+        shapely.prepare(self.shapes)
+        return shapely.STRtree(self.shapes)
+
+    @functools.cached_property
+    def _screen(self) -> PixelField:
+        """The zone of each cell of a grid that lies wholly in one, with a rim of none."""
+        corners = shapely.total_bounds(self.shapes).reshape(2, 2)
+        x, y = (
+            Axis.spanning(ends[0], ends[1], _SCREEN_SIZE)._replace(start=-1, size=_SCREEN_SIZE + 2)
+            for ends in corners.T
+        )
+        runs = clip_lattice(boundary_of(self.shapes), [x.edges, y.edges]).runs
+        zone, lengths = np.full(x.size * y.size, -1, np.int32), runs.stop - runs.start
+        zone[ranges(runs.row * x.size + runs.start, lengths)] = np.repeat(runs.region, lengths)
+        return PixelField(zone.reshape(y.size, x.size), x, y)
+
+    def _refuse_overlaps(self) -> None:
+        bounds = np.resize(shapely.bounds(self.shapes), (_PROBES, 4))
+        probes = bounds[:, :2] + (bounds[:, 2:] - bounds[:, :2]) * even_fractions(_PROBES, 2)
+        point, zone = self._pairs(probes)
+        counts = np.bincount(point, minlength=_PROBES)
+        if (counts > 1).sum() > _LARGEST_OVERLAP * (counts > 0).sum():
+            rows = np.sort(zone[point == counts.argmax()]) + 1
+            raise InputError(
+                f"The zones overlap, as in rows {listing(rows.tolist())}, so a place would have "
+                "two values. Keep one set of polygons, such as one year or one level."
+            )
+
+    def __repr__(self) -> str:
+        return f"Zones({self.kind}, {len(self.shapes)} polygons)"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        parts = {"values": self.values, "levels": self.levels, "kind": self.kind, "crs": self.crs}
+        return storage.stored("Zones", 2, wkb=shapely.to_wkb(self.shapes).tolist(), **parts)
+
+
+def zones_of(
+    shapes: np.ndarray,
+    values: np.ndarray,
+    levels: tuple[str, ...] | None,
+    kind: str,
+    crs: str | None,
+) -> Zones:
+    """Zones from parts that are known to be valid."""
+    zones = Zones.__new__(Zones)
+    zones._set(shapes, values, levels, kind, crs)
+    return zones
+
+
+storage.register("Zones", lambda wkb, **parts: zones_of(shapely.from_wkb(wkb), **parts))
+
+
+def _encoded(column: pd.Series) -> tuple[np.ndarray, tuple[str, ...] | None, str]:
+    """The values as numbers, the names of the levels, and the kind."""
+    if column.dtype == object:
+        column = column.convert_dtypes()
+    if column.dtype.kind in "biuf":
+        kind = "logical" if column.dtype.kind == "b" else "real"
+        return column.to_numpy(np.float64, na_value=np.nan), None, kind
+    categories = pd.Categorical(column)
+    codes = np.where(categories.codes < 0, np.nan, categories.codes)
+    return codes, tuple(map(str, categories.categories)), "factor"
+
+
+def _areas(shapes: np.ndarray, crs: str | None) -> np.ndarray:
+    if crs is None or not is_geographic(crs):
+        return shapely.area(shapes)
+    segments, region, _ = boundary_of(shapes)
+    return globe.areas_within(segments, region, len(shapes))

@@ -1,0 +1,148 @@
+"""The residual measure ψδ − ψρ du of a fit, summed in bins."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pyvare.compute.places import Places
+from pyvare.estimators.estimate import Influence, Solution
+from pyvare.estimators.likelihood.estimator import integral_of
+from pyvare.estimators.problem import Problem
+from pyvare.integration import lattice, quadrature, rules, survey
+from pyvare.integration.binned import BinSums
+from pyvare.integration.bins import BINS, Bins, bins_over
+from pyvare.integration.integral import NodeRows
+from pyvare.integration.rules import Nodes, Rule
+from pyvare.integration.smoothing import Smoother
+from pyvare.model.intensity import Intensity
+from pyvare.model.rows import Reader, Rows
+from pyvare.model.values import TYPE
+
+_MOST_NODES, _NODES_PER_POINT = 2**22, 16
+_MOST_VALUES, _FEWEST_BINS = 2**23, 400
+
+
+class Residuals(NamedTuple):
+    """The last axis runs over the bins. `observed` is Σψ, for all types together.
+
+    The others have a first axis for the types: the number of `points`, the `mass` ∫ρ, the
+    `expected` ∫ψρ and the standard `terms` ∫zρ.
+    """
+
+    smoother: Smoother
+    observed: np.ndarray
+    points: np.ndarray
+    mass: np.ndarray
+    expected: np.ndarray
+    terms: np.ndarray
+
+    @property
+    def influence(self) -> np.ndarray:
+        return self.observed - self.expected.sum(axis=0)
+
+
+def bins_for(problem: Problem, terms: int, total: int = BINS) -> Bins:
+    affordable = max(_MOST_VALUES // (problem.design.type_count * terms), _FEWEST_BINS)
+    return bins_over(problem.domain, min(total, affordable))
+
+
+def residuals_of(problem: Problem, solution: Solution, bins: Bins | None = None) -> Residuals:
+    basis, influence = solution.basis, solution.influence()
+    bins = bins or bins_for(problem, basis.size)
+    reader = problem.design.reader(basis.standardisation, problem.compiled, influence.reading)
+    binner = _Binner(bins, reader, basis.intensity(solution.standard), influence.extra)
+    at_points = problem.points.reduce(binner.of_points)
+    if influence.reading == "nearest" and influence.extra is None:
+        integral = replace(integral_of(problem, basis, True), lines=bins.edges)
+        nodes = quadrature.settled(integral, lambda _: basis.gauge(solution.standard))
+        at_nodes = nodes.blocks.reduce(binner.of_rows)
+    else:
+        at_nodes = _fine_rule(problem, bins, influence).blocks.reduce(binner.of_nodes)
+
+    def unpacked(sums: tuple[BinSums, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The count, the terms and ψ."""
+        count = np.zeros((*basis.loadings.shape[1:3], 1))
+        count[:, 0] = 1
+        found = np.array(
+            [
+                own.mixed(np.concatenate([count, loadings], axis=-1), bins.size)
+                for own, loadings in zip(sums[::2], basis.loadings, strict=True)
+            ]
+        )
+        psi = influence.of_terms @ found[:, 1:]
+        if influence.of_extra is not None:
+            psi += [own.mixed(influence.of_extra.T[None], bins.size) for own in sums[1::2]]
+        return found[:, 0], found[:, 1:], psi
+
+    (points, _, observed), (mass, terms, expected) = unpacked(at_points), unpacked(at_nodes)
+    scale = solution.count / mass.sum()
+    smoother = Smoother(problem.domain, bins)
+    return Residuals(
+        smoother, observed.sum(axis=0), points, mass * scale, expected * scale, terms * scale
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Binner:
+    """Gives for each type in turn the sums of the base, and of the extra rows."""
+
+    bins: Bins
+    reader: Reader
+    intensity: Intensity
+    extra: Callable[[Places], np.ndarray] | None
+
+    def of_points(self, places: Places) -> tuple[BinSums, ...]:
+        found: list[BinSums] = []
+        for kind in range(len(self.intensity.table)):
+            own = places
+            if TYPE in places.labels:
+                own = places.take(np.flatnonzero(places.labels[TYPE] == kind))
+            found += self._sums(own, self.bins.of(own), self.reader(own), 1.0)
+        return tuple(found)
+
+    def of_nodes(self, nodes: Nodes) -> tuple[BinSums, ...]:
+        return self.of_rows(NodeRows(*nodes, self.reader(nodes.places)))
+
+    def of_rows(self, nodes: NodeRows) -> tuple[BinSums, ...]:
+        slot, places, found = self.bins.of(nodes.places), nodes.places, []
+        for kind, values in enumerate(self.intensity.values(nodes.rows)):
+            if self.extra is not None and len(self.intensity.table) > 1:
+                places = places.labelled({TYPE: np.full(len(places), kind)})
+            found += self._sums(places, slot, nodes.rows, values * nodes.weights)
+        return tuple(found)
+
+    def _sums(
+        self, places: Places, slot: np.ndarray, rows: Rows, weights: np.ndarray | float
+    ) -> list[BinSums]:
+        strata = self.intensity.table.shape[1]
+        key = slot if rows.stratum is None else slot * strata + rows.stratum
+        extra = rows.base[:0] if self.extra is None else self.extra(places) * weights
+        of_base = BinSums.of(key, self.bins.size * strata, rows.base * weights)
+        return [of_base, BinSums.of(slot, self.bins.size, extra)]
+
+
+def _fine_rule(problem: Problem, bins: Bins, influence: Influence) -> Rule:
+    """Nodes that straddle no bin and no pixel, unless those would be too many."""
+    domain, has_rasters = problem.domain, bool(problem.domain.covariates.layers)
+    most = max(_MOST_NODES, _NODES_PER_POINT * problem.size)
+    if domain.dimension > survey.LATTICE_DIMENSIONS:
+        size = min(max(2**16, _NODES_PER_POINT * problem.size), 2**30)
+        return rules.sobol_rule(domain, 2 ** math.ceil(math.log2(size)))
+    edges = lattice.overlaid(domain.breaks, bins.edges)
+    if has_rasters and influence.reading == "spline":
+        # A spline's second derivative bends at the pixel centres.
+        edges = [lattice.subdivided(line, 2) for line in edges]
+    is_exact = domain.is_pixelwise(problem.design.nodes) and influence.reading == "nearest"
+    order = 1 if is_exact else 2 if has_rasters else 3
+    cover = domain.cover(edges)
+    if cover.size * order**domain.dimension <= most:
+        return rules.lattice_rule(domain, cover, order)
+    parts = max(1, int((most / bins.size) ** (1 / domain.dimension)))
+    return rules.lattice_rule(
+        domain, domain.cover([lattice.subdivided(e, parts) for e in bins.edges])
+    )

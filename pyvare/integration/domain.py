@@ -1,0 +1,243 @@
+"""The domain: the part of the window in which every covariate is known, and a subset holds."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import shapely
+
+from pyvare.compute.axis import Axis
+from pyvare.compute.graph import Node, in_order
+from pyvare.compute.memo import Memo
+from pyvare.compute.places import Labels, Places
+from pyvare.compute.program import Evaluator, Program
+from pyvare.data import globe
+from pyvare.data.clipping import Boundary, clip_lattice
+from pyvare.data.cover import Cover, Edges
+from pyvare.data.mask import Mask, on_marked_pixels
+from pyvare.data.polygon import Polygon
+from pyvare.data.raster import Raster
+from pyvare.data.reference import is_geographic
+from pyvare.data.shapes import areal_part, boundary_of, pixel_boxes
+from pyvare.data.window import Box, Window
+from pyvare.errors import InputError, listing
+from pyvare.integration import lattice
+from pyvare.integration.regions import Regions, overlay
+from pyvare.model.covariates import Covariates
+from pyvare.model.functions import Opaque
+
+SUBSET = "(subset)"
+"""The name under which a subset that is a window stands among the covariates."""
+
+# Within so many degrees of latitude, the area at the middle errs by under a millionth.
+_LATITUDE_STEP = 0.25
+
+
+class Domain:
+    """`condition` is true in the subset. `lower` and `upper` are the corners of a box about it.
+
+    The window's edge and the zones' edges are cut exactly. Gaps stay masks of `usable` pixels.
+    """
+
+    def __init__(self, covariates: Covariates, condition: Node | None = None) -> None:
+        self.covariates, self.window, self.condition = covariates, covariates.window, condition
+        self.dimension, self.memo = self.window.dimension, Memo(16)
+        self.on_globe = covariates.crs is not None and is_geographic(covariates.crs)
+        self.lower, self.upper = self.window.lower, self.window.upper
+        self.usable = [] if covariates.keep_gaps else list(covariates.gaps.usable)
+        self.incomplete = []
+        for name, layer in covariates.layers.items():
+            lower, upper = layer.covered
+            is_short = (lower > self.window.lower).any() or (upper < self.window.upper).any()
+            if is_short or covariates.gaps.findings[name].lost:
+                self.incomplete.append(name)
+            if is_short and not covariates.keep_gaps:
+                self.lower, self.upper = (
+                    np.maximum(self.lower, lower),
+                    np.minimum(self.upper, upper),
+                )
+        if (self.lower >= self.upper).any():
+            raise self.nowhere()
+        self._masks = self.usable
+        self.regions: Regions | None = None
+        if covariates.zones:
+            is_mask = isinstance(self.window, Mask)
+            # A mask's outline is slow to make and to cut, so it stays a mask here too.
+            shape = shapely.box(*self.lower, *self.upper) if is_mask else self.window.shape
+            self.regions = overlay(shape, covariates.zones)
+            self.incomplete += self.regions.incomplete
+            if not len(self.regions.shapes):
+                raise self.nowhere()
+            if isinstance(self.window, Mask):
+                self._masks = [*self.usable, self.window.field]
+
+    def nowhere(self) -> InputError:
+        return InputError(
+            f"Nowhere in the window {self.window!r} do all of {listing(self.incomplete)} have "
+            "values: a layer misses the window, or is NaN there. Check units and CRS."
+        )
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether part of the window may have been given up for want of covariates."""
+        return bool(self.incomplete) and not self.covariates.keep_gaps
+
+    @property
+    def is_masked(self) -> bool:
+        """Whether some cells of a cover are not in the domain, as `keeps` tells."""
+        return bool(self._masks) or self.condition is not None
+
+    def keeps(self, places: Places) -> np.ndarray:
+        """Of places in the cells of a cover, those that are in the domain."""
+        kept = self.in_subset(places)
+        for mask in self._masks:
+            kept &= mask.look_up(places)
+        return kept
+
+    def in_subset(self, places: Places) -> np.ndarray:
+        if self.condition is None:
+            return np.ones(len(places), bool)
+        return np.abs(self._condition(places)[0]) > 0
+
+    @functools.cached_property
+    def _condition(self) -> Evaluator:
+        assert self.condition is not None
+        return Evaluator(Program([self.condition]), self.covariates.sources())
+
+    def with_zones(self, places: Places) -> Places:
+        """The places labelled with their zones, which are slow to find."""
+        layers = self.covariates.zones.values()
+        return places.labelled({layer.key: layer.zone_of(places) for layer in layers})
+
+    def is_known(self, places: Places) -> np.ndarray:
+        """Of places in the window, those at which every covariate has a value."""
+        points, slack = places.points, self.window.slack
+        known = np.ones(len(points), bool)
+        for position, lower, upper in zip(
+            points.T, self.lower - slack, self.upper + slack, strict=True
+        ):
+            known &= (position >= lower) & (position <= upper)
+        for mask in self.usable:
+            known = on_marked_pixels(mask, points, slack, known)
+        for layer in self.covariates.zones.values():
+            known &= ~np.isnan(layer.look_up(places))
+        return known
+
+    def locate(self, points: np.ndarray) -> tuple[np.ndarray, Places]:
+        """The indices of those points that lie in the domain, and their places."""
+        inside = np.flatnonzero(self.window.contains(points))
+        places = self.with_zones(Places(points.take(inside, axis=0)))
+        for test in [self.is_known] * self.has_gaps + [self.in_subset] * self.is_masked:
+            kept = np.flatnonzero(test(places))
+            inside, places = inside[kept], places.take(kept)
+        return inside, places
+
+    def cover(self, edges: Edges) -> Cover:
+        """The cells of a lattice that each region touches."""
+        if self.regions is None:
+            return self.window.cover(edges)
+        return clip_lattice(self._boundary, edges)
+
+    @functools.cached_property
+    def _boundary(self) -> Boundary:
+        assert self.regions is not None
+        return boundary_of(self.regions.shapes)
+
+    def labels(self, region: np.ndarray) -> Labels:
+        """The zones of places in these regions."""
+        zones = {} if self.regions is None else self.regions.zones
+        return {key: values.take(region) for key, values in zones.items()}
+
+    def true_area(self, points: np.ndarray, area: np.ndarray) -> np.ndarray:
+        """Small areas about points, in square metres if the coordinates are degrees."""
+        return area * globe.square_metres(points[:, 1]) if self.on_globe else area
+
+    @functools.cached_property
+    def window_area(self) -> float:
+        if not self.on_globe:
+            return self.window.volume
+        segments, region, _ = self.window.boundary
+        return float(globe.areas_within(segments, region, 1)[0])
+
+    def is_pixelwise(self, nodes: Iterable[Node]) -> bool:
+        """Whether expressions are constant on each region's part of each cell of `breaks`."""
+        nodes = [*nodes] if self.condition is None else [*nodes, self.condition]
+        given = self.covariates.given
+        if any(isinstance(given[name], Opaque) for name in self.covariates.names_in(nodes)):
+            return False
+        return all(node.op != "coordinate" for node in in_order(nodes))
+
+    @functools.cached_property
+    def _grids(self) -> list[tuple[Axis, Axis]]:
+        items = [*self.covariates.given.values(), *[self.window] * (self.regions is not None)]
+        rasters = [item.raster if isinstance(item, Mask) else item for item in items]
+        grids = {raster.axes: None for raster in rasters if isinstance(raster, Raster)}
+        lower, upper = self.lower.tolist(), self.upper.tolist()
+        return [(x.cropped(lower[0], upper[0]), y.cropped(lower[1], upper[1])) for x, y in grids]
+
+    @property
+    def pixels(self) -> tuple[Axis, Axis] | None:
+        """The finest grid of the covariates, cropped to the domain."""
+        return min(self._grids, key=lambda grid: grid[0].step * grid[1].step, default=None)
+
+    @functools.cached_property
+    def breaks(self) -> Edges:
+        """The lattice of all edges of pixels and boxes."""
+        return self.breaks_of(self._grids)
+
+    def breaks_of(self, grids: list[tuple[Axis, Axis]]) -> Edges:
+        boxes = [item for item in self.covariates.given.values() if isinstance(item, Box)]
+        edges = []
+        for axis, ends in enumerate(zip(self.lower.tolist(), self.upper.tolist(), strict=True)):
+            lines = [grid[axis].edges for grid in grids]
+            lines += [np.array([box.lower[axis], box.upper[axis]]) for box in boxes]
+            if self.on_globe and axis == 1 and all(y.step > _LATITUDE_STEP for _, y in grids):
+                lines.append(np.arange(*ends, _LATITUDE_STEP))
+            edges.append(lattice.merged(lines, *ends))
+        return edges
+
+    @property
+    def is_sparse(self) -> bool:
+        return lattice.filled_share(self.window) < lattice.SPARSE_BELOW
+
+    def lattice(self, total: float) -> Edges:
+        """About `total` cells in the window, to follow terms that vary with the coordinates."""
+        bounds = [np.array(ends) for ends in zip(self.lower, self.upper, strict=True)]
+        if self.is_sparse:
+            return lattice.overlaid(bounds, lattice.along_parts(self.window, total))
+        # Equal counts on all axes: a term can vary as much along a short side as along a long one.
+        count = math.ceil(
+            (total / lattice.filled_share(self.window)) ** (1 / self.dimension) - 1e-9
+        )
+        return [lattice.subdivided(ends, count) for ends in bounds]
+
+    @functools.cached_property
+    def outline(self) -> Window:
+        """The domain as a window, for a taper and for spatstat."""
+        window, subset = self.window, self.covariates.given.get(SUBSET)
+        if self.condition is not None and not isinstance(subset, Window):
+            raise InputError(
+                "This needs the outline of the subset. Give subset as a window or a logical raster."
+            )
+        if not self.has_gaps and subset is None:
+            return window
+        if isinstance(window, Box) and isinstance(subset, Box) and not self.has_gaps:
+            corners = np.maximum(window.lower, subset.lower), np.minimum(window.upper, subset.upper)
+            return Box(*corners, units=window.units, crs=window.crs)
+        shape = window.shape.intersection(shapely.box(*self.lower, *self.upper))
+        if isinstance(subset, Window):
+            shape = areal_part(shape).intersection(subset.shape)
+        if self.regions is not None and self.regions.incomplete:
+            shape = areal_part(shape).intersection(shapely.union_all(self.regions.shapes))
+        for mask in self.usable:
+            x, y = mask.x.edges, mask.y.edges
+            # The outermost pixels stand for the rim of the window that lies beyond the raster.
+            for line, lower, upper in zip((x, y), self.lower, self.upper, strict=True):
+                line[0], line[-1] = min(line[0], lower), max(line[-1], upper)
+            shape = areal_part(shape).difference(shapely.union_all(pixel_boxes(~mask.values, x, y)))
+        if shape.area >= (1 - 1e-9) * window.volume:
+            return window
+        return Polygon(areal_part(shape), units=window.units, crs=window.crs)

@@ -1,0 +1,73 @@
+"""The integrals ∫ b bᵀ ρ of a model's base b, for each type and stratum."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from pyvare.compute import engine, linear, weighted
+from pyvare.compute.blocks import spans
+from pyvare.compute.weighted import Scaled
+from pyvare.integration.integral import NodeRows, Quadrature
+from pyvare.model.intensity import Intensity
+
+_PRODUCTS_AT_ONCE = 2**18
+
+
+def moments(quadrature: Quadrature, intensity: Intensity, pooled_in: np.ndarray | None) -> Scaled:
+    """Shaped (types, strata, base, base).
+
+    Where no numeric term differs by stratum, its products are needed only in total. They are then
+    put in the stratum that `pooled_in` gives for each type, and many levels cost no more than few.
+    """
+    compiled = engine.use_compiled(3 * quadrature.size * intensity.table.shape[2])
+    task = functools.partial(_of_block, intensity, pooled_in, compiled)
+    return quadrature.blocks.reduce(task, Scaled.plus)
+
+
+def _of_block(
+    intensity: Intensity, pooled_in: np.ndarray | None, compiled: bool, nodes: NodeRows
+) -> Scaled:
+    rows, table = nodes.rows, intensity.table
+    types, strata, size = table.shape
+    has_one_offset = rows.offset is None or len(rows.offset) == 1
+    if (
+        strata == 1
+        and has_one_offset
+        and (types == 1 or (table[1:, 0, 1:] == table[0, 0, 1:]).all())
+    ):
+        # The types differ only in level, so one pass serves them all.
+        offset, slopes = None if rows.offset is None else rows.offset[0], table[0, 0].copy()
+        slopes[0] = 0
+        log_scale, sums = weighted.exponential_moments(
+            rows.base, slopes, offset, nodes.weights, compiled
+        )
+        if types == 1:
+            return Scaled(log_scale + table[0, 0, 0], sums[None, None])
+        level, ratios = weighted.scaled_exp(table[:, :, 0].copy())
+        return Scaled(log_scale + level, ratios[..., None, None] * sums)
+    log_scale, mass = weighted.scaled_exp(intensity.logs(rows))
+    mass *= nodes.weights
+    if rows.stratum is None:
+        return Scaled(log_scale, _by_type(rows.base, mass)[:, None])
+    if pooled_in is None:
+        by_type = [weighted.products_by(rows.stratum, strata, rows.base, own) for own in mass]
+        return Scaled(log_scale, np.array(by_type))
+    sums = np.zeros((types, strata, size, size))
+    for kind, own in enumerate(mass):
+        sums[kind, pooled_in[kind]] = linear.weighted_products(rows.base, own)
+        first = weighted.sums_by(rows.stratum, strata, rows.base * own).T
+        sums[kind, :, 0], sums[kind, :, :, 0] = first, first
+    return Scaled(log_scale, sums)
+
+
+def _by_type(base: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    """The products of the terms are made once, and weighted for all types together."""
+    first, second = np.triu_indices(len(base))
+    pairs = np.zeros((len(mass), len(first)))
+    for span in spans(base.shape[1], max(_PRODUCTS_AT_ONCE // len(first), 64)):
+        pairs += mass[:, span] @ (base[first, span] * base[second, span]).T
+    sums = np.empty((len(mass), len(base), len(base)))
+    sums[:, first, second] = sums[:, second, first] = pairs
+    return sums

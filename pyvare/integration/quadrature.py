@@ -1,0 +1,71 @@
+"""The choice of nodes: exact on pixels, and otherwise refined until their error is small."""
+
+from __future__ import annotations
+
+from pyvare.integration import adaptive, lattice, rules, sampling, survey
+from pyvare.integration.integral import Integral, Quadrature, Solver
+
+_MOST_ADAPTIVE_CELLS = 2**17
+_HUGE_FROM = 2**24
+
+
+def _kind(integral: Integral) -> str:
+    domain, design = integral.domain, integral.design
+
+    def choose() -> str:
+        is_pixelwise = domain.is_pixelwise(design.nodes)
+        if is_pixelwise and survey.is_affordable(domain):
+            return "exact"
+        if domain.dimension > survey.LATTICE_DIMENSIONS:
+            return "sobol"
+        is_fine = domain.pixels and domain.cover(domain.breaks).size > _MOST_ADAPTIVE_CELLS
+        return "sampled" if is_fine else "exact" if is_pixelwise else "adaptive"
+
+    return design.memo.get("kind", choose)
+
+
+def is_exact(integral: Integral) -> bool:
+    return _kind(integral) == "exact"
+
+
+def _is_huge(integral: Integral) -> bool:
+    domain = integral.domain
+    if not integral.may_sample or domain.pixels is None or domain.regions or domain.is_sparse:
+        return False
+    return domain.pixels[0].size * domain.pixels[1].size > _HUGE_FROM and bool(integral.points)
+
+
+def _exact(integral: Integral) -> Quadrature:
+    domain = integral.domain
+    if integral.lines is None and survey.is_affordable(domain):
+        rule = survey.survey_rule(domain, True)
+    else:
+        rule = rules.lattice_rule(
+            domain, domain.cover(lattice.overlaid(domain.breaks, integral.lines))
+        )
+    return integral.on(rule, "The integral is exact over the pixels.", "exact")
+
+
+def first_quadrature(integral: Integral) -> Quadrature:
+    """The nodes before any refinement."""
+    kind = _kind(integral)
+    if _is_huge(integral) or kind == "sampled":
+        return sampling.first_quadrature(integral, _is_huge(integral))
+    first = {"exact": _exact, "sobol": sampling.first_sobol, "adaptive": adaptive.first_quadrature}
+    return first[kind](integral)
+
+
+def settled(integral: Integral, solve: Solver) -> Quadrature:
+    """Call `solve` on finer and finer nodes, and give the last of them."""
+    kind = _kind(integral)
+    if _is_huge(integral) and (found := sampling.in_groups_of_pixels(integral, solve)):
+        return found
+    if kind == "exact":
+        solve(quadrature := _exact(integral))
+        return quadrature
+    ways = {
+        "sampled": sampling.within_pixels,
+        "sobol": sampling.by_sobol,
+        "adaptive": adaptive.refined,
+    }
+    return ways[kind](integral, solve)

@@ -1,0 +1,148 @@
+"""What is learned from the domain alone: its area, and the values that an expression takes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pyvare import limits
+from pyvare.compute.blocks import Blocks
+from pyvare.compute.graph import ZERO, Node, in_order
+from pyvare.compute.program import Evaluator, Program
+from pyvare.data.window import Box
+from pyvare.errors import InputError
+from pyvare.integration import lattice, rules
+from pyvare.integration.bins import Bins
+from pyvare.integration.domain import Domain
+from pyvare.integration.rules import Nodes, Rule
+from pyvare.model.design import Design
+from pyvare.model.values import TYPE_FIELD, Sample
+
+LATTICE_DIMENSIONS = 3
+_CELLS, _SAMPLED_NODES, _MOST_CORNERS = 2**15, 2**17, 2**12
+# All pixels of differing grids are told apart if that takes no more cells than these.
+_FEW_CELLS, _TIMES_THE_FINEST = 2**20, 4.5
+
+
+def is_affordable(domain: Domain) -> bool:
+    """Whether the lattice of `breaks` is small, or not much larger than that of the finest grid."""
+    if domain.pixels is None:
+        return True
+    finest = domain.pixels[0].size * domain.pixels[1].size
+    return lattice.cell_count(domain.breaks) <= max(_FEW_CELLS, _TIMES_THE_FINEST * finest)
+
+
+def survey_rule(domain: Domain, is_pixelwise: bool) -> Rule:
+    """Nodes that meet every pixel, and that are spread finely if more than pixels matter."""
+
+    def build() -> Rule:
+        if domain.dimension > LATTICE_DIMENSIONS and not is_pixelwise:
+            return rules.sobol_rule(domain, _CELLS)
+        edges = domain.breaks
+        if domain.pixels is not None and not is_affordable(domain):
+            edges = domain.breaks_of([domain.pixels])
+        if not is_pixelwise:
+            edges = lattice.overlaid(edges, domain.lattice(_CELLS))
+        return rules.lattice_rule(domain, domain.cover(edges))
+
+    return domain.memo.get(("survey", is_pixelwise), build)
+
+
+def area_of(domain: Domain) -> float:
+    """The domain's length, area or volume; in square metres if the coordinates are degrees."""
+    if not domain.has_gaps and domain.condition is None:
+        return domain.window_area
+    blocks = survey_rule(domain, domain.is_pixelwise([])).blocks
+    return domain.memo.get("area", lambda: blocks.reduce(lambda nodes: float(nodes.weights.sum())))
+
+
+def areas_in(domain: Domain, bins: Bins) -> np.ndarray:
+    """The domain's area within each bin."""
+    edges = bins.edges
+    if domain.is_masked and domain.pixels is not None:
+        edges = lattice.overlaid(domain.breaks_of([domain.pixels]), edges)
+    blocks = rules.lattice_rule(domain, domain.cover(edges)).blocks
+    return blocks.reduce(lambda nodes: np.bincount(bins.of(nodes.places), nodes.weights, bins.size))
+
+
+def has_zero_intensity(domain: Domain, design: Design) -> bool:
+    """Whether the offset is −∞ somewhere."""
+    evaluate = Evaluator(Program(design.by_type(design.offset)), domain.covariates.sources())
+    blocks = survey_rule(domain, domain.is_pixelwise([design.offset])).blocks
+    return bool(blocks.reduce(lambda nodes: int((evaluate(nodes.places) == -np.inf).any())))
+
+
+class DomainSurvey:
+    """A `translation.Survey`."""
+
+    def __init__(self, domain: Domain) -> None:
+        self.domain = domain
+
+    def sample(self, node: Node, offset: Node) -> Sample:
+        rule, read = self._reading(node, offset)
+        stride = rule.size // _SAMPLED_NODES | 1
+        drawn = rule.thinned(stride) if rule.thinned and stride > 1 else rule
+        parts: list[Sample] = drawn.blocks.map(read).collect()
+        # The extremes count for the range, though they have no area.
+        extremes = [*_extremes_of(rule.blocks.map(read) if drawn is not rule else None)]
+        if not self.domain.is_pixelwise([node]):
+            extremes += read(self._corners()).values.tolist()
+        values = np.concatenate([*(part.values for part in parts), extremes])
+        shares = np.concatenate([*(part.shares for part in parts), np.zeros(len(extremes))])
+        if not shares.any():
+            raise InputError(
+                "A term that needs knots or a scale has no finite value in the window."
+            )
+        return Sample(values, shares / shares.sum())
+
+    def distinct(self, node: Node, offset: Node) -> list[float]:
+        rule, read = self._reading(node, offset)
+
+        def of_block(nodes: Nodes) -> np.ndarray:
+            values = read(nodes).values
+            return np.unique(np.append(values[:1], values[1:][values[1:] != values[:-1]]))
+
+        def of_both(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+            return _few(np.union1d(first, second))
+
+        return _few(rule.blocks.reduce(of_block, of_both)).tolist()
+
+    def _reading(self, node: Node, offset: Node) -> tuple[Rule, Callable[[Nodes], Sample]]:
+        if TYPE_FIELD in in_order([node]):
+            raise InputError("Levels, knots and scales cannot be taken from a term with the marks.")
+        offset = ZERO if TYPE_FIELD in in_order([offset]) else offset
+        evaluate = Evaluator(Program([node, offset]), self.domain.covariates.sources())
+
+        def read(nodes: Nodes) -> Sample:
+            values, offsets = evaluate(nodes.places)
+            counts = np.isfinite(values) & (offsets != -np.inf)
+            if counts.all():
+                return Sample(values, nodes.weights)
+            return Sample(values[counts], nodes.weights[counts])
+
+        return survey_rule(self.domain, self.domain.is_pixelwise([node])), read
+
+    def _corners(self) -> Nodes:
+        window = self.domain.window
+        if isinstance(window, Box):
+            corners = np.array([window.lower, window.upper])
+        else:
+            corners = window.boundary.segments[:, 0]
+            outermost = corners[[*corners.argmin(axis=0), *corners.argmax(axis=0)]]
+            corners = np.vstack([outermost, corners[:: len(corners) // _MOST_CORNERS + 1]])
+        places = self.domain.locate(corners)[1]
+        return Nodes(places, np.zeros(len(places)))
+
+
+def _extremes_of(samples: Blocks | None) -> list[float]:
+    def of_block(sample: Sample) -> list[float]:
+        return sample.range() if len(sample.values) else []
+
+    return [] if samples is None else samples.reduce(of_block)
+
+
+def _few(levels: np.ndarray) -> np.ndarray:
+    remedy = "Merge some, or use cut() on a covariate that is continuous."
+    limits.check("The number of levels", len(levels), limits.COEFFICIENTS, remedy)
+    return levels

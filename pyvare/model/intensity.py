@@ -1,0 +1,49 @@
+"""A log-linear intensity, as a function of a model's rows."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyvare.compute import linear
+from pyvare.model.rows import Rows
+
+
+class Intensity(NamedTuple):
+    """log ρ = `table[type, stratum]` · base + offset. A first entry of −∞ gives zero intensity."""
+
+    table: np.ndarray
+
+    def logs(self, rows: Rows) -> np.ndarray:
+        """One row for each type."""
+        slopes = self.table[:, 0, 1:].copy()
+        if rows.stratum is None:
+            logs = linear.mix(slopes, rows.base[1:])
+            logs += self.table[:, 0, :1]
+        else:
+            varying = (self.table[:, :, 1:] != slopes[:, None]).any(axis=(0, 1))
+            slopes[:, varying] = 0
+            logs = linear.mix(slopes, rows.base[1:])
+            logs += self.table[:, :, 0].take(rows.stratum, axis=1)
+            for term in np.flatnonzero(varying) + 1:
+                logs += self.table[:, :, term].take(rows.stratum, axis=1) * rows.base[term]
+        if rows.offset is not None:
+            logs += rows.offset
+        return logs
+
+    def own_logs(self, rows: Rows) -> np.ndarray:
+        """At points, each for its own type."""
+        logs = self.logs(rows)
+        return logs[0] if rows.type is None else logs[rows.type, np.arange(len(rows.type))]
+
+    def values(self, rows: Rows) -> np.ndarray:
+        """One row for each type. Sums of these and of their squares do not overflow."""
+        logs = self.logs(rows)
+        return np.exp(np.minimum(logs, 300, out=logs), out=logs)
+
+    def times(self, factors: np.ndarray | float) -> Intensity:
+        """With a factor for each type and stratum, or one for all."""
+        table = self.table.copy()
+        table[..., 0] += np.log(factors)
+        return Intensity(table)

@@ -1,0 +1,43 @@
+"""Observed less fitted intensity, smoothed, as a map."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyvare.compute.places import Places
+from pyvare.data.raster import Raster
+from pyvare.estimators.residuals import bins_for, residuals_of
+from pyvare.inference.fitted import FittedModel
+from pyvare.integration import survey
+from pyvare.results.surface import Surface
+
+_BINS = 128**2
+# As a share of the side of a square with the domain's area.
+_BANDWIDTH = 0.05
+
+
+def residual_map(
+    model: FittedModel, bandwidth: float | None = None, standardised: bool = False
+) -> Raster:
+    """For all types together. If `standardised`, in units of its Poisson standard deviation."""
+    problem = model.ready("The residuals")
+    domain, found = problem.domain, model.residuals
+    if found.smoother.is_separable:
+        found = residuals_of(
+            problem, model.solution, bins_for(problem, model.solution.basis.size, _BINS)
+        )
+    smoother, mass = found.smoother, found.mass.sum(axis=0, keepdims=True)
+    bandwidth = bandwidth or _BANDWIDTH * survey.area_of(domain) ** 0.5
+    excess = smoother(found.points.sum(axis=0) - mass, bandwidth)
+    if standardised:
+        # One point is added, so that a stray point where few are expected is no hot spot.
+        values = excess / np.sqrt(np.maximum(smoother(mass, bandwidth / np.sqrt(2)), 0) + 1)
+    else:
+        values = excess / np.maximum(
+            smoother(survey.areas_in(domain, smoother.bins)[None], bandwidth), 1e-300
+        )
+
+    def at(places: Places) -> np.ndarray:
+        return values[:, smoother.bins.of(places)]
+
+    return Surface(domain, at).rasters()[0]

@@ -1,0 +1,119 @@
+"""Point patterns with a given intensity."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from pyvare import limits
+from pyvare.compute.places import Places
+from pyvare.data.pattern import PointPattern
+from pyvare.data.window import Window
+from pyvare.errors import DuplicatePointsWarning, InputError
+from pyvare.estimators.setting import Request, setting_for
+from pyvare.inference.fitted import FittedModel
+from pyvare.integration import maps, quadrature, simulation, survey
+from pyvare.integration.bins import BINS, Bins, bins_over
+from pyvare.integration.domain import Domain
+from pyvare.integration.integral import Integral
+from pyvare.model.design import Design
+from pyvare.model.rows import Rows
+
+Proposer = Callable[[float], tuple[np.ndarray, np.ndarray]]
+"""Draws a stationary pattern of the given intensity, and a uniform number for each point."""
+
+
+class Simulator:
+    """`intensity` gives a row for each type."""
+
+    def __init__(
+        self,
+        domain: Domain,
+        design: Design,
+        intensity: Callable[[Rows], np.ndarray],
+        bins: Bins | None = None,
+    ) -> None:
+        self.domain, self.design, self._intensity = domain, design, intensity
+        self._reader = design.reader(lenient=True)
+        bins = bins or bins_over(
+            domain, BINS if domain.dimension <= survey.LATTICE_DIMENSIONS else 1
+        )
+        integral = Integral(domain, design, lines=bins.edges)
+        self.ceilings = simulation.ceilings_of(
+            bins,
+            quadrature.first_quadrature(integral),
+            lambda nodes: intensity(nodes.rows).sum(axis=0),
+            quadrature.is_exact(integral),
+        )
+
+    @classmethod
+    def fitted(cls, model: FittedModel, bins: Bins | None = None) -> Simulator:
+        problem = model.ready("The intensity")
+        return cls(problem.domain, problem.design, model.coefficients.intensity.values, bins)
+
+    @classmethod
+    def given(cls, intensity: object, window: Window) -> Simulator:
+        """From a number, a function of the coordinates or a raster."""
+        domain, design, _ = setting_for(
+            Request("offset(intensity)"), {"intensity": intensity}, window
+        )
+        if survey.area_of(domain) < (1 - 1e-9) * domain.window_area:
+            raise InputError(
+                "intensity is missing in part of the window. Fill it, with 0 if need be."
+            )
+        return cls(domain, design, _offset_itself)
+
+    def values(self, places: Places) -> np.ndarray:
+        return self._intensity(self._reader(places))
+
+    def total_at(self, points: np.ndarray) -> np.ndarray:
+        """The intensity of all types together; NaN outside the domain."""
+        return maps.at_points(self.domain, self.values, self.design.type_count, points).sum(axis=0)
+
+    def poisson(
+        self, random: np.random.Generator, factors: np.ndarray | float = 1.0
+    ) -> PointPattern:
+        """The intensity is multiplied by `factors`, one for each bin."""
+        points, kinds = simulation.poisson_points(
+            self.domain, self.values, self.design.type_count, self.ceilings, random, factors
+        )
+        return self.pattern(points, kinds)
+
+    def pattern(self, points: np.ndarray, kinds: np.ndarray) -> PointPattern:
+        types = self.design.types
+        marks = types and {types.column: pd.Categorical.from_codes(kinds, list(types.levels))}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DuplicatePointsWarning)
+            return PointPattern(points, self.domain.window, marks)
+
+    def thinned(self, propose: Proposer) -> np.ndarray:
+        """The points of a stationary pattern, thinned to this intensity exactly."""
+        window, ceiling = self.domain.window, float(self.ceilings.heights.max())
+        while ceiling > 0:
+            proposed = ceiling * math.prod(window.upper - window.lower)
+            limits.check(
+                "The number of points to thin",
+                proposed,
+                limits.SIMULATED_POINTS,
+                "Lower the intensity.",
+            )
+            points, chance = propose(ceiling)
+            values = self.total_at(points)
+            highest = np.fmax.reduce(values, initial=0)
+            if highest <= ceiling * (1 + 1e-9):
+                return points[chance * ceiling < values]
+            ceiling = 2 * highest
+        return np.empty((0, window.dimension))
+
+
+def _offset_itself(rows: Rows) -> np.ndarray:
+    values = rows.own_offset()
+    if (is_negative := (values < 0) & (values > -np.inf)).any():
+        raise InputError(
+            f"intensity falls to {values[is_negative].min():g}, but must be 0 or more."
+        )
+    return np.maximum(values, 0)[None]
