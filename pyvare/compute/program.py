@@ -87,9 +87,10 @@ class Program:
             return result
         registers = self.run_numpy(places, columns)
         for position, index in enumerate(self.outputs):
-            result[position] = registers[index]
             if less is not None and less[position]:
-                result[position] -= less[position]
+                np.subtract(registers[index], less[position], result[position], dtype=np.float64)
+            else:
+                result[position] = registers[index]
         return result
 
     def points_of(self, places: Places) -> np.ndarray:

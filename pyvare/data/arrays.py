@@ -4,7 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from pyvare.compute import settings
+from pyvare.compute.blocks import LocalBlocks, spans
 from pyvare.errors import InputError
+
+_SHARED_FROM = 2**21
 
 
 def numbers(name: str, value: Any) -> np.ndarray:
@@ -24,6 +28,16 @@ def read_only(array: np.ndarray) -> np.ndarray:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def copied(array: np.ndarray) -> np.ndarray:
+    """A copy in row order. Fresh memory is slow to touch, so all threads share a large one."""
+    if array.ndim != 2 or array.size < _SHARED_FROM:
+        return np.array(array, order="C")
+    copy = np.empty(array.shape, array.dtype)
+    strips = LocalBlocks.of(spans(len(array), -(-len(array) // settings.thread_count())))
+    strips.map(lambda rows: np.copyto(copy[rows], array[rows])).collect()
+    return copy
 
 
 def is_large(value: Any, limit: int) -> bool:

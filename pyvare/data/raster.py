@@ -13,7 +13,7 @@ from pyvare.compute.axis import Axis
 from pyvare.compute.blocks import spans
 from pyvare.compute.memo import Memo
 from pyvare.data import storage
-from pyvare.data.arrays import is_large, numbers, read_only
+from pyvare.data.arrays import copied, is_large, numbers, read_only
 from pyvare.data.hooks import Drawable, comes_from
 from pyvare.data.reference import UnitsLike, as_crs, as_units
 from pyvare.errors import InputError
@@ -181,7 +181,7 @@ def _pixel_values(values: Any, levels: Sequence[Any] | None) -> tuple[Any, tuple
     if np.ma.isMaskedArray(values):
         values = numbers("values", values) if np.ma.is_masked(values) else values.data
     try:
-        array = np.array(values, order="C")
+        array = copied(np.asarray(values))
     except ValueError as error:
         raise InputError("values must be a 2-D array; its rows differ in length.") from error
     if array.dtype.kind in "OUST" and any(isinstance(item, str | bytes) for item in array.flat):

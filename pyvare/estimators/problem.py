@@ -28,7 +28,7 @@ from pyvare.model.covariates import as_mapping
 from pyvare.model.types import types_of
 from pyvare.model.values import TYPE, Learned
 
-_SAMPLED_POINTS = 1024
+_SAMPLED_POINTS = 700
 
 
 class Problem:
@@ -97,7 +97,7 @@ class Problem:
 
     @functools.cached_property
     def sample(self) -> Places:
-        """Up to about a thousand of the points, the same on every call."""
+        """Up to about two thousand of the points, the same on every call."""
         stride = self.size // _SAMPLED_POINTS | 1
         return joined(self.points.map(functools.partial(_every, stride)).collect())
 

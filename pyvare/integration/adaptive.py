@@ -22,7 +22,7 @@ from pyvare.integration.integral import Gauge, Integral, NodeRows, Quadrature, S
 from pyvare.integration.rules import NODES_AT_ONCE, gauss_pattern
 from pyvare.model.rows import Rows, joined_rows
 
-_FIRST_CELLS = 4096
+_FIRST_CELLS = 2048
 _TOLERANCE = 0.02
 _NEAR_CORNER = 0.495
 # Cells are split until those left hold this share of the error.

@@ -14,10 +14,12 @@ from pyvare.compute.places import Labels, LatticePlaces, Places
 from pyvare.data import globe
 from pyvare.data.cover import Cover, ranges
 from pyvare.data.window import lattice_points, outer_product
+from pyvare.integration import lattice
 from pyvare.integration.domain import Domain
 
 # The terms at so many nodes stay in the processor's cache.
 NODES_AT_ONCE = 2**15
+_SPOTS = 8
 
 
 class Nodes(NamedTuple):
@@ -115,12 +117,16 @@ class _Maker:
         if len(indices) != 2:
             centres, sides = self.geometry(indices)
             return Nodes(Places(centres), sides.prod(axis=1))
-        (x, y), (width, height), (column, row) = self.centres, self.widths, indices
+        (x, y), (column, row) = self.centres, indices
+        return Nodes(LatticePlaces((x, y), (column, row), labels), self.areas(indices))
+
+    def areas(self, indices: tuple[np.ndarray, ...]) -> np.ndarray:
+        (width, height), (column, row) = self.widths, indices
         if self.domain.on_globe:
-            height = height * globe.square_metres(y)
+            height = height * globe.square_metres(self.centres[1])
         weights = width.take(column, mode="clip")
         weights *= height.take(row, mode="clip")
-        return Nodes(LatticePlaces((x, y), (column, row), labels), weights)
+        return weights
 
     def in_cut(self, span: slice) -> Nodes:
         cut = self.cover.cut
@@ -164,8 +170,19 @@ class _JitteredMaker(_Maker):
 
     def in_whole(self, span: slice) -> Nodes:
         (indices, _), labels = self.cells(span)
-        points, area = self._drawn(indices, [0, span.start])
-        return Nodes(Places(points, labels), area)
+        if self.is_coarse:
+            points, area = self._drawn(indices, [0, span.start])
+            return Nodes(Places(points, labels), area)
+        # Within a pixel a few spots will do, and every raster finds its pixel for those at once.
+        spot = np.random.default_rng(span.start).integers(0, _SPOTS, (2, len(indices[0])), np.uint8)
+        column, row = (index * _SPOTS + own for index, own in zip(indices, spot, strict=True))
+        places = LatticePlaces(self._spots, (column, row), labels)
+        return Nodes(places, self.areas(indices))
+
+    @functools.cached_property
+    def _spots(self) -> tuple[np.ndarray, np.ndarray]:
+        x, y = (lattice.subdivided(line, 2 * _SPOTS)[1::2] for line in self.cover.edges)
+        return x, y
 
     def in_cut(self, span: slice) -> Nodes:
         if not self.is_coarse:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pyvare import limits
-from pyvare.compute.blocks import Blocks
+from pyvare.compute.blocks import Blocks, LocalBlocks, spans
 from pyvare.compute.graph import ZERO, Node, in_order
 from pyvare.compute.program import Evaluator, Program
 from pyvare.data.window import Box
@@ -53,8 +53,37 @@ def area_of(domain: Domain) -> float:
     """The domain's length, area or volume; in square metres if the coordinates are degrees."""
     if not domain.has_gaps and domain.condition is None:
         return domain.window_area
+    return domain.memo.get("area", lambda: _area_of_pixels(domain) or _area_of_nodes(domain))
+
+
+def _area_of_nodes(domain: Domain) -> float:
     blocks = survey_rule(domain, domain.is_pixelwise([])).blocks
-    return domain.memo.get("area", lambda: blocks.reduce(lambda nodes: float(nodes.weights.sum())))
+    return blocks.reduce(lambda nodes: float(nodes.weights.sum()))
+
+
+def _area_of_pixels(domain: Domain) -> float | None:
+    """Where one mask holds all the gaps, the pixels need only be counted."""
+    if len(domain.usable) != 1 or domain.regions or domain.condition is not None:
+        return None
+    [mask] = domain.usable
+    cover = domain.cover(domain.breaks_of([(mask.x, mask.y)]))
+    (x, y), (width, height) = zip(
+        *(((e[1:] + e[:-1]) / 2, np.diff(e)) for e in cover.edges), strict=True
+    )
+    columns, rows = mask.x.nearest(x), mask.y.nearest(y)
+    if (np.diff(columns) != 1).any():
+        return None
+    height = domain.true_area(np.column_stack([y, y]), height)
+
+    def of_strip(strip: slice) -> float:
+        usable = mask.values[rows[strip], columns[0] : columns[-1] + 1] & cover.masks(strip)[1]
+        return float(height[strip] @ np.einsum("ji,i->j", usable, width))
+
+    cut = cover.cut
+    parts = (
+        domain.true_area(cut.centroid, cut.volume) @ mask.values[rows[cut.row], columns[cut.column]]
+    )
+    return LocalBlocks.of(spans(len(y), max(2**20 // len(x), 1))).reduce(of_strip) + float(parts)
 
 
 def areas_in(domain: Domain, bins: Bins) -> np.ndarray:

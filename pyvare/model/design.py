@@ -47,14 +47,26 @@ from pyvare.model.values import TYPE_FIELD, Matrix, Value
 _MOST_LOADINGS = 10**7
 
 
+@functools.lru_cache(maxsize=64)
+def _index(*names: str) -> pd.Index:
+    """pandas takes as long to build this as a small fit takes."""
+    return pd.Index(names, dtype=str)
+
+
 class Columns(NamedTuple):
     """`loadings` is shaped (types, strata, base, columns)."""
 
     names: list[str]
     terms: list[tuple[int, ...]]
     loadings: np.ndarray
-    labels: pd.Index
-    slope_labels: pd.Index
+
+    @property
+    def labels(self) -> pd.Index:
+        return _index(*self.names)
+
+    @property
+    def slope_labels(self) -> pd.Index:
+        return _index(*self.names[self.names[0] == INTERCEPT :])
 
     @property
     def is_level(self) -> np.ndarray:
@@ -232,9 +244,8 @@ class Design:
         for number, (positions, weight) in enumerate(found):
             loadings[np.arange(self.type_count), :, positions, number] = weight
         names = [column.name for column in columns]
-        labels = pd.Index(names, dtype=str)
         terms = [column.term for column in columns]
-        return Columns(names, terms, loadings, labels, labels[int(self.formula.intercept) :])
+        return Columns(names, terms, loadings)
 
     def column_nodes(self, columns: Columns) -> list[Node]:
         """The columns as expressions, for a model whose only factors are of the types."""

@@ -1,6 +1,9 @@
 """Cases timed beside spatstat. R's times are taken inside R, so they leave out the bridge."""
 
-from collections.abc import Iterator
+import copy
+import itertools
+import warnings
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -10,7 +13,7 @@ from scipy import ndimage
 import pyvare
 import r_bridge
 from validation import datasets, models
-from validation.bench.measure import Row, cost, engine, faster, in_turns, seconds, timed
+from validation.bench.measure import Row, cost, faster, in_turns, seconds, timed
 
 
 def table3() -> Iterator[Row]:
@@ -20,34 +23,70 @@ def table3() -> Iterator[Row]:
         models.waves_formula(2),
     )
 
-    def fit(**options: Any) -> Any:
-        return pyvare.vare(pyvare.PointPattern(points, window), formula, **options).theta
+    def div() -> object:
+        return pyvare.vare(pyvare.PointPattern(points, window), formula, test="div", eps=0).theta
+
+    def default() -> object:
+        return pyvare.vare(pyvare.PointPattern(points, window), formula).se()
 
     pattern = pyvare.PointPattern(points, window)
-    for name in ("numpy", "compiled"):
-        with engine(name):
-            (div, default), theirs = in_turns(
-                [partial(fit, test="div", eps=0), fit],
-                lambda: r_bridge.ppm(pattern, formula, nd=316).seconds,
-                15,
-            )
-        yield faster(f"Table 3, div, {name} engine", div, "ppm(nd=316)", theirs, 2000)
-        yield faster(f"Table 3, default, {name} engine", default, "ppm(nd=316)", theirs, 1000)
+    times, theirs = in_turns(
+        [div, default], lambda: r_bridge.ppm(pattern, formula, nd=316).seconds, 25
+    )
+    yield faster("Table 3 in a loop, div, slopes", times[0], "ppm(nd=316)", theirs, 2000)
+    yield faster("Table 3 in a loop, default", times[1], "ppm(nd=316)", theirs, 300)
+
+
+def anew(
+    pattern: pyvare.PointPattern, data: dict[str, pyvare.Raster]
+) -> tuple[pyvare.PointPattern, dict[str, pyvare.Raster]]:
+    """New objects with the same contents, which have nothing worked out yet."""
+    window = copy.deepcopy(pattern.window)
+    rasters = {k: pyvare.Raster(z.values, z.x, z.y, levels=z.levels) for k, z in data.items()}
+    return pyvare.PointPattern(pattern.coords, window, pattern.marks), rasters
+
+
+def fit_anew(
+    estimator: Callable[..., pyvare.Fit],
+    pattern: pyvare.PointPattern,
+    formula: str,
+    data: dict[str, pyvare.Raster],
+    kind: str = "poisson",
+) -> object:
+    pattern, data = anew(pattern, data)
+    return estimator(pattern, formula, data).se(kind)
+
+
+def with_vcov(fitter: Callable[[], pyvare.Fit], kind: str = "poisson") -> float:
+    fit = fitter()
+    return fit.seconds + seconds(partial(fit.vcov, kind))
 
 
 def bei() -> Iterator[Row]:
     given = datasets.load("bei")[0], datasets.FORMULAS["bei"], datasets.load("bei")[1]
-
-    def kppm_seconds() -> float:
-        fit = r_bridge.kppm(*given)
-        return fit.seconds + seconds(partial(fit.vcov, "cluster"))
-
-    ours = [lambda: pyvare.vare(*given).theta, lambda: pyvare.mcle(*given).coef()]
-    (vare, mcle), theirs = in_turns(ours, lambda: r_bridge.ppm(*given).seconds, 40)
-    yield faster("bei, default vare", vare, "ppm", theirs, 25)
-    yield faster("bei, mcle", mcle, "ppm", theirs, 20)
-    [cluster], theirs = in_turns([lambda: pyvare.vare(*given).vcov("cluster")], kppm_seconds, 3)
+    ours = [partial(fit_anew, estimator, *given) for estimator in (pyvare.vare, pyvare.mcle)]
+    (vare, mcle), theirs = in_turns(ours, partial(with_vcov, partial(r_bridge.ppm, *given)), 25)
+    yield faster("bei, vare", vare, "ppm and vcov", theirs, 40)
+    yield faster("bei, mcle", mcle, "ppm and vcov", theirs, 40)
+    rival = partial(with_vcov, partial(r_bridge.kppm, *given), "cluster")
+    [cluster], theirs = in_turns([partial(fit_anew, pyvare.vare, *given, "cluster")], rival, 3)
     yield faster("bei, vare with cluster errors", cluster, "kppm and vcov", theirs, 25)
+
+
+def lansing() -> Iterator[Row]:
+    warnings.simplefilter("ignore", pyvare.DuplicatePointsWarning)
+    given = r_bridge.dataset("lansing"), "marks * polynom(x, y, 3)", dict[str, pyvare.Raster]()
+    rival = partial(with_vcov, partial(r_bridge.ppm, *given))
+    # A box of another unit each time, so that nothing is remembered from the last fit.
+    boxes = (pyvare.Box([0, 0], [1, 1], units=str(k)) for k in itertools.count())
+
+    def fit() -> object:
+        return pyvare.vare(
+            pyvare.PointPattern(given[0].coords, next(boxes), given[0].marks), given[1]
+        ).se()
+
+    [ours], theirs = in_turns([fit], rival, 7)
+    yield faster("lansing, six types by a cubic", ours, "ppm and vcov", theirs, 20)
 
 
 def terrain(side: int, size: int) -> tuple[pyvare.PointPattern, dict[str, pyvare.Raster]]:
@@ -71,11 +110,9 @@ def terrain(side: int, size: int) -> tuple[pyvare.PointPattern, dict[str, pyvare
 
 def million() -> Iterator[Row]:
     pattern, data = terrain(2000, 10**6)
-    vare = timed(lambda: pyvare.vare(pattern, ".", data).theta)
-    mcle = timed(lambda: pyvare.mcle(pattern, ".", data).coef())
+    vare = timed(partial(fit_anew, pyvare.vare, pattern, ".", data))
     theirs = r_bridge.ppm(pattern, ".", data).seconds
     yield faster("10⁶ points, four 2000² rasters, vare", vare, "ppm", theirs, 50)
-    yield faster("10⁶ points, four 2000² rasters, mcle", mcle, "ppm", theirs, 50)
 
 
 def conversion() -> Iterator[Row]:

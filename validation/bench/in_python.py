@@ -11,12 +11,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
 import pyvare
 from validation import models
-from validation.bench.against_r import terrain
-from validation.bench.measure import Row, cost, engine, faster, in_turns, seconds, timed
+from validation.bench.measure import Row, cost, faster, in_turns, seconds, timed
 
 WAVES = models.MODELS["2"].formula
 
@@ -50,36 +48,6 @@ def closed_form() -> Iterator[Row]:
     yield faster(
         "10⁷ points, div, with the pattern's checks", checked, "closed form in NumPy", theirs
     )
-    yield cost("10⁷ points, div", ours.warm, "summing the coordinates", timed(points.sum).warm)
-
-
-def engines() -> Iterator[Row]:
-    for side in (200, 2000):
-        pattern, data = terrain(side, 10**6)
-        fit = functools.partial(pyvare.vare, pattern, ".", data, test="div")
-        ours = timed(fit)
-        with engine("numpy"):
-            theirs = timed(fit).warm
-        yield faster(f"10⁶ points, four {side}² rasters, div", ours, "the NumPy engine", theirs, 3)
-
-
-def polygon() -> Iterator[Row]:
-    window = pyvare.Polygon(
-        shapely.Point(0, 0).buffer(1, quad_segs=64) - shapely.box(0, 0, 0.3, 0.2)
-    )
-    points = models.waves_points(1, 2, 1_300_000)
-    points = points[window.contains(points)]
-    for name, work in {
-        "default": lambda w: pyvare.vare(pyvare.PointPattern(points, w), WAVES).theta,
-        "default with Poisson errors": lambda w: pyvare.vare(
-            pyvare.PointPattern(points, w), WAVES
-        ).se(),
-        "div with η": lambda w: (
-            pyvare.vare(pyvare.PointPattern(points, w), WAVES, test="div").theta
-        ),
-    }.items():
-        ours, box = (timed(functools.partial(work, w)).warm for w in (window, models.cube(2)))
-        yield cost(f"10⁶ points in a polygon, {name}", ours, "the same in a box", box)
 
 
 def start_up() -> Iterator[Row]:

@@ -13,7 +13,7 @@ import numpy as np
 import pyvare
 from validation import models
 from validation.bench.in_python import WAVES
-from validation.bench.measure import Row, cost, memory, timed
+from validation.bench.measure import Row, cost, faster, in_turns, memory, seconds, timed
 
 _CHUNK = 10**6
 _SIDE = 20_000
@@ -56,20 +56,20 @@ def from_disk() -> Iterator[Row]:
         def fit(size: int) -> Any:
             return pyvare.vare(pyvare.PointPattern(points[:size], models.cube(2)), WAVES).theta
 
-        def refit(size: int) -> Any:
-            pattern = pyvare.PointPattern(points[:size], models.cube(2))
-            return lambda: pyvare.vare(pattern, WAVES).theta
+        def with_errors(estimator: Any, size: int) -> Any:
+            return estimator(pyvare.PointPattern(points[:size], models.cube(2)), WAVES).se()
+
+        for name, size in (("10⁷", 10**7), ("10⁸", 10**8)):
+            work, rival = (
+                functools.partial(with_errors, e, size) for e in (pyvare.vare, pyvare.mcle)
+            )
+            [ours], theirs = in_turns([work], functools.partial(seconds, rival), 3)
+            yield cost(f"{name} points, the default", ours.warm, "mcle", theirs, 1.5)
 
         sizes = {"10⁶": 10**6, "10⁷": 10**7, "10⁸": 10**8}
-        for what, make in {
-            "from the array": lambda size: functools.partial(fit, size),
-            "the fit alone": refit,
-        }.items():
-            times = {name: timed(make(size)).warm for name, size in sizes.items()}
-            for small, large in itertools.pairwise(times):
-                yield cost(
-                    f"{large} points, {what}", times[large], f"{small} points", times[small], 12
-                )
+        times = {name: timed(functools.partial(fit, size)).warm for name, size in sizes.items()}
+        for small, large in itertools.pairwise(times):
+            yield cost(f"{large} points", times[large], f"{small} points", times[small], 12)
 
 
 def huge_raster() -> Iterator[Row]:
@@ -78,16 +78,25 @@ def huge_raster() -> Iterator[Row]:
         np.sin(models.K * line) + np.sin(models.K * y[:, None]) for y in line.reshape(200, -1)
     )
     with _on_disk((_SIDE, _SIDE), np.float32, strips) as values:
-        data = {"a": pyvare.Raster(values, line, line)}
-        pattern = pyvare.PointPattern(_chunk(1), models.cube(2))
-        yield memory(
-            "a 20,000² raster, vare's slopes", lambda: pyvare.vare(pattern, "a", data).theta, 1000
+        points = _chunk(1)
+
+        def fit(estimator: Any, **options: str) -> pyvare.Fit:
+            data = {"a": pyvare.Raster(values, line, line)}
+            return estimator(pyvare.PointPattern(points, models.cube(2)), "a", data, **options)
+
+        yield memory("a 20,000² raster, the default", lambda: fit(pyvare.vare).summary(), 1000)
+        yield memory("a 20,000² raster, mcle", lambda: fit(pyvare.mcle).se(), 1000)
+        [ours], theirs = in_turns(
+            [lambda: fit(pyvare.vare).summary()],
+            lambda: seconds(lambda: fit(pyvare.mcle).summary()),
+            1,
         )
-        yield memory("a 20,000² raster, mcle", lambda: pyvare.mcle(pattern, "a", data).se(), 1000)
+        exact = fit(pyvare.mcle)
+        gap = ((fit(pyvare.vare).coef() - exact.coef()) / exact.se()).abs().max()
+        case = f"a 20,000² raster, the default through summary ({gap:.1g} errors from mcle)"
+        yield faster(case, ours, "mcle through summary", theirs, 5)
         yield memory(
-            "a 20,000² raster, spline",
-            lambda: pyvare.vare(pattern, "a", data, test="gradient").theta,
-            1000,
+            "a 20,000² raster, spline", lambda: fit(pyvare.vare, test="gradient").theta, 1000
         )
 
 

@@ -17,21 +17,23 @@ from matplotlib.figure import Figure
 
 import pyvare
 from validation import report
-from validation.bench import against_r, in_python, large
+from validation.bench import against_r, in_python, large, regional, scaling
 from validation.bench.measure import Row
 
 CASES = {
     case.__name__: case
     for case in (
+        regional.regional,
+        regional.from_files,
         against_r.table3,
         against_r.bei,
+        against_r.lansing,
         against_r.million,
         in_python.closed_form,
-        in_python.engines,
+        scaling.scaling,
         in_python.start_up,
         in_python.reading,
         against_r.conversion,
-        in_python.polygon,
         large.in_memory,
         large.from_disk,
         large.huge_raster,
@@ -119,16 +121,16 @@ def run(names: Sequence[str], store: Path, output: Path) -> list[report.Section]
         Written by `python -m validation bench` on {_machine()}.
         Versions: {report.versions()}.
 
-        Each group of cases runs in a new process, and both sides of a ratio are timed in it. "Warm"
-        is the median of repeated calls, which reuse what depends only on the window and the
-        rasters. "First call" includes that work, and loading the compiled kernels from their cache.
-        R's times are taken inside R.
+        Each group of cases runs in a new process, and both sides of a ratio are timed in it. Unless
+        a case says otherwise, it is timed from arrays to coefficients with their Poisson errors,
+        on new objects each time and with default settings. "First call" is the first of these, and
+        "warm" the median of the rest. By then a long loop has loaded the compiled kernels: see
+        [Large data](large-data.md#engines-and-threads). R's times are taken inside R.
 
-        Table 3 is the paper's set-up with d = 2 and 10⁴ points, timed from the array to `theta`. A
-        fit of that size runs on the NumPy engine, unless `PYVARE_ENGINE=compiled` is set or a large
-        fit has loaded the kernel: see [Large data](large-data.md#engines-and-threads). Reading or
-        converting 10⁶ points leaves out the search for duplicates, which their first fit pays for;
-        cases timed "from the array" or "with the pattern's checks" include it."""
+        The regional study has twelve 2000² float32 rasters with the sea as NaN, and 200,000 points.
+        Table 3 is the paper's set-up with d = 2 and 10⁴ points; its loop keeps one window. Reading
+        or converting 10⁶ points leaves out the search for duplicates, which their first fit pays
+        for."""
     report.write(output / "benchmarks.md", "Benchmarks", preface, sections)
     print(*sections, sep="\n\n")
     return sections

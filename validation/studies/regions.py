@@ -122,6 +122,7 @@ def run(plan: Plan) -> Section:
         is {worst[0]:.2g} standard errors for `mcle` (target 0.1) and {worst[1]:.2g} for the default
         (target 0.3): {met}.""")
     section.conclude(
-        f"On scattered plots the default is within {worst[1]:.1g} standard errors of an exact likelihood."
+        f"On scattered plots the default is within {worst[1]:.1g} standard errors of an "
+        "exact likelihood."
     )
     return section

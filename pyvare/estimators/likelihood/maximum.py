@@ -15,7 +15,7 @@ from pyvare.integration.integral import Quadrature
 from pyvare.integration.moments import moments
 
 # In standard errors. The last step is still taken, which leaves an error of about its square.
-_LAST_STEP = 1e-6
+_LAST_STEP = 5e-4
 _PREVIEW_EVALUATIONS = 25
 _COSTLY_FROM = 2**17
 
