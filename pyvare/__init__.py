@@ -1,5 +1,6 @@
 """Log-linear intensity models for spatial point patterns, by the variational estimator."""
 
+from pyvare.data.distance import distance_to
 from pyvare.data.hooks import register_adapter as _register_adapter
 from pyvare.data.mask import Mask
 from pyvare.data.pattern import PointPattern
@@ -8,6 +9,7 @@ from pyvare.data.raster import Raster
 from pyvare.data.reference import Units
 from pyvare.data.storage import _restore  # noqa: F401  (named in pickles)
 from pyvare.data.window import Box, Window
+from pyvare.data.zones import Zones
 from pyvare.errors import (
     AccuracyWarning,
     DuplicatePointsWarning,
@@ -23,12 +25,13 @@ from pyvare.files.gis.labelled import adapt_xarray as _adapt_xarray
 from pyvare.files.gis.rasters import read_raster, read_rasters
 from pyvare.files.gis.windows import adapt_geometry as _adapt_geometry
 from pyvare.files.gis.windows import read_window, window_from
+from pyvare.files.page import write_report
 from pyvare.files.points import read_points
 from pyvare.files.r.r_files import read_r
 from pyvare.files.writers import write_coefficients, write_plot, write_raster
-from pyvare.fitting import mcle, vare
-from pyvare.plots import maps as _maps  # noqa: F401  (registers the plot methods)
-from pyvare.results.comparison import compare
+from pyvare.fitting import mcle, quasi, vare
+from pyvare.plots import curves as _curves  # noqa: F401  (registers the plot methods)
+from pyvare.results.comparison import anova, compare, step
 from pyvare.results.fit import Fit
 from pyvare.results.report import Report
 from pyvare.version import __version__
@@ -52,19 +55,25 @@ __all__ = [
     "Report",
     "Units",
     "Window",
+    "Zones",
     "__version__",
+    "anova",
     "compare",
+    "distance_to",
     "mcle",
+    "quasi",
     "read_points",
     "read_r",
     "read_raster",
     "read_rasters",
     "read_window",
+    "step",
     "vare",
     "window_from",
     "write_coefficients",
     "write_plot",
     "write_raster",
+    "write_report",
 ]
 
 _register_adapter(_adapt_geometry)

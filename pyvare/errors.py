@@ -1,9 +1,11 @@
 """The package's errors and warnings."""
 
+import contextlib
 import importlib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from types import FrameType, ModuleType
 
 
@@ -46,8 +48,24 @@ class AccuracyWarning(PyvareWarning):
 _OWN_MODULES = ("pyvare.", "r_bridge.")
 
 
+_COLLECTORS: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+
+
+@contextlib.contextmanager
+def collected() -> Iterator[list[str]]:
+    """The texts of the warnings that are given meanwhile. They are still shown."""
+    messages: list[str] = []
+    token = _COLLECTORS.set((*_COLLECTORS.get(), messages))
+    try:
+        yield messages
+    finally:
+        _COLLECTORS.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the first caller outside this distribution."""
+    for messages in _COLLECTORS.get():
+        messages.append(message)
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and str(frame.f_globals.get("__name__")).startswith(_OWN_MODULES):

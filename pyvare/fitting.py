@@ -1,4 +1,4 @@
-"""The two estimators, as users call them."""
+"""The estimators, as users call them."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from pyvare.estimators.estimate import Estimate
 from pyvare.estimators.problem import Problem
 from pyvare.estimators.setting import Request, as_subset
 from pyvare.inference.fitted import FittedModel
+from pyvare.options import Seed
 from pyvare.results.fit import Fit
 
 
@@ -33,23 +34,38 @@ def vare(
 ) -> Fit:
     """Fit a log-linear intensity by the variational estimator.
 
-    `formula` is the right-hand side of an R formula, and `data` maps its names to rasters,
-    numbers, windows or functions of the coordinates.
-
-    test: "div" or "z" (the paper's), a list of expressions (your own h), "gradient",
-        "reweighted", or "auto", which picks one of the last two and may improve between releases.
-    eps: for the paper's tests and your own, the radius of the mollifier. 0 applies none; the
+    Parameters
+    ----------
+    pattern : PointPattern
+    formula : str
+        The right-hand side of an R formula. Naming a categorical mark gives a multitype model.
+    data : dict, optional
+        Maps the formula's names to rasters, zones, windows, numbers or functions of x and y.
+    test : str or list of str
+        "div" or "z" (the paper's), a list of expressions (your own h), "gradient", "reweighted",
+        or "auto", which estimates what the likelihood estimates and may improve between releases.
+    eps : float, optional
+        For the paper's tests and your own, the radius of the mollifier. 0 applies none; the
         default is 5% of the shortest side of the window's bounding box.
-    derivatives: how a derivative test differentiates rasters: "spline" (default) or "stencil".
-    cells: for "reweighted", about how many cells lie along each axis. By default they are refined
-        until they cost little accuracy.
-    missing: where rasters have gaps, "remove" that area with a warning, or "raise".
+    derivatives : {"spline", "stencil"}, optional
+        How a derivative test differentiates rasters.
+    cells : int or sequence of int, optional
+        For "reweighted", about how many cells lie along each axis.
+    missing : {"remove", "raise"}
+        What to do where covariates have gaps.
+    subset : window, logical raster or str, optional
+        Fit only there. Text is a condition, such as "elev > 100".
 
-    >>> import numpy as np, pyvare
-    >>> x, y = np.random.default_rng(1).random((2, 5000))
-    >>> pattern = pyvare.PointPattern(np.column_stack([x**0.5, y]), pyvare.Box([0, 0], [1, 1]))
-    >>> float(vare(pattern, "log(x + 0.01)").theta.iloc[0].round())
-    1.0
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> vare(trees, "elev", {"elev": elev}).theta.round(1).to_dict()
+    {'elev': 1.0}
+    >>> vare(trees, "elev", {"elev": elev}, test="div").test
+    'div'
     """
     start = time.perf_counter()
     options.refuse_unknown(
@@ -68,23 +84,89 @@ def mcle(
     *,
     dummy: Any = None,
     n_dummy: int | None = None,
-    seed: Any = None,
+    seed: Seed = None,
     missing: str = "remove",
     subset: object = None,
+    background: object = None,
+    penalty: str | None = None,
+    strength: float | None = None,
     **unknown: object,
 ) -> Fit:
     """Fit a log-linear intensity by maximum composite likelihood, as spatstat's ppm() does.
 
-    The integral is exact on rasters, and is otherwise refined until its error is small beside the
-    standard errors. `dummy` replaces it with a sum over dummy points: "grid", "random" (with
-    `seed`), or an (m, d) array. `n_dummy` is their number in all, by default four for each point.
-    The other arguments are those of `vare`.
+    The integral is exact on rasters and zones, and is otherwise refined until its error is small
+    beside the standard errors.
+
+    Parameters
+    ----------
+    pattern, formula, data, missing, subset
+        As in `vare`.
+    dummy : {"grid", "random"} or (m, d) array, optional
+        Dummy points, whose sum replaces the integral.
+    n_dummy, seed : int, optional
+        Their number, by default four for each point, and the seed of random ones.
+    background : DataFrame or point layer, optional
+        An even sample of the window, with coordinates. Covariates are its columns, and marks of
+        the same names.
+    penalty : {"lasso", "ridge"}, optional
+        On terms scaled by their standard deviation at the points.
+    strength : float, optional
+        Of the penalty, for each of the n points. By default 1/√n for the lasso and 1/n for ridge.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> fit = mcle(trees, "elev + x", {"elev": elev}, penalty="lasso", strength=0.1)
+    >>> fit.theta.round(1).to_dict()
+    {'elev': 0.9, 'x': 0.0}
     """
     start = time.perf_counter()
-    options.refuse_unknown("mcle", unknown, ("dummy", "n_dummy", "seed", "missing", "subset"))
+    known = "dummy n_dummy seed missing subset background penalty strength"
+    options.refuse_unknown("mcle", unknown, known.split())
+    with Job("fitting"):
+        request = Request(formula, as_subset(subset), penalised=penalty is not None)
+        problem = Problem(as_pattern(pattern), request, data, missing, background=background)
+        return _fit(
+            problem, methods.run_mcle(problem, dummy, n_dummy, seed, penalty, strength), start
+        )
+
+
+def quasi(
+    pattern: PointPattern,
+    formula: str,
+    data: Mapping[str, Any] | None = None,
+    *,
+    missing: str = "remove",
+    subset: object = None,
+    **unknown: object,
+) -> Fit:
+    """Fit a log-linear intensity to clustered points, by quasi-likelihood.
+
+    Points count for less where they are crowded, by as much as their pair correlation says. With
+    no evidence of clustering this is `mcle`. The fit's errors are of kind "cluster" by default.
+
+    Parameters
+    ----------
+    pattern, formula, data, missing, subset
+        As in `vare`.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> quasi(trees, "elev", {"elev": elev}).theta.round(1).to_dict()
+    {'elev': 1.0}
+    """
+    start = time.perf_counter()
+    options.refuse_unknown("quasi", unknown, ("missing", "subset"))
     with Job("fitting"):
         problem = Problem(as_pattern(pattern), Request(formula, as_subset(subset)), data, missing)
-        return _fit(problem, methods.run_mcle(problem, dummy, n_dummy, seed), start)
+        return _fit(problem, methods.repeat(problem, "quasi", {}), start)
 
 
 def _fit(problem: Problem, estimate: Estimate, start: float) -> Fit:

@@ -1,6 +1,7 @@
 """What a bridge to other software needs. `r_bridge` is built on these names and pyvare's own."""
 
-from pyvare.cli.inputs import add_inputs, fit_inputs, read_inputs
+from pyvare.cli.arguments import add_inputs
+from pyvare.cli.inputs import fit_inputs, read_inputs
 from pyvare.cli.running import run_command
 from pyvare.data.hooks import register_adapter
 from pyvare.files.r.r_values import RValue

@@ -37,5 +37,5 @@ def __getattr__(name: str) -> Any:
 
 
 _interop.register_adapter(
-    lambda value: to_python(value) if _conversion.is_r_object(value) else NotImplemented
+    lambda value: _conversion.adapted(value) if _conversion.is_r_object(value) else NotImplemented
 )

@@ -43,7 +43,7 @@ def _evaluate(key: Any, x: Any, y: Any) -> Any:
     if callback := _ALIVE.get(key[0]):
         try:
             found = callback.function(vectors.view(x).copy(), vectors.view(y).copy())
-            return conversion.encode(np.broadcast_to(found, len(x)))
+            return conversion.encode(found if np.ndim(found) else np.broadcast_to(found, len(x)))
         except Exception as error:  # An exception cannot pass through R.
             callback.failure = error
     return vectors.doubles(np.full(len(x), np.nan))

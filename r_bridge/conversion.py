@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from pyvare import (
     Box,
@@ -23,7 +24,7 @@ from pyvare import (
     Window,
     interop,
 )
-from r_bridge import marks, vectors
+from r_bridge import functions, marks, vectors
 from r_bridge.session import call, handed_out, in_r
 from r_bridge.vectors import doubles, listed, null, texts
 
@@ -44,11 +45,23 @@ def to_python(obj: Any) -> Any:
     """
     if not is_r_object(obj):
         raise InputError(f"to_python needs an R object from rpy2, not {type(obj).__name__}.")
+    if vectors.is_function(obj):
+        return functions.as_function(obj)
     value = vectors.as_value(obj)
     result = interop.from_r(value)
     if "ppx" in value.classes:
         _PPX_DETAILS[result] = handed_out(call("describe_general_pattern", obj))
     return result
+
+
+@in_r
+def adapted(obj: Any) -> Any:
+    """As `to_python`, but a named list keeps its R objects, of which a formula may use few."""
+    names = list(obj.do_slot("names")) if "names" in obj.list_attrs() else []
+    is_list = _PLAIN_LISTS.issuperset(obj.rclass) and not vectors.is_function(obj)
+    if is_list and names:
+        return {name: handed_out(part) for name, part in zip(names, obj, strict=True) if name}
+    return to_python(obj)
 
 
 @in_r
@@ -61,7 +74,8 @@ def to_r(obj: Any) -> Any:
 def dataset(name: str) -> Any:
     """A data set of spatstat.data, such as "bei" or "bei.extra".
 
-    In a list such as "murchison", parts that cannot be converted stay R objects, with a warning.
+    In a list such as "murchison", line segments stay R objects. So do parts that cannot be
+    converted, with a warning.
     """
     if not isinstance(name, str):
         raise InputError(f"name must be text such as 'bei', not {name!r:.60}.")
@@ -75,6 +89,8 @@ def dataset(name: str) -> Any:
 
 
 def _converted_if_possible(name: str, part: Any) -> Any:
+    if "psp" in part.rclass:
+        return handed_out(part)  # distance_to takes it as it is.
     try:
         return to_python(part)
     except InputError as error:
@@ -151,6 +167,15 @@ def _raster(raster: Raster) -> Any:
             "make_column", raster.kind, vectors.integers(codes, missing), texts(raster.levels or ())
         )
     return call("make_image", column, x, y, doubles(raster.extent), _units(raster))
+
+
+@encode.register
+def _lines(lines: shapely.MultiLineString) -> Any:
+    vertices, line = shapely.get_coordinates(shapely.get_parts(lines), return_index=True)
+    starts = np.flatnonzero(line[1:] == line[:-1])
+    return call(
+        "make_segments", *map(doubles, np.hstack([vertices[starts], vertices[starts + 1]]).T)
+    )
 
 
 @encode.register

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,9 +15,12 @@ import pyvare
 from pyvare import EstimationError, Fit, OptionError, Report
 from r_bridge import arguments, conversion
 from r_bridge.fitting import ppm
-from r_bridge.simulation import simulate_poisson
+from r_bridge.simulation import simulate_lgcp, simulate_poisson, simulate_thomas
 
-_ESTIMATORS: dict[str, Callable[..., Fit]] = {"vare": pyvare.vare, "mcle": pyvare.mcle, "ppm": ppm}
+
+def _estimators(kind: str) -> dict[str, Callable[..., Fit]]:
+    ours: dict[str, Callable[..., Fit]] = {"vare": pyvare.vare, "mcle": pyvare.mcle}
+    return ours | ({"quasi": pyvare.quasi} if kind == "cluster" else {}) | {"ppm": ppm}
 
 
 @dataclass(repr=False, eq=False)
@@ -41,22 +45,44 @@ def cross_validate(
     *,
     nsim: int | None = None,
     seed: Any = None,
+    kind: str = "poisson",
     **unknown: object,
 ) -> CrossValidation:
     """Fit the VARE, the native MCLE and ppm(), and compare them.
 
     With `nsim`, also draw that many Poisson patterns in spatstat from ppm's fit, and report each
-    estimator's bias, root mean squared error, coverage of 95% intervals and median time.
+    estimator's bias, root mean squared error, coverage of 95% intervals and median time. With
+    kind="cluster" the patterns follow the better model of `Fit.clustering`, the intervals are of
+    that kind, and `quasi` is fitted too.
+
+    Parameters
+    ----------
+    pattern, formula, data
+        As in `pyvare.vare`.
+    nsim, seed : int, optional
+    kind : {"poisson", "cluster"}
+
+    Returns
+    -------
+    CrossValidation
+
+    Examples
+    --------
+    >>> list(cross_validate(trees, "elev", {"elev": elev}).fits)
+    ['vare', 'mcle', 'ppm']
     """
-    arguments.refuse_unknown("cross_validate", unknown, "nsim and seed")
+    arguments.refuse_unknown("cross_validate", unknown, "nsim, seed and kind")
+    arguments.choice("kind", kind, ("poisson", "cluster"))
     if nsim is not None:
         arguments.positive("nsim", nsim, whole=True)
     elif seed is not None:
         raise OptionError(f"seed={seed!r} has no effect without nsim. Leave it out.")
     pattern, data = _converted(pattern), _converted(data)
-    fits = {name: estimator(pattern, formula, data) for name, estimator in _ESTIMATORS.items()}
-    study = None if nsim is None else _study(fits["ppm"], data, nsim, seed)
-    return CrossValidation(fits, pyvare.compare(*fits.values()), study)
+    fits = {
+        name: estimator(pattern, formula, data) for name, estimator in _estimators(kind).items()
+    }
+    study = None if nsim is None else _study(fits["ppm"], data, nsim, seed, kind)
+    return CrossValidation(fits, pyvare.compare(*fits.values(), kind=kind), study)
 
 
 def _converted(value: Any) -> Any:
@@ -66,16 +92,32 @@ def _converted(value: Any) -> Any:
     return conversion.to_python(value) if conversion.is_r_object(value) else value
 
 
-def _study(source: Fit, data: Any, nsim: int, seed: Any) -> Report:
-    truth, runs, failures = source.coef(), [], dict.fromkeys(_ESTIMATORS, 0)
-    for pattern in tqdm(simulate_poisson(source, nsim=nsim, seed=seed), delay=2, leave=False):
-        for name, estimator in _ESTIMATORS.items():
+def _simulator(source: Fit, kind: str) -> tuple[Callable[..., list[pyvare.PointPattern]], str]:
+    if isinstance(source.predict(source.pattern.coords[:0]), pd.DataFrame):
+        raise OptionError("nsim is for models of one type. For this one, use Fit.simulate.")
+    if kind == "poisson":
+        return simulate_poisson, "Poisson"
+    found = source.clustering()
+    if found.best == "LGCP":
+        return functools.partial(
+            simulate_lgcp, var=found.lgcp["var"], scale=found.lgcp["scale"]
+        ), "LGCP"
+    return functools.partial(
+        simulate_thomas, kappa=found.thomas["kappa"], scale=found.thomas["scale"]
+    ), "Thomas"
+
+
+def _study(source: Fit, data: Any, nsim: int, seed: Any, kind: str) -> Report:
+    (simulate, process), estimators = _simulator(source, kind), _estimators(kind)
+    truth, runs, failures = source.coef(), [], dict.fromkeys(estimators, 0)
+    for pattern in tqdm(simulate(source, nsim=nsim, seed=seed), delay=2, leave=False):
+        for name, estimator in estimators.items():
             try:
                 fit = estimator(pattern, source.formula, data)
             except EstimationError:
                 failures[name] += 1
                 continue
-            limits, error = fit.confint(), fit.coef() - truth
+            limits, error = fit.confint(kind=kind), fit.coef() - truth
             covered = (limits["lower"] <= truth) & (truth <= limits["upper"])
             runs += [(name, term, error[term], covered[term], fit.seconds) for term in truth.index]
     frame = pd.DataFrame(runs, columns=["estimator", "term", "error", "covered", "seconds"])
@@ -87,5 +129,5 @@ def _study(source: Fit, data: Any, nsim: int, seed: Any) -> Report:
         seconds=("seconds", "median"),
     )
     doubts = [f"{name} failed on {count} patterns." for name, count in failures.items() if count]
-    facts = {"Patterns": f"{nsim}, Poisson, drawn in spatstat from the fit of ppm()"}
+    facts = {"Patterns": f"{nsim}, {process}, drawn in spatstat from the fit of ppm()"}
     return Report("Simulation study", facts, table, warnings=doubts)

@@ -8,10 +8,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from pyvare import EstimationError, Fit, InputError, OptionError, PointPattern, interop
+from pyvare import EstimationError, Fit, InputError, OptionError, PointPattern, Zones, interop
 from r_bridge import arguments, conversion, vectors
 from r_bridge.callbacks import Callback
+from r_bridge.functions import RFunction
 from r_bridge.session import call, handed_out, in_r
 from r_bridge.vectors import listed, texts
 
@@ -29,14 +31,17 @@ def ppm(
     nd: int | Sequence[int] | None = None,
     eps: float | Sequence[float] | None = None,
     missing: str = "remove",
+    subset: object = None,
     **unknown: object,
 ) -> Fit:
-    """Fit a Poisson model by spatstat's ppm(). Marks are left out; `fit.r` is R's object.
+    """Fit a Poisson model by spatstat's ppm(). `fit.r` is R's object.
 
     `nd` is the number of dummy points along x and y, or `eps` their spacing.
     """
-    arguments.refuse_unknown("ppm", unknown, "nd, eps and missing")
-    return _fit("ppm", interop.ExternalModel(pattern, formula, data, missing), _grid(nd, eps))
+    arguments.refuse_unknown("ppm", unknown, "nd, eps, missing and subset")
+    return _fit(
+        "ppm", interop.ExternalModel(pattern, formula, data, missing, subset=subset), _grid(nd, eps)
+    )
 
 
 def kppm(
@@ -48,12 +53,15 @@ def kppm(
     nd: int | Sequence[int] | None = None,
     eps: float | Sequence[float] | None = None,
     missing: str = "remove",
+    subset: object = None,
     **unknown: object,
 ) -> Fit:
     """Fit a cluster process by spatstat's kppm(). The errors of kind "cluster" are spatstat's."""
-    arguments.refuse_unknown("kppm", unknown, "clusters, nd, eps and missing")
+    arguments.refuse_unknown("kppm", unknown, "clusters, nd, eps, missing and subset")
     options = {"clusters": arguments.choice("clusters", clusters, _CLUSTERS), **_grid(nd, eps)}
-    return _fit("kppm", interop.ExternalModel(pattern, formula, data, missing), options)
+    return _fit(
+        "kppm", interop.ExternalModel(pattern, formula, data, missing, subset=subset), options
+    )
 
 
 def _grid(nd: Any, eps: Any) -> dict[str, Any]:
@@ -76,17 +84,22 @@ def _fit(method: str, model: interop.ExternalModel, options: dict[str, Any]) -> 
         name: name if _SAFE_NAME.fullmatch(name) and name not in _RESERVED else f"pyvare.{k}."
         for k, name in enumerate(covariates)
     }
-    callbacks = {name: Callback(item) for name, item in covariates.items() if callable(item)}
+    # R's own functions go back as they came.
+    covariates |= {
+        k: item.function for k, item in covariates.items() if isinstance(item, RFunction)
+    }
+    callbacks = {name: found for name, item in covariates.items() if (found := _callback(item))}
     given = [
         callbacks[name].in_r() if name in callbacks else conversion.encode(item)
         for name, item in covariates.items()
     ]
+    types = pattern.marks["marks"] if model.type_names and pattern.marks is not None else None
     try:
         fit, values, names, seconds, nodes = call(
             "fit_model",
             method,
-            conversion.planar_pattern(pattern),
-            _r_tree(model.tree, aliases),
+            conversion.planar_pattern(pattern, types),
+            _r_tree(model.tree, aliases | dict.fromkeys(model.type_names, "marks")),
             listed(given),
             texts(aliases.values()),
             listed(map(conversion.encode, options.values())),
@@ -97,8 +110,9 @@ def _fit(method: str, model: interop.ExternalModel, options: dict[str, Any]) -> 
             if callback.failure:
                 message = f"The function {name!r} failed when R called it: {callback.failure!r}."
                 raise InputError(message) from callback.failure
-    coefficients, expected = vectors.view(values).copy(), ["(Intercept)", *model.names]
-    if len(coefficients) != len(expected) or not np.isfinite(coefficients).all():
+    coefficients, estimable = vectors.view(values).copy(), model.estimable
+    expected = ["(Intercept)", *model.names][-len(estimable) :]
+    if len(coefficients) != len(expected) or not np.isfinite(coefficients[estimable]).all():
         raise EstimationError(
             f"{method}() gave {dict(zip(names, coefficients.tolist(), strict=True))} for "
             f"{expected}: it takes some terms as collinear. Centre the coordinates, or raise nd."
@@ -111,11 +125,28 @@ def _fit(method: str, model: interop.ExternalModel, options: dict[str, Any]) -> 
     return model.fit(method, coefficients, covariances, seconds[0], native, notes)
 
 
+def _callback(item: object) -> Callback | None:
+    if isinstance(item, Zones):
+        return Callback(functools.partial(_zone_values, item))
+    return Callback(item) if callable(item) and not conversion.is_r_object(item) else None
+
+
+def _zone_values(zones: Zones, x: np.ndarray, y: np.ndarray) -> np.ndarray | pd.Categorical:
+    values = zones.at(np.column_stack([x, y]))
+    if zones.levels:
+        codes = np.nan_to_num(values, nan=-1).astype(int)
+        return pd.Categorical.from_codes(codes, list(zones.levels))
+    return values > 0 if zones.kind == "logical" else values
+
+
 @in_r
 def _covariance(fit: Any, kind: str) -> np.ndarray:
     values = call("covariance", fit, kind)
     if not len(values):
-        raise EstimationError("spatstat found the information matrix singular. Rescale the terms.")
+        raise EstimationError(
+            "spatstat found the information matrix singular. "
+            "Centre the terms, and make the rasters cover the window."
+        )
     return vectors.view(values).reshape(round(len(values) ** 0.5), -1).copy()
 
 

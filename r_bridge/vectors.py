@@ -14,12 +14,17 @@ NA_REAL = np.array(0x7FF00000000007A2, np.uint64).view(np.float64)
 _TYPES = {0: "NULL", 3: "closure", 10: "logical", 13: "integer", 14: "double", 15: "complex"}
 _TYPES |= {4: "environment", 6: "language", 16: "character", 19: "list", 25: "S4"}
 _WANTED_ATTRIBUTES = {"class", "names", "levels", "dim", "row.names", "tzone", "units"}
+_WANTED_ATTRIBUTES |= {"crs", "sf_column"}
 
 
 def view(vector: Any) -> np.ndarray:
     """A numeric vector's memory, valid while the vector lives."""
     dtype = np.float64 if _TYPES[vector.typeof] == "double" else np.int32
     return np.asarray(vector.memoryview()).ravel("F") if len(vector) else np.empty(0, dtype)
+
+
+def is_function(item: Any) -> bool:
+    return _TYPES.get(item.typeof) == "closure"
 
 
 def as_value(item: Any) -> RValue:

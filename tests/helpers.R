@@ -59,7 +59,7 @@ awkward_objects <- function() {
 }
 
 unsupported_objects <- function() {
-  list(lpp = spatstat.data::spiders, psp = spatstat.data::copper$Lines, hyperframe = spatstat.data::flu)
+  list(lpp = spatstat.data::spiders, quad = quadscheme(spatstat.data::cells), hyperframe = spatstat.data::flu)
 }
 
 bei_objects <- function() list(spatstat.data::bei, spatstat.data::bei.extra)

@@ -1,77 +1,33 @@
-"""The arguments that describe a pattern, its covariates and a model."""
+"""From the command's arguments to a pattern, its covariates and a fit."""
 
 from __future__ import annotations
 
 import argparse
+import glob
 import os
 import re
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable
 from typing import Any
 
+from pyvare.data.distance import Distance, distance_to
+from pyvare.data.hooks import features_of
 from pyvare.data.pattern import PointPattern
-from pyvare.data.window import Box
-from pyvare.errors import InputError, OptionError
-from pyvare.estimators.methods import TESTS
+from pyvare.data.window import Box, Window
+from pyvare.data.zones import Zones
+from pyvare.errors import AccuracyWarning, InputError, OptionError, collected, warn
+from pyvare.files import paths
 from pyvare.files.gis import projection, vectors, windows
 from pyvare.files.gis.rasters import read_raster, read_rasters
-from pyvare.files.points import read_points
+from pyvare.files.paths import file_and_part
+from pyvare.files.points import read_points, sites_in
 from pyvare.files.r import r_files
-from pyvare.fitting import mcle, vare
+from pyvare.fitting import mcle, quasi, vare
 from pyvare.results.fit import Fit
 
-_VARE_OPTIONS = ("test", "eps", "derivatives", "cells")
-
-
-def add_inputs(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments of `pyvare fit` that say what to fit."""
-    parser.add_argument(
-        "points", help="CSV, TSV, xlsx, Parquet, GeoPackage, GeoJSON, shapefile, .rds or .RData"
-    )
-    parser.add_argument("formula", help='an R formula\'s right-hand side, such as "elev + grad"')
-    add = parser.add_argument_group(
-        "data", "FILE#PART picks a band, layer, sheet or R object."
-    ).add_argument
-    add(
-        "--covariate",
-        action="append",
-        default=[],
-        metavar="NAME=FILE",
-        help="a raster, polygon or number; repeat for each. A FILE alone gives all its rasters",
-    )
-    add(
-        "--window",
-        help="the surveyed region: a file, xmin,xmax,ymin,ymax, or one of rasters, bbox, hull",
-    )
-    add("--columns", metavar="X,Y", help="the coordinates' names, or their numbers counting from 1")
-    add("--crs", help="the points' CRS, such as EPSG:4326, or 'planar' for local coordinates")
-    add("--to-crs", metavar="CRS", help="project all layers to this CRS")
-    add("--sep", help="a text table's separator (default: found out)")
-    add(
-        "--decimal",
-        choices=[".", ","],
-        metavar="MARK",
-        help="its decimal mark (default: found out)",
-    )
-    add("--encoding", help="its encoding, such as cp1250 (default: found out)")
-    add = parser.add_argument_group("model").add_argument
-    add("--method", choices=["vare", "mcle"], default="vare", help="the estimator (default: vare)")
-    add("--test", choices=TESTS, help="the VARE's test function (default: auto)")
-    add("--eps", type=float, help="the mollifier's radius, for the tests div and z")
-    add("--derivatives", choices=["spline", "stencil"], help="how rasters are differentiated")
-    add("--cells", type=int, help="cells along each axis, for the test reweighted")
-    add(
-        "--missing",
-        choices=["remove", "raise"],
-        default="remove",
-        help="what to do where rasters have gaps (default: remove)",
-    )
-
-
-def _file_and_part(text: str) -> tuple[str, str | None]:
-    if "#" in text and not os.path.exists(text):
-        path, _, part = text.rpartition("#")
-        return path, part
-    return text, None
+_ESTIMATORS: dict[str, Callable[..., Fit]] = {"vare": vare, "mcle": mcle, "quasi": quasi}
+_OWNERS = dict.fromkeys(["test", "eps", "derivatives", "cells"], "vare")
+_OWNERS |= dict.fromkeys(["penalty", "strength", "background"], "mcle")
 
 
 def _numbers(text: str) -> list[float] | None:
@@ -81,45 +37,89 @@ def _numbers(text: str) -> list[float] | None:
         return None
 
 
-def _covariates(text: str, arguments: argparse.Namespace) -> dict[str, Any]:
+def _name_and_source(option: str, text: str) -> tuple[str, str]:
     name, equals, source = text.partition("=")
-    is_named = bool(equals) and not os.path.exists(text)
-    if is_named and (value := _numbers(source)) and len(value) == 1:
-        return {name.strip(): value[0]}
-    path, part = _file_and_part(source if is_named else text)
-    is_r = path.lower().endswith(r_files.SUFFIXES)
-    reference = {} if is_r else _reference(arguments)
-    if not is_named:
-        if part is not None:
+    if not equals or os.path.exists(text):
+        raise InputError(f"{option} {text} needs a name: NAME={text}.")
+    return name.strip(), source
+
+
+def covariates_in(texts: Iterable[str], arguments: argparse.Namespace) -> dict[str, Any]:
+    """What the values of --covariate name."""
+    data: dict[str, Any] = {}
+    for text in texts:
+        if "=" in text and not os.path.exists(text):
+            name, source = _name_and_source("--covariate", text)
+            _add(data, {name: _covariate(name, source, arguments)})
+        elif file_and_part(text)[1] is not None:
             raise InputError(f"--covariate {text} needs a name: NAME={text}.")
-        return read_rasters(path, **reference)
-    if is_r:
-        return {name.strip(): r_files.read_one(path, part, {"im", "owin"})}
-    if path.lower().endswith(vectors.SUFFIXES):
-        return {name.strip(): windows.read_window(path, layer=part, **reference)}
-    return {
-        name.strip(): read_raster(
-            path, int(part) if part and part.isdecimal() else part, **reference
+        else:
+            _add(data, read_rasters(text, **_raster_options(text, arguments)))
+    return data
+
+
+def _add(data: dict[str, Any], found: dict[str, Any]) -> None:
+    if twice := found.keys() & data.keys():
+        raise InputError(f"The covariate {min(twice)!r} is given twice. Give each name once.")
+    data |= found
+
+
+def _covariate(name: str, source: str, arguments: argparse.Namespace) -> object:
+    if (value := _numbers(source)) and len(value) == 1:
+        return value[0]
+    path, part = file_and_part(source)
+    if path.lower().endswith(r_files.SUFFIXES):
+        return r_files.read_one(path, part, {"im", "owin", "tess"})
+    if not path.lower().endswith((*vectors.SUFFIXES, ".parquet")):
+        band = int(part) if part and part.isdecimal() else part
+        return read_raster(path, band, **_raster_options(path, arguments))
+    layer, column = _layer_and_column(source, arguments)
+    if column is not None:
+        return Zones(layer, column)
+    if name in layer.columns:
+        warn(
+            f"{name!r} is taken as an indicator of the polygons, and their column {name!r} is not "
+            f"used. For that, write {name}={source}#{name}.",
+            AccuracyWarning,
         )
-    }
+    return windows.read_window(layer, **_reference(arguments))
+
+
+def _layer_and_column(source: str, arguments: argparse.Namespace) -> tuple[Any, str | None]:
+    """From FILE, FILE#LAYER, FILE#COLUMN or FILE#LAYER#COLUMN."""
+    name, part = file_and_part(source)
+    path = paths.existing(name)
+    first, _, second = (part or "").partition("#")
+    is_layer = bool(second) or first in vectors.layer_names(path)
+    layer = vectors.read_layer(path, first if is_layer else None, "Polygon")
+    # A file's only layer is often named as its one attribute is.
+    is_column = not is_layer or (first in layer.columns and len(vectors.layer_names(path)) == 1)
+    if arguments.crs == projection.PLANAR:
+        layer = layer.set_crs(None, allow_override=True)
+    return layer, second or (first if is_column else None) or None
 
 
 def _reference(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {
-        "to_crs": arguments.to_crs,
-        "crs": arguments.crs if arguments.crs == projection.PLANAR else None,
-    }
+    own = arguments.crs if arguments.crs == projection.PLANAR else None
+    return {"to_crs": arguments.to_crs, "crs": own}
 
 
-def _window(arguments: argparse.Namespace, data: dict[str, Any]) -> Any:
+def _raster_options(path: str, arguments: argparse.Namespace) -> dict[str, Any]:
+    reference = {} if path.lower().endswith(r_files.SUFFIXES) else _reference(arguments)
+    return reference | {"nodata": arguments.nodata}
+
+
+def _window(arguments: argparse.Namespace, data: dict[str, Any]) -> Window | str | None:
     text = arguments.window
     if text is None or text in windows.FROM_POINTS:
         return text
     if text == "rasters":
-        return windows.window_from(data)
+        return windows.valid_area(data, as_pixels=True)
     if (limits := _numbers(text)) is None:
-        path, part = _file_and_part(text)
+        path, part = file_and_part(text)
         return windows.read_window(path, layer=part, **_reference(arguments))
+    if len(limits) == 4 and 0 < limits[0] <= 180 and -180 <= limits[1] < limits[0] - 180:
+        limits[1] += 360  # Degrees across the antimeridian.
     lower, upper = limits[::2], limits[1::2]
     if len(lower) != len(upper) or not all(a < b for a, b in zip(lower, upper, strict=True)):
         raise InputError(
@@ -130,17 +130,31 @@ def _window(arguments: argparse.Namespace, data: dict[str, Any]) -> Any:
 
 def read_inputs(arguments: argparse.Namespace) -> tuple[PointPattern, dict[str, Any]]:
     """The pattern and the covariates that the arguments name."""
-    data: dict[str, Any] = {}
-    for text in arguments.covariate:
-        found = _covariates(text, arguments)
-        if twice := found.keys() & data.keys():
-            raise InputError(f"--covariate gives {min(twice)!r} twice. Give each name once.")
-        data |= found
-    path, part = _file_and_part(arguments.points)
+    with collected() as said:
+        data = covariates_in(arguments.covariate, arguments)
+        for text in arguments.density:
+            name, source = _name_and_source("--density", text)
+            layer, column = _layer_and_column(source, arguments)
+            _add(data, {name: Zones(layer, column or name, per_area=True)})
+        for text in arguments.distance:
+            name, source = _name_and_source("--distance", text)
+            _add(data, {name: _distance(source, arguments)})
+        window = _window(arguments, data)
+    pattern = _points(
+        arguments.points, window, arguments, counts=arguments.counts, where=arguments.where
+    )
+    pattern.doubts[:0] = said
+    return pattern, data
+
+
+def _points(
+    source: str, window: Window | str | None, arguments: argparse.Namespace, **more: Any
+) -> PointPattern:
+    path, part = file_and_part(source)
     names = arguments.columns and [name.strip() for name in arguments.columns.split(",")]
-    pattern = read_points(
+    return read_points(
         path,
-        _window(arguments, data),
+        window,
         columns=[int(name) if name.isdecimal() else name for name in names] if names else None,
         layer=part,
         crs=arguments.crs,
@@ -148,27 +162,57 @@ def read_inputs(arguments: argparse.Namespace) -> tuple[PointPattern, dict[str, 
         sep={"\\t": "\t", "tab": "\t"}.get(arguments.sep, arguments.sep),
         decimal=arguments.decimal,
         encoding=arguments.encoding,
+        incomplete=arguments.incomplete,
+        outside=arguments.outside,
+        **more,
     )
-    return pattern, data
+
+
+def _distance(source: str, arguments: argparse.Namespace) -> Distance:
+    path = file_and_part(source)[0]
+    is_layer = path.lower().endswith((*vectors.SUFFIXES, *r_files.SUFFIXES, ".parquet"))
+    layer = features_of(source) if is_layer else sites_in(path)
+    return distance_to(layer._replace(crs=None) if arguments.crs == projection.PLANAR else layer)
 
 
 def fit_inputs(arguments: argparse.Namespace, pattern: PointPattern, data: dict[str, Any]) -> Fit:
     """The fit that the arguments ask for."""
-    given = {
-        name: value for name in _VARE_OPTIONS if (value := getattr(arguments, name)) is not None
-    }
-    if arguments.method == "vare":
-        return vare(pattern, arguments.formula, data, missing=arguments.missing, **given)
-    if given:
-        raise OptionError(f"--{min(given)} has no effect with --method mcle. Leave it out.")
-    return mcle(pattern, arguments.formula, data, missing=arguments.missing)
+    given = {name: value for name in _OWNERS if (value := getattr(arguments, name)) is not None}
+    method = arguments.method or ("mcle" if "mcle" in map(_OWNERS.get, given) else "vare")
+    if unused := [name for name in given if _OWNERS[name] != method]:
+        raise OptionError(f"--{unused[0]} has no effect with --method {method}. Leave it out.")
+    if "background" in given:
+        given["background"] = _background(given["background"], pattern, arguments)
+    return _ESTIMATORS[method](
+        pattern,
+        arguments.formula,
+        data,
+        missing=arguments.missing,
+        subset=arguments.subset,
+        **given,
+    )
+
+
+def _background(source: str, pattern: PointPattern, arguments: argparse.Namespace) -> PointPattern:
+    with warnings.catch_warnings():
+        # In a background, a column of presences is 0 by right.
+        warnings.filterwarnings("ignore", "The column .* every row")
+        return _points(source, pattern.window, arguments)
 
 
 def refuse_overwriting(arguments: argparse.Namespace, outputs: Iterable[str]) -> None:
-    named = [part for text in arguments.covariate for part in (text, text.partition("=")[2])]
+    texts = [*arguments.covariate, *arguments.density, *arguments.distance]
+    named = [
+        arguments.points,
+        arguments.window or "",
+        *texts,
+        *(t.partition("=")[2] for t in texts),
+    ]
+    named += [getattr(arguments, "background", None) or "", *getattr(arguments, "scenario", [])]
     read = {
-        os.path.realpath(_file_and_part(text)[0])
-        for text in [arguments.points, arguments.window or "", *named]
+        os.path.realpath(name)
+        for text in named
+        for name in (file_and_part(text)[0], *glob.glob(text))
     }
     for output in outputs:
         if os.path.realpath(output) in read:

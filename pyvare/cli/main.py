@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from pyvare.cli import demo, inputs
+from pyvare.cli.arguments import add_inputs
 from pyvare.cli.running import run_command
-from pyvare.errors import require
-from pyvare.files import paths, writers
+from pyvare.errors import OptionError, collected, require
+from pyvare.files import page, paths, writers
+from pyvare.results.fit import Fit
 from pyvare.version import __version__
 
 _EXAMPLE = """example:
@@ -30,11 +32,28 @@ def _parser() -> argparse.ArgumentParser:
     fit = commands.add_parser(
         "fit", help="fit a model to files", description=about, allow_abbrev=False, **layout
     )
-    inputs.add_inputs(fit)
+    add_inputs(fit)
     add = fit.add_argument_group("results").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the summary")
     add("--coefficients", metavar="FILE", help="write the coefficients as .csv or .json")
     add("--intensity", metavar="FILE", help="write the fitted intensity as a GeoTIFF")
+    add(
+        "--errors",
+        metavar="FILE",
+        help="write its standard error, of the summary's kind, as a GeoTIFF",
+    )
+    add(
+        "--scenario",
+        action="append",
+        default=[],
+        metavar="NAME=FILE",
+        help="other values of a covariate, such as a future climate, for --intensity and --errors",
+    )
+    add(
+        "--report",
+        metavar="FILE",
+        help="write one HTML page with the table, maps, effects and checks",
+    )
     add("--plot", metavar="FILE", help="write the intensity and residuals as .png, .pdf or .svg")
     fit.set_defaults(run=_fit)
     commands.add_parser("demo", help="fit examples, beside ppm() if R is there").set_defaults(
@@ -47,26 +66,45 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     """Before the work, so that a slip in a name does not cost a long fit."""
     if arguments.coefficients:
         paths.writable(arguments.coefficients, writers.TABLE_SUFFIXES)
-    if arguments.intensity:
-        paths.writable(arguments.intensity, writers.RASTER_SUFFIXES)
+    maps = [name for name in (arguments.intensity, arguments.errors) if name]
+    for name in maps:
+        paths.writable(name, writers.RASTER_SUFFIXES)
         require("rasterio", "Writing a GeoTIFF", "geo")
-    if arguments.plot:
-        paths.writable(arguments.plot, writers.PLOT_SUFFIXES)
+    if arguments.scenario and not maps:
+        raise OptionError("--scenario has no effect without --intensity or --errors. Give one.")
+    figures = {arguments.plot: writers.PLOT_SUFFIXES, arguments.report: page.SUFFIXES}
+    for name in filter(None, figures):
+        paths.writable(name, figures[name])
         require("matplotlib", "Plotting", "plot").use("agg")
-    outputs = filter(None, [arguments.coefficients, arguments.intensity, arguments.plot])
-    inputs.refuse_overwriting(arguments, outputs)
+    inputs.refuse_overwriting(arguments, filter(None, [arguments.coefficients, *maps, *figures]))
+
+
+def _write_maps(arguments: argparse.Namespace, fit: Fit) -> None:
+    scenario = inputs.covariates_in(arguments.scenario, arguments) or None
+    if arguments.intensity:
+        writers.write_raster(fit.predict(data=scenario), arguments.intensity)
+    if arguments.errors:
+        kind = "cluster" if "cluster" in fit.summary().facts.get("Intervals", "") else "poisson"
+        writers.write_raster(fit.predict(data=scenario, what="se", kind=kind), arguments.errors)
 
 
 def _fit(arguments: argparse.Namespace) -> None:
     _check_outputs(arguments)
     fit = inputs.fit_inputs(arguments, *inputs.read_inputs(arguments))
-    print(json.dumps(writers.as_record(fit), indent=2) if arguments.json else fit.summary())
+    doubts = fit.model.problem.doubts
+    try:
+        with collected() as said:
+            _write_maps(arguments, fit)
+    finally:
+        # The figures are shown even if a map cannot be made.
+        doubts += [text for text in dict.fromkeys(said) if text not in doubts]
+        print(json.dumps(writers.as_record(fit), indent=2) if arguments.json else fit.summary())
     if arguments.coefficients:
         writers.write_coefficients(fit, arguments.coefficients)
-    if arguments.intensity:
-        writers.write_raster(fit.predict(), arguments.intensity)
     if arguments.plot:
         writers.write_plot(fit, arguments.plot)
+    if arguments.report:
+        page.write_report(fit, arguments.report)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

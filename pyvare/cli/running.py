@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from pyvare.errors import PyvareError
+from pyvare.files.gis.rasters import SUFFIXES
+from pyvare.text import CALLER
 
 _STARTS_NEGATIVE = re.compile(r"-[\d.]")
 
@@ -21,10 +23,18 @@ def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None = No
         # argparse would take the value in `--window -1,1,-1,1` for an option.
         if words[-1:] == ["--window"] and _STARTS_NEGATIVE.match(word):
             word = f"{words.pop()}={word}"
+        # A shell's pattern gives many files. No raster can be the points or the formula.
+        if (
+            words[-2:-1] in (["--covariate"], ["--scenario"])
+            and word.lower().endswith(SUFFIXES)
+            and word[0] != "-"
+        ):
+            words.append(words[-2])
         words.append(word)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = parser.parse_args(words)
+    caller = CALLER.set("shell")
     with warnings.catch_warnings():
         warnings.showwarning = _show
         try:
@@ -37,6 +47,8 @@ def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None = No
             print(f"error: {error or 'out of memory'}", file=sys.stderr)
         except KeyboardInterrupt:
             return 130
+        finally:
+            CALLER.reset(caller)
     return 1
 
 

@@ -109,6 +109,8 @@ class LocalBlocks(Blocks):
 
 def as_points(rows: np.ndarray) -> np.ndarray:
     """The layout that every task expects: (m, d), float64, row after row."""
+    if isinstance(rows, np.ma.MaskedArray):
+        rows = np.ma.filled(rows.astype(np.float64), np.nan)
     return np.ascontiguousarray(rows, dtype=np.float64)
 
 

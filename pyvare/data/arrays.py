@@ -40,6 +40,17 @@ def copied(array: np.ndarray) -> np.ndarray:
     return copy
 
 
+def is_frozen(value: object) -> bool:
+    """Whether `value` is an array of numbers that nothing else can write to."""
+    is_plain = type(value) is np.ndarray and value.dtype.kind in "biuf"
+    return (
+        is_plain
+        and isinstance(value, np.ndarray)
+        and value.base is None
+        and not value.flags.writeable
+    )
+
+
 def is_large(value: Any, limit: int) -> bool:
     """Whether `value` is an array to use in place: memory-mapped, or above `limit` bytes."""
     return (

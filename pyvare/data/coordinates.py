@@ -28,7 +28,7 @@ class Coordinates(NamedTuple):
 def open_coordinates(given: Any, dimension: int) -> Coordinates:
     if not isinstance(given, np.ndarray):
         if isinstance(given, str | os.PathLike):
-            return Coordinates(_parquet_blocks(os.fspath(given), dimension), None)
+            return Coordinates(_parquet_blocks(os.path.abspath(given), dimension), None)
         if isinstance(given, pd.DataFrame) or (
             comes_from(given, "dask") and hasattr(given, "columns")
         ):

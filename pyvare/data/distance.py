@@ -82,6 +82,9 @@ class Distance:
     def _inside(self, points: np.ndarray) -> np.ndarray:
         if not len(self._polygons):
             return np.empty(0, np.intp)
+        if self._on_globe:
+            left, _, right, _ = shapely.total_bounds(self._polygons.geometries)
+            points = np.column_stack([globe.wrapped(points[:, 0], left, right), points[:, 1]])
         point, polygon = self._polygons.query(shapely.points(points))
         return point[shapely.intersects_xy(self._polygons.geometries[polygon], *points[point].T)]
 

@@ -5,6 +5,8 @@ All geographic systems are given the shape of WGS 84. Their areas differ by unde
 
 import numpy as np
 
+from pyvare.data.reference import is_geographic
+
 _RADIUS, _FLATTENING = 6_378_137.0, 1 / 298.257223563
 _ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
 _DEGREE = np.pi / 180
@@ -46,6 +48,24 @@ def on_surface(places: np.ndarray) -> np.ndarray:
     x, y, z = places.T
     north = np.arctan2(z, (1 - _ECCENTRICITY_SQUARED) * np.hypot(x, y))
     return np.column_stack([np.arctan2(y, x), north]) / _DEGREE
+
+
+def within_longitudes(
+    points: np.ndarray, crs: str | None, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
+    """Points in degrees, in the range of longitudes of a box. Others stay as they are."""
+    if crs is None or not is_geographic(crs):
+        return points
+    return np.column_stack([wrapped(points[:, 0], lower[0], upper[0]), points[:, 1]])
+
+
+def side_by_side(points: np.ndarray) -> np.ndarray:
+    """Points in degrees, moved by a turn if more than half a turn lies empty between them."""
+    longitudes = np.sort(points[:, 0])
+    gaps = np.diff(longitudes)
+    if gaps.max(initial=0) <= 180:
+        return points
+    return points + np.outer(points[:, 0] <= longitudes[gaps.argmax()], [360, 0])
 
 
 def wrapped(longitude: np.ndarray, lower: float, upper: float) -> np.ndarray:

@@ -52,6 +52,12 @@ def features_of(source: object) -> Features:
     raise TypeError(f"No reader is registered for {type(source).__name__}.")
 
 
+@singledispatch
+def points_of(source: object, dimension: int) -> tuple[object, str | None]:
+    """Coordinates and their CRS; `pyvare.files` registers tables, patterns and layers."""
+    return source, None
+
+
 class Drawable:
     def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw on the matplotlib axes `ax`, or on new ones, and return the figure."""

@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+import functools
 import warnings
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pyvare import options
 from pyvare.data import screening, storage
 from pyvare.data.coordinates import open_coordinates
-from pyvare.data.hooks import Drawable, adapt
-from pyvare.data.reference import Units
+from pyvare.data.globe import within_longitudes
+from pyvare.data.hooks import Drawable, adapt, comes_from
+from pyvare.data.locations import as_coordinates
+from pyvare.data.reference import Units, is_geographic
 from pyvare.data.window import Window
-from pyvare.errors import DuplicatePointsWarning, InputError, warn
+from pyvare.errors import DuplicatePointsWarning, InputError, MissingDataWarning, warn
+from pyvare.text import spelled
 
 _SEARCHED_AT_ONCE = 250_000
+# Pixels that are centred on a pole reach a little beyond it.
+_LAST_LATITUDE = 92
 
 
 class PointPattern(Drawable):
@@ -24,21 +32,75 @@ class PointPattern(Drawable):
     `coords` is an (n, d) array, a data frame, or for large data a memory-mapped array, the path of
     a Parquet file, or a Dask array or data frame. Arrays above 32 MB are not copied: leave them
     unchanged while the pattern is in use. A vector of marks becomes the one column "marks".
+    With outside="drop", points beyond the window are left out with a warning. `doubts` keeps such
+    warnings for the summary of a fit.
 
     >>> from pyvare import Box
     >>> PointPattern([[0.2, 0.3], [0.5, 0.9]], Box([0, 0], [1, 1]))
     PointPattern(2 points in Box([0, 1] × [0, 1]))
     """
 
-    def __init__(self, coords: Any, window: Window, marks: Any = None) -> None:
-        self._window = as_window(window)
-        self.blocks, self._array = open_coordinates(coords, self._window.dimension)
-        self._size = screening.count_inside(self.blocks, self._window)
-        self.marks = _marks_table(marks, self._size)
+    def __init__(
+        self, coords: Any, window: Window, marks: Any = None, *, outside: str = "raise"
+    ) -> None:
+        self._window = window = as_window(window)
+        if comes_from(coords, "geopandas") or (window.crs and isinstance(coords, pd.DataFrame)):
+            coords = as_coordinates("coords", coords, window.dimension, window.crs)
+        self.blocks, self._array = open_coordinates(coords, window.dimension)
         self._duplicates: list[str] | None = None
+        self.doubts: list[str] = []
+        self.notes: list[str] = []
+        if window.crs and is_geographic(window.crs):
+            self._match_longitudes()
+        if outside != "raise":
+            options.choice("outside", outside, ("raise", "drop"))
+            marks = self._drop_outside(marks)
+        self._size = screening.count_inside(self.blocks, window)
+        self.marks = _marks_table(marks, self._size)
         # On many points the search costs more than reading them, so it waits for the first fit.
         if self._size < _SEARCHED_AT_ONCE:
             self.duplicate_warnings()
+
+    def _transform(self, task: Callable[[np.ndarray], np.ndarray]) -> None:
+        self.blocks = self.blocks.map(task)
+        if self._array is not None:
+            self.blocks, self._array = open_coordinates(
+                np.vstack(self.blocks.collect()), self.dimension
+            )
+
+    def _match_longitudes(self) -> None:
+        window = self._window
+        if (
+            self.dimension != 2
+            or max(-window.lower[1], window.upper[1]) > _LAST_LATITUDE
+            or window.upper[0] - window.lower[0] > 4 * _LAST_LATITUDE
+        ):
+            raise InputError(
+                f"The window {window!r} is not in longitude and latitude, though its CRS says so. "
+                "Check the order of x and y, or for local coordinates give "
+                f"{spelled('crs', 'planar')}."
+            )
+        self._transform(
+            functools.partial(
+                within_longitudes, crs=window.crs, lower=window.lower, upper=window.upper
+            )
+        )
+
+    def _drop_outside(self, marks: Any) -> pd.DataFrame | None:
+        beyond = functools.partial(_is_beyond, self._window)
+        found = screening.flag(self.blocks, beyond)
+        marks = _marks_table(marks, found.size)
+        # If none is left the data are at fault, and the usual error says how.
+        if 0 < found.total < found.size:
+            if marks is not None:
+                marks = marks[~np.concatenate(self.blocks.map(beyond).collect())]
+            self._transform(functools.partial(_not_beyond, self._window))
+            self.doubts.append(
+                f"{found.total} of {found.size} points lie outside the window and were dropped: "
+                f"{found.examples()}."
+            )
+            warn(self.doubts[-1], MissingDataWarning)
+        return marks
 
     @property
     def coords(self) -> np.ndarray:
@@ -91,13 +153,44 @@ class PointPattern(Drawable):
 
     def __reduce__(self) -> tuple[Any, ...]:
         coords = np.asarray(self.coords)
-        return storage.stored("PointPattern", coords=coords, window=self.window, marks=self.marks)
+        parts = {"coords": coords, "window": self.window, "marks": self.marks}
+        if self.doubts:
+            return storage.stored("PointPattern", 2, doubts=self.doubts, **parts)
+        return storage.stored("PointPattern", **parts)
 
 
-def _restored(**arguments: Any) -> PointPattern:
+def _is_beyond(window: Window, points: np.ndarray) -> np.ndarray:
+    return ~window.contains(points) & np.isfinite(points).all(axis=1)
+
+
+def _not_beyond(window: Window, points: np.ndarray) -> np.ndarray:
+    return points[~_is_beyond(window, points)]
+
+
+def _restored(doubts: Sequence[str] = (), **arguments: Any) -> PointPattern:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DuplicatePointsWarning)
-        return PointPattern(**arguments)
+        pattern = PointPattern(**arguments)
+    pattern.doubts = list(doubts)
+    return pattern
+
+
+def rebuilt(pattern: PointPattern, coords: np.ndarray, window: Window) -> PointPattern:
+    """The same points in other coordinates."""
+    moved = _restored(pattern.doubts, coords=coords, window=window, marks=pattern.marks)
+    moved.notes, moved._duplicates = pattern.notes, pattern.duplicate_warnings()
+    return moved
+
+
+def repeated(pattern: PointPattern, counts: np.ndarray) -> PointPattern:
+    """Each point so many times. These duplicates are meant."""
+    rows = np.repeat(np.arange(len(pattern)), counts)
+    marks = None if pattern.marks is None else pattern.marks.iloc[rows].reset_index(drop=True)
+    many = _restored(
+        pattern.doubts, coords=pattern.coords[rows], window=pattern.window, marks=marks
+    )
+    many.notes, many._duplicates = pattern.notes, []
+    return many
 
 
 storage.register("PointPattern", _restored)

@@ -40,14 +40,15 @@ class Polygon(Window):
     ) -> None:
         if not isinstance(shape, shapely.Geometry):
             shape = shapely.Polygon(_vertices(shape))
+        if shape.geom_type == "GeometryCollection":
+            shape = shapes.areal_part(shape)
         if shape.geom_type not in ("Polygon", "MultiPolygon") or shape.is_empty:
             found = "empty" if shape.is_empty else f"a {shape.geom_type}"
-            raise InputError(f"shape is {found}, but a window must be a polygon with some area.")
-        if not shape.is_valid:
             raise InputError(
-                f"shape is not a valid polygon: {shapely.is_valid_reason(shape)}. "
-                "Check the order of its vertices, or mend it with shapely.make_valid."
+                f"shape is {found}, but a window must be a polygon with some area. For the "
+                "distance to points or lines, use distance_to."
             )
+        shape = shapes.mended(shape, "shape")
         self._shape, self.frame = shapely.orient_polygons(shapely.force_2d(shape)), frame
         self._lock = threading.Lock()
         super().__init__(self.shape.bounds[:2], self.shape.bounds[2:], units, crs)

@@ -13,10 +13,12 @@ from pyvare.compute.axis import Axis
 from pyvare.compute.blocks import spans
 from pyvare.compute.memo import Memo
 from pyvare.data import storage
-from pyvare.data.arrays import copied, is_large, numbers, read_only
+from pyvare.data.arrays import copied, is_frozen, is_large, numbers, read_only
 from pyvare.data.hooks import Drawable, comes_from
+from pyvare.data.locations import as_coordinates
 from pyvare.data.reference import UnitsLike, as_crs, as_units
 from pyvare.errors import InputError
+from pyvare.text import printable
 
 _COPIED_BYTES = 256 * 2**20
 _KINDS = ("real", "integer", "logical", "factor")
@@ -33,6 +35,7 @@ class Raster(Drawable):
     the codes. `values` may also be memory-mapped, or any array that is read by slicing (Dask,
     Zarr).
 
+    `codes` are the numbers by which a file knows the levels; a formula may compare with those.
     `kind` says what floating-point values stand for ("integer" or "logical" with gaps).
     `step` gives the pixel's width and height where there is only one column or row.
 
@@ -48,6 +51,7 @@ class Raster(Drawable):
         y: Any,
         *,
         levels: Sequence[Any] | None = None,
+        codes: Sequence[float] | None = None,
         kind: str | None = None,
         step: tuple[float, float] | None = None,
         units: UnitsLike = None,
@@ -67,6 +71,9 @@ class Raster(Drawable):
         options.choice("kind", self.kind, _KINDS)
         if kind == "factor" and self.levels is None:
             raise InputError("kind='factor' needs levels=[...], the names of the codes 0, 1, ….")
+        self.codes = None if codes is None else tuple(map(float, codes))
+        if self.codes is not None and len(self.codes) != len(self.levels or ()):
+            raise InputError(f"codes={codes!r:.60} must hold one number for each of the levels.")
         self.units, self.crs = as_units(units), as_crs(crs)
         self.memo = Memo(8)
 
@@ -99,7 +106,7 @@ class Raster(Drawable):
 
     def at(self, points: Any) -> np.ndarray:
         """The nearest pixel's value at each of (m, 2) points; NaN beyond the raster."""
-        points = numbers("points", points).reshape(-1, 2)
+        points = as_coordinates("points", points, 2, self.crs)
         xmin, xmax, ymin, ymax = self.extent
         covered = np.flatnonzero(((points >= (xmin, ymin)) & (points <= (xmax, ymax))).all(axis=1))
         columns, rows = (axis.nearest(points[covered, k]) for k, axis in enumerate(self.axes))
@@ -125,13 +132,20 @@ class Raster(Drawable):
             order.append(slice(None, None, -1 if falling else 1))
         return np.asarray(self._values[tuple(index)])[tuple(order)]
 
+    def like(self, **changes: Any) -> Raster:
+        """This raster with other arguments of the constructor."""
+        names = "values", "x", "y", "levels", "codes", "kind", "step", "units", "crs"
+        return Raster(**{name: getattr(self, name) for name in names} | changes)
+
     def __repr__(self) -> str:
         extent = "[{:g}, {:g}] × [{:g}, {:g}]".format(*self.extent)
-        return f"Raster({self.kind}, {self.shape[0]} rows × {self.shape[1]} columns, {extent})"
+        rows, columns = self.shape
+        return printable(f"Raster({self.kind}, {rows} rows × {columns} columns, {extent})")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return storage.stored(
             "Raster",
+            2 if self.codes else 1,
             values=np.asarray(self._values[:, :]),
             x=self._x,
             y=self._y,
@@ -140,6 +154,7 @@ class Raster(Drawable):
             step=self.step,
             units=self.units and tuple(self.units),
             crs=self.crs,
+            **({"codes": self.codes} if self.codes else {}),
         )
 
 
@@ -176,7 +191,7 @@ def _pixel_values(values: Any, levels: Sequence[Any] | None) -> tuple[Any, tuple
         values = values.data
     if _is_lazy(values):
         return values, names
-    if is_large(values, _COPIED_BYTES):
+    if is_large(values, _COPIED_BYTES) or (names is None and is_frozen(values)):
         return read_only(values), names
     if np.ma.isMaskedArray(values):
         values = numbers("values", values) if np.ma.is_masked(values) else values.data

@@ -1,11 +1,14 @@
 """What coordinates mean: their unit of length and their coordinate reference system."""
 
 import functools
+import math
 import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from pyvare.errors import InputError
+import numpy as np
+
+from pyvare.errors import InputError, require
 
 
 class Units(NamedTuple):
@@ -32,13 +35,52 @@ def as_units(units: UnitsLike) -> Units | None:
     raise InputError(f"units={units!r} must be a name, or (singular, plural[, multiplier]).")
 
 
+_METRES = {
+    "mm": 1e-3,
+    "cm": 0.01,
+    "m": 1.0,
+    "km": 1e3,
+    "ft": 0.3048,
+    "foot": 0.3048,
+    "feet": 0.3048,
+}
+_METRES |= {"mile": 1609.344, "yard": 0.9144, "micron": 1e-6}
+_PREFIXES = {"kilo": "k", "centi": "c", "milli": "m", "": ""}
+
+
+def in_metres(units: Units) -> float | None:
+    """The length of a unit, if its name is known."""
+    name = units.singular.casefold()
+    if found := re.fullmatch(r"(kilo|centi|milli|)met(?:er|re)s?", name):
+        name = _PREFIXES[found[1]] + "m"
+    length = _METRES.get(name) or _METRES.get(name.removesuffix("s"))
+    return length and length * units.multiplier
+
+
+def refuse_differing_units(layers: Iterable[tuple[str, Units | None]]) -> None:
+    known = [(name, units, size) for name, units in layers if units and (size := in_metres(units))]
+    for name, units, size in known[1:]:
+        if not math.isclose(size, known[0][2], rel_tol=1e-3):
+            raise InputError(
+                f"The coordinates of {known[0][0]} are in {known[0][1]}, but those of {name} are "
+                f"in {units}. Rescale one of them."
+            )
+
+
+# What GeoPackage and GDAL write where no CRS was set.
+_UNDEFINED = re.compile(
+    r'\w+\["(Undefined (Cartesian|geographic)|unnamed",UNIT|Unknown engineering)', re.IGNORECASE
+)
+
+
 def as_crs(crs: Any) -> str | None:
     """A CRS as text, from text, an EPSG code, or a pyproj or rasterio object."""
     if crs is None:
         return None
     if isinstance(crs, int):
         return f"EPSG:{crs}"
-    return (crs.to_string() if hasattr(crs, "to_string") else str(crs)) or None
+    text = crs.to_string() if hasattr(crs, "to_string") else str(crs)
+    return None if not text or _UNDEFINED.match(text) else text
 
 
 @functools.lru_cache(maxsize=64)
@@ -66,18 +108,76 @@ def is_geographic(crs: str) -> bool:
 def same_crs(first: str, second: str) -> bool:
     if first.casefold() == second.casefold():
         return True
-    return _parsed(first) is not None and _parsed(first).equals(_parsed(second), True)
+    if _parsed(first) is None or is_geographic(first) != is_geographic(second):
+        return False
+    one, other = (_horizontal(crs) for crs in (first, second))
+    if one.equals(other, True):
+        return True
+    # Other wording of the same system leaves every place where it is.
+    area = one.area_of_use or other.area_of_use
+    try:
+        if is_geographic(first):
+            probes = np.array([[-100.0, 40], [0, 52], [10, 45], [135, -25], [139, 36], [-60, -15]])
+        elif area is not None:
+            probes = project(np.reshape(area.bounds, (2, 2)), "EPSG:4326", first)
+        else:
+            probes = np.array([[0.0, 0], [1e5, 2e5]])
+        moved = np.abs(project(probes, first, second) - probes).max()
+    except InputError:
+        return False
+    return bool(moved < (1e-8 if is_geographic(first) else 1e-3))
+
+
+def _horizontal(crs: str) -> Any:
+    parsed = _parsed(crs)
+    return parsed.sub_crs_list[0] if parsed.is_compound else parsed
+
+
+def needs_projecting(source: str | None, target: str | None) -> bool:
+    """A layer that states no CRS is taken to be in the target already."""
+    return source is not None and target is not None and not same_crs(source, target)
+
+
+@functools.lru_cache(maxsize=16)
+def transformer(source: str, target: str) -> Any:
+    pyproj = require("pyproj", "Projecting", "geo")
+    try:
+        return pyproj.Transformer.from_crs(_horizontal(source), _horizontal(target), always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(
+            f"There is no way from {crs_name(source)} to {crs_name(target)}."
+        ) from error
+
+
+def project(coords: np.ndarray, source: str, target: str) -> np.ndarray:
+    projected = np.column_stack(
+        transformer(source, target).transform(*coords.T.tolist() if len(coords) == 1 else coords.T)
+    )
+    if (np.isfinite(coords).all(axis=1) & ~np.isfinite(projected).all(axis=1)).any():
+        raise InputError(
+            f"Some coordinates have no place in {target:.60} when read as {source:.60}. "
+            "Check the order of the columns, and give the right crs= or --crs."
+        )
+    return projected
+
+
+def crs_name(crs: str) -> str:
+    parsed = _parsed(crs)
+    return crs if len(crs) < 60 or parsed is None else repr(parsed.name)
+
+
+def unit_of(crs: str | None) -> float | None:
+    """The length in metres of a projected system's unit."""
+    parsed = None if crs is None else _parsed(crs)
+    if parsed is None or not _horizontal(crs or "").is_projected:
+        return None
+    return float(parsed.axis_info[0].unit_conversion_factor)
 
 
 def common_crs(layers: Iterable[tuple[str, str | None]]) -> str | None:
-    """The one planar CRS of named layers. Those that state none are taken to share it."""
+    """The one CRS of named layers. Those that state none are taken to share it."""
     known = [(name, crs) for name, crs in layers if crs is not None]
     for name, crs in known:
-        if is_geographic(crs):
-            raise InputError(
-                f"The CRS of {name}, {crs:.60}, is geographic, and degrees of longitude and "
-                "latitude are not planar. Project it: to_crs= when reading, or --to-crs."
-            )
         if not same_crs(known[0][1], crs):
             raise InputError(
                 f"The CRS of {known[0][0]} is {known[0][1]:.60}, but that of {name} is {crs:.60}. "

@@ -12,6 +12,7 @@ from pyvare.compute import engine, settings
 from pyvare.compute.blocks import Blocks
 from pyvare.data.window import Box, Window
 from pyvare.errors import InputError
+from pyvare.text import spelled
 
 SEARCHED_IN_FULL = 2**21
 _SHOWN_ROWS = 5
@@ -62,7 +63,7 @@ def count_inside(blocks: Blocks, window: Window) -> int:
     raise InputError(
         f"coords: {outside.total} of {outside.size} points lie outside the window {window!r}: "
         f"{outside.examples()}. Check the units and the order of x and y, enlarge the window, "
-        "or keep coords[window.contains(coords)]."
+        f"or leave them out with {spelled('outside', 'drop')}."
     )
 
 

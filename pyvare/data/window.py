@@ -17,9 +17,11 @@ from pyvare.data.arrays import numbers, read_only
 from pyvare.data.clipping import Boundary, clip_lattice
 from pyvare.data.cover import Cover, Edges
 from pyvare.data.hooks import Drawable
+from pyvare.data.locations import as_coordinates
 from pyvare.data.reference import UnitsLike, as_crs, as_units
 from pyvare.data.shapes import boundary_of
 from pyvare.errors import InputError
+from pyvare.text import printable
 
 
 class Window(Drawable, ABC):
@@ -43,6 +45,8 @@ class Window(Drawable, ABC):
 
     def contains(self, points: Any) -> np.ndarray:
         """Whether each of (m, d) points lies in the window or on its edge."""
+        if not isinstance(points, np.ndarray):
+            points = as_coordinates("points", points, self.dimension, self.crs)
         points = np.asarray(points, dtype=np.float64)
         if points.ndim != 2 or points.shape[1] != self.dimension:
             raise InputError(f"points has shape {points.shape}, but must be (m, {self.dimension}).")
@@ -88,7 +92,7 @@ class Window(Drawable, ABC):
         text = " × ".join(
             f"[{a:.10g}, {b:.10g}]" for a, b in zip(self.lower, self.upper, strict=True)
         )
-        return f"{text} {self.units}" if self.units else text
+        return printable(f"{text} {self.units}" if self.units else text)
 
 
 class Box(Window):

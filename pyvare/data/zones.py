@@ -14,10 +14,11 @@ from pyvare.compute.axis import Axis
 from pyvare.compute.pixels import PixelField
 from pyvare.compute.places import Places
 from pyvare.data import globe, storage
-from pyvare.data.arrays import numbers, read_only
+from pyvare.data.arrays import read_only
 from pyvare.data.clipping import clip_lattice
 from pyvare.data.cover import ranges
 from pyvare.data.hooks import Drawable, features_of
+from pyvare.data.locations import as_coordinates
 from pyvare.data.reference import is_geographic
 from pyvare.data.shapes import boundary_of, valid_polygons
 from pyvare.data.window import even_fractions
@@ -55,7 +56,7 @@ class Zones(Drawable):
                 f"The layer has no column {column!r}; it has {listing(attributes) or 'none'}."
             )
         shapes = valid_polygons(shapes)
-        values, levels, kind = _encoded(attributes[column])
+        values, levels, kind = encoded(attributes[column])
         if per_area:
             if kind != "real":
                 raise InputError(f"per_area needs numbers, and {column!r} is {kind}.")
@@ -77,7 +78,7 @@ class Zones(Drawable):
 
     def at(self, points: Any) -> np.ndarray:
         """The value at each of (m, 2) points; NaN outside all zones."""
-        zone = self.zone_of(numbers("points", points).reshape(-1, 2))
+        zone = self.zone_of(as_coordinates("points", points, 2, self.crs))
         return np.append(self.values, np.nan)[zone]
 
     def zone_of(self, points: np.ndarray) -> np.ndarray:
@@ -157,7 +158,7 @@ def zones_of(
 storage.register("Zones", lambda wkb, **parts: zones_of(shapely.from_wkb(wkb), **parts))
 
 
-def _encoded(column: pd.Series) -> tuple[np.ndarray, tuple[str, ...] | None, str]:
+def encoded(column: pd.Series) -> tuple[np.ndarray, tuple[str, ...] | None, str]:
     """The values as numbers, the names of the levels, and the kind."""
     if column.dtype == object:
         column = column.convert_dtypes()

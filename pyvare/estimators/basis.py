@@ -154,7 +154,7 @@ def _general_basis(problem: Problem, scales: _Scales) -> Basis:
     values = np.zeros(len(order))
     if inverse is None:
         # The points alone cannot tell an empty level from one that has no area.
-        even = _even_moments(problem, scales.standardisation)
+        even = even_moments(problem, scales.standardisation)
         live = ~empty.groups[..., None, None]
         root = _root((products / problem.size + even / 100) * live, loadings)
         kept = rank.independent(root, np.linalg.norm(root, axis=0), 4 * _TOLERANCE)
@@ -211,7 +211,7 @@ def _inverse(root: np.ndarray, order: np.ndarray, tolerance: float) -> np.ndarra
     return rank.clear_inverse(_triangle(ordered), np.linalg.norm(ordered, axis=0), tolerance)
 
 
-def _even_moments(problem: Problem, standardisation: Standardisation) -> np.ndarray:
+def even_moments(problem: Problem, standardisation: Standardisation) -> np.ndarray:
     """The means of b bᵀ over the domain, weighted by the offset alone."""
     design = problem.design
     nodes = quadrature.first_quadrature(

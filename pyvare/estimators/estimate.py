@@ -19,13 +19,15 @@ class Influence(NamedTuple):
     """To first order, the standard coefficients err by Σψ − ∫ψρ.
 
     ψ is `of_terms` times the standard terms, plus `of_extra` times the rows that `extra` gives at
-    places. `extra` can be sent to another process, and `reading` is how it reads rasters.
+    places. `extra` can be sent to another process, and `reading` is how it reads rasters. It
+    `is_binned` if it is constant within the bins of the residuals.
     """
 
     of_terms: np.ndarray
     extra: Callable[[Places], np.ndarray] | None = None
     of_extra: np.ndarray | None = None
     reading: str = "nearest"
+    is_binned: bool = False
 
 
 def influence_at(influence: Influence, reader: Reader, basis: Basis, places: Places) -> np.ndarray:

@@ -13,13 +13,16 @@ import numpy as np
 from pyvare import options
 from pyvare.compute.grids import StencilField
 from pyvare.data.pattern import PointPattern
+from pyvare.data.projection import advice_for
 from pyvare.errors import EstimationError, InputError, PyvareWarning, listing
 from pyvare.estimators.basis import basis_of
 from pyvare.estimators.derivative import estimator as derivative
 from pyvare.estimators.derivative.terms import slope_names
 from pyvare.estimators.estimate import Estimate, Solution
 from pyvare.estimators.likelihood import estimator as likelihood
+from pyvare.estimators.likelihood import penalised
 from pyvare.estimators.problem import Problem
+from pyvare.estimators.quasi import estimator as quasi
 from pyvare.estimators.reweighted import estimator as reweighted
 from pyvare.estimators.setting import Request
 from pyvare.integration import survey
@@ -108,7 +111,7 @@ def run_vare(
     if problem.domain.on_globe:
         raise InputError(
             f"test={test!r} needs planar coordinates, and these are degrees. Use the default test, "
-            "or project the layers: to_crs= when reading, or --to-crs."
+            f"or project the layers: to_crs={advice_for(problem.domain.window)!r}, or --to-crs."
         )
     if eps is not None:
         eps = options.length("eps", eps, zero=True)
@@ -156,8 +159,22 @@ def _at_the_limit(problem: Problem, settled: likelihood.Settled) -> Estimate:
 
 
 def run_mcle(
-    problem: Problem, dummy: object = None, n_dummy: int | None = None, seed: Seed = None
+    problem: Problem,
+    dummy: object = None,
+    n_dummy: int | None = None,
+    seed: Seed = None,
+    penalty: str | None = None,
+    strength: float | None = None,
 ) -> Estimate:
+    if problem.background is not None:
+        options.refuse_unused("with a background", dummy=dummy)
+    if penalty is not None:
+        options.choice("penalty", penalty, penalised.PENALTIES)
+        options.refuse_unused("with a penalty", dummy=dummy, n_dummy=n_dummy, seed=seed)
+        if strength is None:
+            strength = penalised.default_strength(penalty, problem.size)
+        return penalised.estimate(problem, penalty, options.length("strength", strength))
+    options.refuse_unused("without a penalty", strength=strength)
     count, whole_seed = 0, None
     if not isinstance(dummy, str):
         options.refuse_unused("unless dummy is 'grid' or 'random'", n_dummy=n_dummy)
@@ -177,6 +194,8 @@ def run_mcle(
 
 def repeat(problem: Problem, method: str, chosen: Mapping[str, Any]) -> Estimate:
     """Run again with an estimate's options. A fit by other software becomes our likelihood."""
+    if method == "quasi":
+        return quasi.estimate(problem)
     if method != "vare":
         return run_mcle(problem, **chosen)
     if chosen.get("cells") == LIMIT:

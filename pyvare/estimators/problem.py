@@ -4,29 +4,34 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
 from pyvare import options
 from pyvare.compute import engine
 from pyvare.compute.blocks import Blocks, LocalBlocks, as_points, spans
-from pyvare.compute.places import Places, joined
+from pyvare.compute.places import Labels, Places, joined
+from pyvare.data.hooks import adapt, comes_from
 from pyvare.data.pattern import PointPattern
 from pyvare.errors import (
     AccuracyWarning,
     EstimationError,
     InputError,
     MissingDataWarning,
+    collected,
     listing,
     warn,
 )
-from pyvare.estimators.setting import Request, Setting, marks_in, setting_for
+from pyvare.estimators.background import as_background, tabled
+from pyvare.estimators.inputs import doubts_about, in_one_crs
+from pyvare.estimators.setting import Request, marks_in, setting_for
 from pyvare.integration import survey
 from pyvare.integration.domain import Domain
-from pyvare.model.covariates import as_mapping
+from pyvare.model.covariates import as_mapping, coordinate_names
 from pyvare.model.types import types_of
 from pyvare.model.values import TYPE, Learned
+from pyvare.text import spelled
 
 _SAMPLED_POINTS = 700
 
@@ -34,48 +39,83 @@ _SAMPLED_POINTS = 700
 class Problem:
     """`points` are blocks of `Places`: the `size` points of the pattern that lie in the domain."""
 
-    _is_quiet = False
-
     def __init__(
         self,
         pattern: PointPattern,
         request: Request,
         data: object,
         missing: str = "remove",
+        *,
         learned: Learned | None = None,
+        background: object = None,
+        earlier: Domain | None = None,
     ) -> None:
+        """With an `earlier` domain this is a refit, which does not warn of its inputs again."""
         options.choice("missing", missing, ("remove", "raise"))
         if not isinstance(request.formula, str):
             raise InputError(
                 f"formula must be text such as 'elev + grad', not {request.formula!r:.60}."
             )
-        mapping = as_mapping(data)
-        self.data: Mapping[str, object] = dict(mapping) if isinstance(mapping, dict) else mapping
-        self.pattern, self.request, self.missing = pattern, request, missing
-        types, codes = None, None
-        if names := marks_in(request, self.data, pattern.window, pattern.marks):
-            types, codes = types_of(pattern.marks, names)
-        self.bind(setting_for(request, self.data, pattern.window, types, learned))
-        self.points, self.size = _places(pattern, codes), len(pattern)
-        self.notes = list(self.domain.covariates.notes)
-        self.doubts = pattern.duplicate_warnings()
-        self._restrict_points()
-        for name, code in self.domain.covariates.stray_codes.items():
-            self.doubt(
-                f"The raster {name!r} holds {code:g}, which was taken as a value but often means "
-                "'no data'. If so, make it NaN, or read the file with nodata= (--nodata).",
-                MissingDataWarning,
+        self.request, self.missing, self._is_quiet = request, missing, earlier is not None
+        data = as_mapping(data)
+        used = {name: data[name] for name in request.names(data) if name in data} if data else {}
+        # Foreign objects are converted once. A layer keeps its columns, to be asked about them.
+        used |= {k: adapt(item) for k, item in used.items() if not comes_from(item, "geopandas")}
+        self.data = {**data, **used}
+        self.pattern, self.notes = in_one_crs(pattern, used)
+        self.background = None if background is None else as_background(background, self.pattern)
+        with collected() as said:
+            labels = self._bind(learned, earlier)
+        self.points, self.size = _places(self.pattern, labels), len(pattern)
+        self.notes += [*pattern.notes, *self.domain.covariates.notes]
+        self.doubts = [*pattern.doubts, *pattern.duplicate_warnings(), *said]
+        if self.domain.on_globe:
+            self.notes.append(
+                "Coordinates are degrees. Intensities are per m², and distances in m."
             )
+        self._restrict_points()
+        for text, category in self.domain.memo.get("doubts", lambda: [*doubts_about(self.domain)]):
+            self.doubt(text, category)
         wanted = 1 if request.penalised else len(self.design.columns.names)
-        if self.size < wanted:
+        if self.size < wanted and request.part is None:
             raise EstimationError(
                 f"pattern has {self.size or 'no'} points in use, too few for "
                 f"{wanted} coefficients. Use more points or fewer terms."
             )
         self.compiled = engine.use_compiled(self.size * (len(self.design.base) + 8))
+        self._is_quiet = False
 
-    def bind(self, setting: Setting) -> None:
-        self.domain, self.design, self.extras = setting
+    def _bind(self, learned: Learned | None, earlier: Domain | None) -> Labels:
+        """Find the domain and the design. Give what the points must carry: types and columns."""
+        request, pattern, data = self.request, self.pattern, self.data
+        labels: dict[Hashable, np.ndarray] = {}
+        types, sample = None, None
+        if self.background is not None:
+            known = {*data, *coordinate_names(pattern.dimension)}
+            names = [name for name in request.names(data) if name not in known]
+            columns, labels, sample = tabled(self.background, pattern.marks, names)
+            data = {**data, **columns}
+        if names := marks_in(request, data, pattern.window, pattern.marks):
+            types, labels[TYPE] = types_of(pattern.marks, names)
+        found = setting_for(request, data, pattern.window, types, learned, sample, earlier)
+        self.domain, self.design, self.extras = found
+        return labels
+
+    def again(
+        self, request: Request, data: object = None, learned: Learned | None = None
+    ) -> Problem:
+        """Another model for the same points and data, on the same domain where that can be."""
+        given = {k: v for k, v in self.domain.covariates.given.items() if k in self.data}
+        data = {**self.data, **given, **as_mapping(data)}
+        return Problem(
+            self.pattern,
+            request,
+            data,
+            self.missing,
+            learned=learned,
+            background=self.background,
+            earlier=self.domain,
+        )
 
     def doubt(self, message: str, category: type[Warning] = AccuracyWarning) -> None:
         """Warn now, and remember it for the summary."""
@@ -103,6 +143,13 @@ class Problem:
 
     def _restrict_points(self) -> None:
         domain = self.domain
+        if self.background is not None:
+            self._map_points(functools.partial(_where, _is_complete))
+            if lost := len(self.pattern) - self.size:
+                found = f"{lost} points lack a value, or have a level that the background lacks."
+                if self.missing == "raise":
+                    raise InputError(f"{found} Fill them, or use {spelled('missing', 'remove')}.")
+                self.doubt(f"{found} They were removed.", MissingDataWarning)
         if domain.covariates.zones:
             self._map_points(functools.partial(Domain.with_zones, domain))
         if domain.has_gaps:
@@ -119,7 +166,11 @@ class Problem:
 
     def _report_gaps(self) -> None:
         domain, total = self.domain, len(self.pattern)
-        known = survey.area_of(domain if domain.condition is None else Domain(domain.covariates))
+        known = survey.area_of(
+            domain
+            if domain.condition is None
+            else Domain(domain.covariates, None, domain.background)
+        )
         whole, lost = domain.window_area, domain.window_area - known
         if known <= 1e-9 * whole:
             raise domain.nowhere()
@@ -131,17 +182,22 @@ class Problem:
             f"{total - self.size} of {total} points."
         )
         if self.missing == "raise":
-            raise InputError(f"{found} Fill the gaps, shrink the window, or use missing='remove'.")
+            remedy = f"Fill the gaps, shrink the window, or use {spelled('missing', 'remove')}."
+            raise InputError(f"{found} {remedy}")
         self.doubt(f"{found} That area and those points were removed.", MissingDataWarning)
 
 
-def _places(pattern: PointPattern, codes: np.ndarray | None) -> Blocks:
-    if codes is None:
+def _places(pattern: PointPattern, labels: Labels) -> Blocks:
+    if not labels:
         return pattern.blocks.map(Places)
     points = pattern.coords
-    return LocalBlocks.of(spans(len(codes))).map(
-        lambda span: Places(as_points(points[span]), {TYPE: codes[span]})
+    return LocalBlocks.of(spans(len(points))).map(
+        lambda span: Places(as_points(points[span]), {k: own[span] for k, own in labels.items()})
     )
+
+
+def _is_complete(places: Places) -> np.ndarray:
+    return np.isfinite(sum(places.labels.values(), np.zeros(len(places))))
 
 
 def _every(stride: int, places: Places) -> Places:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,21 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from pyvare.compute.places import Places
+from pyvare.estimators.basis import Basis
 from pyvare.estimators.estimate import Influence, Solution
 from pyvare.estimators.likelihood.estimator import integral_of
 from pyvare.estimators.problem import Problem
 from pyvare.integration import lattice, quadrature, rules, survey
 from pyvare.integration.binned import BinSums
 from pyvare.integration.bins import BINS, Bins, bins_over
-from pyvare.integration.integral import NodeRows
+from pyvare.integration.integral import NodeRows, Quadrature
 from pyvare.integration.rules import Nodes, Rule
-from pyvare.integration.smoothing import Smoother
+from pyvare.integration.smoothing import Smoother, is_even
 from pyvare.model.intensity import Intensity
 from pyvare.model.rows import Reader, Rows
 from pyvare.model.values import TYPE
 
 _MOST_NODES, _NODES_PER_POINT = 2**22, 16
-_MOST_VALUES, _FEWEST_BINS = 2**23, 400
+_MOST_VALUES, _FEWEST_BINS, _UNEVEN_BINS = 2**23, 400, 1200
 
 
 class Residuals(NamedTuple):
@@ -48,43 +50,57 @@ class Residuals(NamedTuple):
 
 def bins_for(problem: Problem, terms: int, total: int = BINS) -> Bins:
     affordable = max(_MOST_VALUES // (problem.design.type_count * terms), _FEWEST_BINS)
-    return bins_over(problem.domain, min(total, affordable))
+    # Without an even lattice, every pair of bins costs time.
+    most = total if is_even(problem.domain) else _UNEVEN_BINS
+    return bins_over(problem.domain, min(most, affordable))
 
 
 def residuals_of(problem: Problem, solution: Solution, bins: Bins | None = None) -> Residuals:
     basis, influence = solution.basis, solution.influence()
     bins = bins or bins_for(problem, basis.size)
     reader = problem.design.reader(basis.standardisation, problem.compiled, influence.reading)
-    binner = _Binner(bins, reader, basis.intensity(solution.standard), influence.extra)
-    at_points = problem.points.reduce(binner.of_points)
-    if influence.reading == "nearest" and influence.extra is None:
+    binner = _Binner(bins, basis.intensity(solution.standard), influence.extra)
+    at_points = problem.points.reduce(functools.partial(binner.of_points, reader))
+    if influence.extra is None or influence.is_binned:
         integral = replace(integral_of(problem, basis, True), lines=bins.edges)
         nodes = quadrature.settled(integral, lambda _: basis.gauge(solution.standard))
         at_nodes = nodes.blocks.reduce(binner.of_rows)
     else:
-        at_nodes = _fine_rule(problem, bins, influence).blocks.reduce(binner.of_nodes)
-
-    def unpacked(sums: tuple[BinSums, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The count, the terms and ψ."""
-        count = np.zeros((*basis.loadings.shape[1:3], 1))
-        count[:, 0] = 1
-        found = np.array(
-            [
-                own.mixed(np.concatenate([count, loadings], axis=-1), bins.size)
-                for own, loadings in zip(sums[::2], basis.loadings, strict=True)
-            ]
+        at_nodes = _fine_rule(problem, bins, influence).blocks.reduce(
+            functools.partial(binner.of_nodes, reader)
         )
-        psi = influence.of_terms @ found[:, 1:]
-        if influence.of_extra is not None:
-            psi += [own.mixed(influence.of_extra.T[None], bins.size) for own in sums[1::2]]
-        return found[:, 0], found[:, 1:], psi
 
-    (points, _, observed), (mass, terms, expected) = unpacked(at_points), unpacked(at_nodes)
-    scale = solution.count / mass.sum()
-    smoother = Smoother(problem.domain, bins)
+    points, _, observed = _unpacked(at_points, basis, bins, influence)
+    mass, terms, expected = _unpacked(at_nodes, basis, bins, influence)
+    scale, smoother = solution.count / mass.sum(), Smoother(problem.domain, bins)
     return Residuals(
         smoother, observed.sum(axis=0), points, mass * scale, expected * scale, terms * scale
     )
+
+
+def mass_and_terms(
+    nodes: Quadrature, basis: Basis, standard: np.ndarray, bins: Bins
+) -> tuple[np.ndarray, np.ndarray]:
+    """∫ρ and ∫zρ in each bin, for all types together."""
+    sums = nodes.blocks.reduce(_Binner(bins, basis.intensity(standard), None).of_rows)
+    mass, terms, _ = _unpacked(sums, basis, bins, Influence(np.zeros((0, basis.size))))
+    return mass.sum(axis=0), terms.sum(axis=0)
+
+
+def _unpacked(
+    sums: tuple[BinSums, ...], basis: Basis, bins: Bins, influence: Influence
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The count, the terms and ψ."""
+    count = np.zeros((*basis.loadings.shape[1:3], 1))
+    count[:, 0] = 1
+    pairs = zip(sums[::2], basis.loadings, strict=True)
+    found = np.array(
+        [own.mixed(np.concatenate([count, z], axis=-1), bins.size) for own, z in pairs]
+    )
+    psi = influence.of_terms @ found[:, 1:]
+    if influence.of_extra is not None:
+        psi += [own.mixed(influence.of_extra.T[None], bins.size) for own in sums[1::2]]
+    return found[:, 0], found[:, 1:], psi
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,21 +108,20 @@ class _Binner:
     """Gives for each type in turn the sums of the base, and of the extra rows."""
 
     bins: Bins
-    reader: Reader
     intensity: Intensity
     extra: Callable[[Places], np.ndarray] | None
 
-    def of_points(self, places: Places) -> tuple[BinSums, ...]:
+    def of_points(self, reader: Reader, places: Places) -> tuple[BinSums, ...]:
         found: list[BinSums] = []
         for kind in range(len(self.intensity.table)):
             own = places
             if TYPE in places.labels:
                 own = places.take(np.flatnonzero(places.labels[TYPE] == kind))
-            found += self._sums(own, self.bins.of(own), self.reader(own), 1.0)
+            found += self._sums(own, self.bins.of(own), reader(own), 1.0)
         return tuple(found)
 
-    def of_nodes(self, nodes: Nodes) -> tuple[BinSums, ...]:
-        return self.of_rows(NodeRows(*nodes, self.reader(nodes.places)))
+    def of_nodes(self, reader: Reader, nodes: Nodes) -> tuple[BinSums, ...]:
+        return self.of_rows(NodeRows(*nodes, reader(nodes.places)))
 
     def of_rows(self, nodes: NodeRows) -> tuple[BinSums, ...]:
         slot, places, found = self.bins.of(nodes.places), nodes.places, []

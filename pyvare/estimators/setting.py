@@ -10,6 +10,7 @@ import pandas as pd
 
 from pyvare.compute.graph import Node, field
 from pyvare.compute.memo import Memo
+from pyvare.compute.places import Places
 from pyvare.data.hooks import adapt
 from pyvare.data.mask import Mask
 from pyvare.data.raster import Raster
@@ -17,7 +18,7 @@ from pyvare.data.window import Window
 from pyvare.errors import InputError
 from pyvare.formula import algebra
 from pyvare.formula.syntax import parse_expression
-from pyvare.integration.domain import SUBSET, Domain
+from pyvare.integration.domain import PART, SUBSET, Domain
 from pyvare.integration.survey import DomainSurvey
 from pyvare.model.covariates import Covariate, Covariates, as_covariate, coordinate_names
 from pyvare.model.design import Design
@@ -32,7 +33,9 @@ _WITHOUT_RASTERS = Memo(16)
 class Request(NamedTuple):
     """A model as text. `extras` are the test functions of a user's own.
 
-    With `keep_gaps`, no part of the window is given up where rasters are missing.
+    With `keep_gaps`, no part of the window is given up where rasters are missing. The
+    names in `also` still delimit the domain, or give the types, though a refit has dropped them.
+    A fit to `part` of the domain serves for validation.
     """
 
     formula: str
@@ -40,10 +43,13 @@ class Request(NamedTuple):
     extras: tuple[str, ...] = ()
     keep_gaps: bool = False
     penalised: bool = False
+    also: tuple[str, ...] = ()
+    part: Window | None = None
 
     def names(self, data: Mapping[str, object]) -> tuple[str, ...]:
         """All names that the texts mention."""
-        return _names(self.formula, self.expressions, tuple(data))
+        found = _names(self.formula, self.expressions, tuple(data))
+        return tuple(dict.fromkeys(found + self.also)) if self.also else found
 
     @property
     def expressions(self) -> tuple[str, ...]:
@@ -91,40 +97,41 @@ def setting_for(
     window: Window,
     types: Types | None = None,
     learned: Learned | None = None,
+    background: Places | None = None,
+    earlier: Domain | None = None,
 ) -> Setting:
-    if not data and learned is None:
-        key = request, window, types
-        return _WITHOUT_RASTERS.get(key, lambda: _setting(request, data, window, types, None))
-    return _setting(request, data, window, types, learned)
+    """The `earlier` domain of a fit to the same window is used again if it has the same
+    covariates."""
 
-
-def _setting(
-    request: Request,
-    data: Mapping[str, object],
-    window: Window,
-    types: Types | None,
-    learned: Learned | None,
-) -> Setting:
-    formula = algebra.expand(request.formula, tuple(data))
-    given = _chosen(request, data, window, types)
-
-    def build() -> Setting:
+    def find() -> Setting:
+        formula = algebra.expand(request.formula, tuple(data))
+        given = _chosen(request, data, window, types)
         in_terms = algebra.names_in(formula.variables[i] for term in formula.terms for i in term)
         in_offset = set(algebra.names_in(formula.offsets)) - set(in_terms)
-        covariates = Covariates(given, window, in_offset, request.keep_gaps)
-        domain = Domain(covariates, _condition(request.subset, covariates))
-        design = Design(
-            formula, covariates, DomainSurvey(domain), types, learned, request.penalised
-        )
-        extras = [design.translator.number(parse_expression(text)) for text in request.extras]
-        return Setting(domain, design, extras)
 
-    if learned is not None or any(isinstance(item, Opaque) for item in given.values()):
-        return build()  # A function might answer differently next time.
-    # A raster owns the settings that use it, so that they do not keep it alive.
-    owner = next((item for item in given.values() if isinstance(item, Raster)), None)
-    memo = _WITHOUT_RASTERS if owner is None else owner.memo
-    return memo.get((formula, request, *given.items(), window, types), build)
+        def build() -> Setting:
+            domain = earlier
+            if domain is None or (domain.covariates.given, domain.covariates.in_offset) != (
+                given,
+                in_offset,
+            ):
+                covariates = Covariates(given, window, in_offset, request.keep_gaps)
+                domain = Domain(covariates, _condition(request, covariates), background)
+            survey = DomainSurvey(domain)
+            design = Design(formula, domain.covariates, survey, types, learned, request.penalised)
+            extras = [design.translator.number(parse_expression(text)) for text in request.extras]
+            return Setting(domain, design, extras)
+
+        # A function might answer differently next time.
+        if is_special or any(isinstance(item, Opaque) for item in given.values()):
+            return build()
+        # A raster owns the settings that use it, so that they do not keep it alive.
+        owner = next((item for item in given.values() if isinstance(item, Raster)), None)
+        memo = _WITHOUT_RASTERS if owner is None else owner.memo
+        return memo.get((formula, request, *given.items(), window, types), build)
+
+    is_special = learned is not None or background is not None or earlier is not None
+    return find() if data or is_special else _WITHOUT_RASTERS.get((request, window, types), find)
 
 
 def _chosen(
@@ -139,15 +146,17 @@ def _chosen(
             given[name] = as_covariate(name, data[name], window)
         elif name not in (*coordinates, *CONSTANTS, *(types.names if types else ())):
             raise unknown_name(name, [*data, *coordinates])
-    if isinstance(request.subset, Window):
-        given[SUBSET] = as_covariate("subset", request.subset, window)
+    for name, region in ((SUBSET, request.subset), (PART, request.part)):
+        if isinstance(region, Window):
+            given[name] = as_covariate(name[1:-1], region, window)
     return given
 
 
-def _condition(subset: Window | str | None, covariates: Covariates) -> Node | None:
-    if not isinstance(subset, str):
-        return None if subset is None else field(SUBSET)
-    value = Translator(covariates.scope).value(parse_expression(subset))
-    if value.kind != "logical":
-        raise InputError(f"subset={subset!r:.60} must be true or false, as 'elev > 100' is.")
-    return value.node
+def _condition(request: Request, covariates: Covariates) -> Node | None:
+    parts = [field(name) for name in (SUBSET, PART) if name in covariates.given]
+    if isinstance(subset := request.subset, str):
+        value = Translator(covariates.scope).value(parse_expression(subset))
+        if value.kind != "logical":
+            raise InputError(f"subset={subset!r:.60} must be true or false, as 'elev > 100' is.")
+        parts.append(value.node)
+    return functools.reduce(Node.__mul__, parts) if parts else None

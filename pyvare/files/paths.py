@@ -1,9 +1,10 @@
 """Files that must exist, and writes that either happen whole or not at all."""
 
 import contextlib
+import glob
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,13 @@ def existing(source: Any) -> Path:
     if not os.path.exists(path := os.path.expanduser(source)):
         raise InputError(f"There is no file {os.fspath(source)!r} (looking from {os.getcwd()!r}).")
     return Path(path).absolute()
+
+
+def matching(source: Any) -> list[Path]:
+    """The file, or else those that match it as a shell's pattern."""
+    if is_path(source) and not os.path.exists(pattern := os.path.expanduser(source)):
+        return [existing(name) for name in sorted(glob.glob(pattern)) or [source]]
+    return [existing(source)]
 
 
 @contextlib.contextmanager
@@ -45,15 +53,37 @@ def writable(target: Any, suffixes: tuple[str, ...]) -> Path:
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path that takes the place of `path` once it is complete."""
+def replacing(path: Path, sidecars: tuple[str, ...] = ()) -> Iterator[Path]:
+    """A temporary path that takes the place of `path` once it is complete.
+
+    Files whose names add one of `sidecars` to it are replaced too, or removed if they are stale.
+    """
+    # Beside the target: a temporary folder would hand on its owner-only permissions on Windows.
+    partial = path.with_name(f".pyvare-{secrets.token_hex(6)}{path.suffix}")
     try:
-        with tempfile.TemporaryDirectory(prefix=".pyvare", dir=path.parent) as folder:
-            yield (partial := Path(folder) / path.name)
-            with partial.open("rb+") as file:
-                os.fsync(file.fileno())
-            if path.is_file():
-                shutil.copymode(path, partial)
-            partial.replace(path)
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        if path.is_file():
+            shutil.copymode(path, partial)
+        partial.replace(path)
+        for ending in sidecars:
+            new, old = Path(f"{partial}{ending}"), Path(f"{path}{ending}")
+            old.unlink(missing_ok=True)
+            if new.exists():
+                new.replace(old)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
+    finally:
+        for ending in ("", *sidecars):
+            with contextlib.suppress(OSError):
+                os.unlink(f"{partial}{ending}")
+
+
+def file_and_part(text: str) -> tuple[str, str | None]:
+    """Split FILE#PART, unless the # belongs to the file's name."""
+    for position, mark in reversed(list(enumerate(text + "#"))):
+        if mark == "#" and os.path.exists(os.path.expanduser(text[:position])):
+            return text[:position], text[position + 1 :] or None
+    path, _, part = text.partition("#")
+    return path, part or None

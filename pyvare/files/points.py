@@ -2,25 +2,33 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import shapely
 
 from pyvare import options
-from pyvare.data.hooks import adapt, comes_from
-from pyvare.data.pattern import PointPattern
-from pyvare.data.reference import common_crs
+from pyvare.data import globe, hooks
+from pyvare.data.hooks import Features, adapt, comes_from, features_of
+from pyvare.data.pattern import PointPattern, repeated
+from pyvare.data.projection import pulled_inside, window_in, with_crs
+from pyvare.data.reference import as_crs, crs_name, is_geographic, needs_projecting, project
 from pyvare.data.window import Window
-from pyvare.errors import InputError, require
-from pyvare.files import paths
+from pyvare.errors import DuplicatePointsWarning, InputError, collected, require
+from pyvare.files import archives, paths
 from pyvare.files.gis import projection, vectors, windows
 from pyvare.files.r import r_files
 from pyvare.files.tables import columns as column_names
-from pyvare.files.tables import delimited, frames
+from pyvare.files.tables import delimited, frames, selection
 from pyvare.files.tables.frames import Points, Request
+from pyvare.text import spelled
 
 _WORKBOOKS = (".xlsx", ".xlsm")
+_TEXT = (".csv", ".tsv", ".tab", ".txt")
 
 
 def read_points(
@@ -34,6 +42,10 @@ def read_points(
     sep: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    where: str | None = None,
+    counts: str | None = None,
+    incomplete: str = "raise",
+    outside: str = "raise",
     **unknown: object,
 ) -> PointPattern:
     """A pattern from a text table, xlsx, Parquet, vector or R file, or a (Geo)DataFrame.
@@ -45,31 +57,62 @@ def read_points(
     layer: the sheet, layer or R object, where a file has several.
     crs: the points' CRS, or "planar" for local coordinates. `to_crs` projects them and the window.
     sep, decimal, encoding: the dialect of a text table.
+    where: a condition on the columns, in the language of formulas, such as "species == 'oak'".
+    counts: the column with the number of events in each row.
+    incomplete, outside: "raise" or "drop", for rows without coordinates and beyond the window.
     """
-    known = ("columns", "layer", "crs", "to_crs", "sep", "decimal", "encoding")
-    options.refuse_unknown("read_points", unknown, known)
-    target = projection.target_crs(to_crs)
-    if window is not None and not (isinstance(window, str) and window in windows.FROM_POINTS):
-        window = windows.read_window(
-            window, crs=crs if crs == projection.PLANAR else None, to_crs=target
-        )
-    dimension = window.dimension if isinstance(window, Window) else len(columns or "xy")
-    decimal = None if decimal is None else options.choice("decimal", decimal, (".", ","))
-    request = Request(dimension, column_names.as_wanted(columns, dimension), decimal)
-    found = _read(source, request, layer, sep, encoding)
-    if isinstance(found, PointPattern):
-        if window is None and crs is None and target is None:
-            return found
-        window = window or windows.read_window(found.window, crs=crs, to_crs=target)
-        found = Points(found.coords, found.marks, found.crs)
-    coords, stated = found.coords, projection.stated_crs(found.crs, crs)
+    known = "columns layer crs to_crs sep decimal encoding where counts incomplete outside"
+    options.refuse_unknown("read_points", unknown, known.split())
+    options.choice("incomplete", incomplete, ("raise", "drop"))
+    with collected() as said:
+        if window is not None and not (isinstance(window, str) and window in windows.FROM_POINTS):
+            is_bare = isinstance(window, Window) and window.crs is None
+            own = crs if crs == projection.PLANAR else None
+            window = windows.read_window(window, crs=own, to_crs=None if is_bare else to_crs)
+        dimension = window.dimension if isinstance(window, Window) else len(columns or "xy")
+        decimal = None if decimal is None else options.choice("decimal", decimal, (".", ","))
+        request = Request(dimension, column_names.as_wanted(columns, dimension), decimal)
+        points = _read(source, request, layer, sep, encoding)
+        if isinstance(points, PointPattern):
+            if all(option is None for option in (window, crs, to_crs, where, counts)):
+                return points
+            window = window or windows.read_window(points.window, crs=crs)
+            points = Points(points.coords, points.marks, points.crs, np.arange(len(points)) + 1)
+
+        points = points if where is None else selection.where_true(points, where)
+        if counts is not None:
+            points = points.take(selection.counts_in(points, counts) > 0)
+        points = selection.complete(points, incomplete)
+        selection.doubt_unused(points.marks, {*selection.names_used(where), counts})
+        points = points._replace(crs=projection.stated_crs(points.crs, crs))
+        coords, window, notes = _placed(points, window, as_crs(to_crs))
+        if window.crs is None and crs is None:
+            projection.doubt_degrees(coords)
+
+    with warnings.catch_warnings():
+        if counts is not None:
+            warnings.simplefilter("ignore", DuplicatePointsWarning)
+        pattern = PointPattern(coords, window, points.marks, outside=outside)
+    pattern.doubts[:0], pattern.notes = said, notes
+    if counts is None or pattern.marks is None:
+        return pattern
+    return repeated(pattern, pd.to_numeric(pattern.marks[counts]).to_numpy(np.intp))
+
+
+def _placed(
+    points: Points, window: Window | str | None, target: str | None
+) -> tuple[np.ndarray, Window, list[str]]:
+    """The coordinates and the window in one CRS, with a note if the user did not ask for it."""
+    coords, stated = points.coords, points.crs
     if target is not None and stated is None:
         raise InputError(
             "to_crs needs the points' own CRS, and they state none. Give crs= or --crs."
         )
-    if projection.needs_projecting(stated, target):
-        coords, stated = projection.project(coords, stated, target), target
-    projection.refuse_geographic("The points are", stated, coords)
+    if stated and is_geographic(stated) and not projection.in_degree_range(coords):
+        raise InputError(
+            "The points should be longitude and latitude, but go beyond ±360 and ±90. Check the "
+            f"order of the columns, or give their CRS, or {spelled('crs', projection.PLANAR)}."
+        )
     if window is None:
         raise InputError(
             "A window is needed: the region that was surveyed. Give its boundary as a file or as "
@@ -77,22 +120,52 @@ def read_points(
             "the points' bounding box (window='bbox') or their convex hull (window='hull')."
         )
     if isinstance(window, str):
-        window = windows.window_from(coords, window)
-    shared = common_crs([("the window", window.crs), ("the points", stated)])
-    if shared is None and crs is None:
-        projection.doubt_degrees(coords)
-    return PointPattern(coords, windows.with_crs(window, shared), found.marks)
+        if target and needs_projecting(stated, target):
+            coords, stated = project(coords, stated, target), target
+        if stated and is_geographic(stated):
+            coords = globe.side_by_side(coords)
+        return coords, with_crs(windows.window_from(coords, window), stated), []
+    if window.crs is None:
+        # Bare limits are in the points' own CRS, unless they make sense only in the target.
+        is_own = (
+            target is None
+            or with_crs(window, stated).contains(_beside(coords, stated, window)).any()
+        )
+        window = with_crs(window, stated if is_own else target)
+    coords, notes = _beside(coords, stated, window), []
+    was_inside = np.zeros(len(coords), bool) if needs_projecting(stated, window.crs) else None
+    if was_inside is None and needs_projecting(stated, target):
+        was_inside = window.contains(coords)
+    window = window_in(window, target)
+    if was_inside is not None and window.crs and needs_projecting(stated, window.crs):
+        coords = project(coords, stated, window.crs)
+        coords[was_inside] = pulled_inside(coords[was_inside], window)
+        notes += [] if target else [f"The points were projected to {crs_name(window.crs)}."]
+    return coords, window, notes
+
+
+def _beside(coords: np.ndarray, crs: str | None, window: Window) -> np.ndarray:
+    if needs_projecting(crs, window.crs):
+        return coords
+    return globe.within_longitudes(coords, crs, window.lower, window.upper)
 
 
 def _read(
-    source: Any, request: Request, layer: Any, sep: Any, encoding: Any
+    source: Any, request: Request, layer: str | None, sep: str | None, encoding: str | None
 ) -> Points | PointPattern:
     if not paths.is_path(source):
         options.refuse_unused(
             "unless the source is a file", layer=layer, sep=sep, encoding=encoding
         )
         return _from_object(source, request)
-    path = paths.existing(source)
+    kinds = [vectors.UNPACKED, (*_TEXT[:-1], *_WORKBOOKS), _TEXT]
+    with archives.unpacked(paths.existing(source), layer, kinds) as (path, layer):
+        return _from_file(path, request, layer, sep, encoding)
+
+
+def _from_file(
+    path: Path, request: Request, layer: str | None, sep: str | None, encoding: str | None
+) -> Points | PointPattern:
     suffix = path.suffix.lower()
     if suffix in (".xls", ".ods", ".numbers"):
         raise InputError(f"{path.name!r} is in a format that is not read. Save it as .xlsx or CSV.")
@@ -101,7 +174,9 @@ def _read(
     if suffix in (*_WORKBOOKS, *vectors.SUFFIXES, *r_files.SUFFIXES, ".parquet"):
         options.refuse_unused(f"on {path.name!r}", sep=sep, encoding=encoding)
     if suffix in r_files.SUFFIXES:
-        return _from_object(r_files.read_one(path, layer, {"ppp", "ppx", "data.frame"}), request)
+        return _from_object(
+            r_files.read_one(path, layer, {"ppp", "ppx", "data.frame", "sfc"}), request
+        )
     if suffix in vectors.SUFFIXES:
         return _from_object(vectors.read_layer(path, layer, "Point"), request)
     with paths.reading(path, "a table"):
@@ -113,6 +188,17 @@ def _read(
             return delimited.from_text(path, request, sep, encoding)
         except InputError as error:
             raise InputError(f"{path.name}: {error}") from None
+
+
+def sites_in(path: str) -> Features:
+    """The rows of a table as a layer of points, which need no window."""
+    found = _read(path, Request(2, None, None), None, None, None)
+    coords = (
+        found.coords
+        if isinstance(found, PointPattern)
+        else selection.complete(found, "raise").coords
+    )
+    return Features(shapely.points(coords), pd.DataFrame(), as_crs(found.crs))
 
 
 def _parquet(path: Any) -> pd.DataFrame:
@@ -127,10 +213,25 @@ def _from_object(source: Any, request: Request) -> Points | PointPattern:
     source = source if is_geometry else adapt(source)
     if is_geometry or isinstance(source, PointPattern):
         options.refuse_unused("on geometries", columns=request.wanted, decimal=request.decimal)
-        return vectors.points_of(source) if is_geometry else source
+        return vectors.points_in(features_of(source)) if is_geometry else source
     if not isinstance(source, pd.DataFrame):
         raise InputError(
             f"source must be a file's path or a data frame, not {type(source).__name__}. "
             "For an array use PointPattern(coords, window)."
         )
     return frames.from_frame(source, request)
+
+
+@hooks.points_of.register
+def _points_of(source: object, dimension: int) -> tuple[object, str | None]:
+    if comes_from(source, "geopandas"):
+        points = vectors.points_in(features_of(source))
+        return points.coords, points.crs
+    source = source if isinstance(source, np.ndarray | list) else adapt(source)
+    if isinstance(source, PointPattern):
+        return source.coords, source.crs
+    if isinstance(source, pd.DataFrame) and (
+        found := column_names.find(source.columns, None, dimension)
+    ):
+        return source.iloc[:, found.positions], "EPSG:4326" if found.geographic else None
+    return source, None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from pyvare.results.fit import Fit
 RASTER_SUFFIXES, TABLE_SUFFIXES = (".tif", ".tiff"), (".csv", ".json")
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _RECORD_FORMAT = 1
+_SIDECARS = (".aux.xml", ".ovr", ".msk", ".vat.dbf")
 
 
 def _expect(name: str, value: Any, kind: type, hint: str) -> None:
@@ -25,25 +27,54 @@ def _expect(name: str, value: Any, kind: type, hint: str) -> None:
         raise InputError(f"{name} must be {hint}, not {type(value).__name__}.")
 
 
-def write_raster(raster: Raster, path: Any) -> None:
-    """Write a north-up GeoTIFF with the raster's CRS, and NaN as nodata."""
-    _expect("raster", raster, Raster, "a Raster, such as fit.predict()")
-    rasterio = require("rasterio", "Writing a GeoTIFF", "geo")
-    (rows, columns), (width, height), extent = raster.shape, raster.step, raster.extent
-    profile = {"height": rows, "width": columns, "count": 1, "dtype": "float64", "nodata": np.nan}
+def write_raster(raster: Raster | Mapping[str, Raster], path: Any) -> None:
+    """Write a north-up GeoTIFF with the raster's CRS, and NaN as nodata.
+
+    Parameters
+    ----------
+    raster : Raster or dict of Raster
+        The maps of a multitype fit become named bands.
+    path : path
+        Ends in .tif. An earlier file is replaced only once the new one is complete.
+
+    Examples
+    --------
+    >>> import pyvare
+    >>> write_raster(pyvare.Raster([[1, 2], [3, 4]], [0, 10], [0, 10], crs=32617), "map.tif")
+    >>> pyvare.read_raster("map.tif").crs
+    'EPSG:32617'
+    """
+    bands = dict(raster) if isinstance(raster, Mapping) and raster else {"": raster}
+    layers = [band for band in bands.values() if isinstance(band, Raster)]
+    if len(layers) < len(bands) or len({band.axes for band in layers}) > 1:
+        raise InputError(
+            "raster must be a Raster, such as fit.predict(), or several on one grid; not "
+            f"{raster!r:.60}."
+        )
+    rasterio, first = require("rasterio", "Writing a GeoTIFF", "geo"), layers[0]
+    (rows, columns), (width, height), extent = first.shape, first.step, first.extent
+    profile = {
+        "height": rows,
+        "width": columns,
+        "count": len(bands),
+        "dtype": "float64",
+        "nodata": np.nan,
+    }
     profile |= {
-        "crs": raster.crs,
+        "crs": first.crs,
         "transform": rasterio.Affine(width, 0, extent[0], 0, -height, extent[3]),
     }
     with (
-        paths.replacing(paths.writable(path, RASTER_SUFFIXES)) as partial,
+        paths.replacing(paths.writable(path, RASTER_SUFFIXES), _SIDECARS) as partial,
         rasterio.open(
             partial, "w", "GTiff", compress="deflate", bigtiff="if_safer", **profile
         ) as file,
     ):
-        for strip in raster.strips():
-            place = (rows - strip.stop, rows - strip.start), (0, columns)
-            file.write(raster.read(strip)[::-1].astype(np.float64), 1, window=place)
+        for number, (name, band) in enumerate(zip(bands, layers, strict=True), 1):
+            file.set_band_description(number, name)
+            for strip in band.strips():
+                place = (rows - strip.stop, rows - strip.start), (0, columns)
+                file.write(band.read(strip)[::-1].astype(np.float64), number, window=place)
 
 
 def as_record(fit: Fit) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import math
 import re
 
-from pyvare.formula.syntax import BINARY, PLAIN_NAME, Call, Name, Tree, WholeNumber
+from pyvare.formula.syntax import BINARY, PLAIN_NAME, Call, Name, Tree
 
 _UNSPACED = ("/", "^", ":", "%%", "%/%")
 _RESERVED = re.compile(
@@ -23,8 +23,6 @@ def label(tree: Tree) -> str:
             return text if plain else f"`{text}`"
         case bool():
             return str(tree).upper()
-        case WholeNumber():
-            return f"{tree:.0f}L"
         case float():
             return number_label(tree)
         case str():
@@ -43,6 +41,7 @@ def number_label(number: float) -> str:
     """Up to 15 digits, in fixed notation unless scientific notation is shorter."""
     if math.isinf(number):
         return "Inf" if number > 0 else "-Inf"
+    number += 0.0  # −0 becomes 0.
     mantissa, exponent = f"{number:.14e}".split("e")
     mantissa = mantissa.rstrip("0").rstrip(".")
     decimals = max(len(mantissa.partition(".")[2]) - int(exponent), 0)

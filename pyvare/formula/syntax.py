@@ -24,10 +24,6 @@ class Call:
     args: tuple[Tree, ...]
 
 
-class WholeNumber(float):
-    """A number written as 1L, which R keeps in the term's name."""
-
-
 Tree = Name | Call | float | bool | str
 
 # R's precedence; a higher number binds more tightly.
@@ -156,7 +152,7 @@ class _Parser:
             self.fail("expected a name, a number or an opening parenthesis")
         self.index += 1
         if kind == "number":
-            return WholeNumber(text[:-1]) if text.endswith("L") else float(text)
+            return float(text.removesuffix("L"))
         if kind == "text":
             return text[1:-1]
         if kind == "name" and self.accept("("):

@@ -10,10 +10,12 @@ from pyvare.estimators.residuals import Residuals
 from pyvare.inference.covariance import Covariance, of_coefficients
 from pyvare.integration.domain import Domain
 from pyvare.integration.smoothing import Smoother
-from pyvare.integration.survey import area_of
+from pyvare.integration.survey import area_of, areas_in
 
 # Shares of the side of a square with the window's area.
 _WIDEST = 0.15
+# The share of all pairs of places that the widest kernel holds in a square.
+_WIDEST_SHARE = 0.11
 _TRIED = np.geomspace(0.008, _WIDEST, 9)
 # At this many times a Gaussian cluster's scale, the kernel holds 93% of its covariance.
 _SCALES = 3.6
@@ -81,7 +83,13 @@ def choose_bandwidth(domain: Domain, residuals: Residuals) -> float:
     For Gaussian clusters of scale s it grows with the bandwidth b as 1 + c (b² / (b² + s²))^(d/2).
     """
     size, products = residuals.points.sum(), residuals.smoother.products
-    side = area_of(domain) ** (1 / domain.dimension)
+    # On a strip, or on separate plots, the side of a square of the same area would be too short.
+    lengths = np.geomspace(0.01, 1, 40) * np.linalg.norm(
+        np.ptp(residuals.smoother.positions, axis=0) + 1e-300
+    )
+    pairs = residuals.smoother.pair_sums(areas_in(domain, residuals.smoother.bins), lengths)
+    widest = np.interp(_WIDEST_SHARE, pairs / area_of(domain) ** 2, lengths)
+    side = max(area_of(domain) ** (1 / domain.dimension), widest / _WIDEST)
     tried, share = side * _TRIED, residuals.mass.sum(axis=0, keepdims=True) / size
     count = residuals.points.sum(axis=0) / size - share
     growth = np.array([size * products(count, b).item() for b in tried])

@@ -25,6 +25,11 @@ class Covariance(NamedTuple):
     standard: np.ndarray | None = None
 
 
+def typical_freedom(covariance: Covariance) -> float | None:
+    """For a figure that mixes the coefficients."""
+    return None if covariance.freedom is None else float(np.median(covariance.freedom))
+
+
 def of_coefficients(basis: Basis, standard: np.ndarray) -> np.ndarray:
     """NaN for the coefficients without a finite estimate."""
     matrix = basis.transform @ standard @ basis.transform.T

@@ -10,11 +10,13 @@ import numpy as np
 from pyvare import options
 from pyvare.compute.progress import Job
 from pyvare.errors import InputError
+from pyvare.estimators import methods
 from pyvare.estimators.derivative.levels import gaps_text
 from pyvare.estimators.estimate import Estimate, Solution
 from pyvare.estimators.problem import Problem
+from pyvare.estimators.quasi.correlation import Correlation, correlation_of
 from pyvare.estimators.residuals import Residuals, residuals_of
-from pyvare.inference import cluster
+from pyvare.inference import cluster, modelled
 from pyvare.inference.covariance import KINDS, Covariance, of_coefficients
 from pyvare.model.design import Coefficients
 
@@ -69,8 +71,34 @@ class FittedModel:
         """That of the cluster errors, if the user gives none."""
         return cluster.choose_bandwidth(self.problem.domain, self.residuals)
 
-    def covariance(self, kind: str, bandwidth: float | None = None) -> Covariance:
-        if options.choice("kind", kind, KINDS) == "poisson":
+    @functools.cached_property
+    def correlation(self) -> Correlation:
+        return correlation_of(self.residuals, self.poisson)
+
+    def kind(self, given: str | None) -> str:
+        """The kind of error, which by default is the one that the estimator assumes."""
+        if given is None:
+            return "cluster" if self.estimate.method == "quasi" else "poisson"
+        return options.choice("kind", given, KINDS)
+
+    def standard_covariance(self, kind: str | None) -> Covariance:
+        """With its `standard` part, which a stored or foreign covariance lacks."""
+        found = self.covariance(kind)
+        if found.standard is not None:
+            return found
+        if self.estimate.method != "kppm":
+            return self.own_covariance(self.kind(kind))
+        inverse = np.linalg.pinv(self.solution.basis.transform)
+        return found._replace(standard=inverse @ np.nan_to_num(found.matrix) @ inverse.T)
+
+    def refitted(self, problem: Problem) -> FittedModel:
+        """The same estimator and options, for another model."""
+        chosen, method = dict(self.estimate.options), self.estimate.method
+        method = "mcle" if method in ("ppm", "kppm") else method
+        return FittedModel(problem, methods.repeat(problem, method, chosen))
+
+    def covariance(self, kind: str | None, bandwidth: float | None = None) -> Covariance:
+        if (kind := self.kind(kind)) == "poisson":
             options.refuse_unused("with kind='poisson'", bandwidth=bandwidth)
         bandwidth = None if bandwidth is None else options.length("bandwidth", bandwidth)
         if (kind, bandwidth) not in self.covariances:
@@ -85,4 +113,7 @@ class FittedModel:
             return Covariance(of_coefficients(basis, self.poisson), standard=self.poisson)
         residuals = self.residuals
         with Job("finding cluster errors"):
+            # One pair correlation cannot say how several types cluster with one another.
+            if bandwidth is None and self.problem.design.type_count == 1:
+                return modelled.covariance(self.solution, residuals, self.poisson, self.correlation)
             return cluster.covariance(basis, residuals, self.poisson, bandwidth or self.bandwidth)

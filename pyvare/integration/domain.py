@@ -29,8 +29,8 @@ from pyvare.integration.regions import Regions, overlay
 from pyvare.model.covariates import Covariates
 from pyvare.model.functions import Opaque
 
-SUBSET = "(subset)"
-"""The name under which a subset that is a window stands among the covariates."""
+SUBSET, PART = "(subset)", "(part)"
+"""The names under which a subset that is a window, and a part of it, stand among the covariates."""
 
 # Within so many degrees of latitude, the area at the middle errs by under a millionth.
 _LATITUDE_STEP = 0.25
@@ -40,9 +40,16 @@ class Domain:
     """`condition` is true in the subset. `lower` and `upper` are the corners of a box about it.
 
     The window's edge and the zones' edges are cut exactly. Gaps stay masks of `usable` pixels.
+    A `background` is an even sample of the window, which then stands in for all of it.
     """
 
-    def __init__(self, covariates: Covariates, condition: Node | None = None) -> None:
+    def __init__(
+        self,
+        covariates: Covariates,
+        condition: Node | None = None,
+        background: Places | None = None,
+    ) -> None:
+        self.background = background
         self.covariates, self.window, self.condition = covariates, covariates.window, condition
         self.dimension, self.memo = self.window.dimension, Memo(16)
         self.on_globe = covariates.crs is not None and is_geographic(covariates.crs)
@@ -164,6 +171,8 @@ class Domain:
 
     def is_pixelwise(self, nodes: Iterable[Node]) -> bool:
         """Whether expressions are constant on each region's part of each cell of `breaks`."""
+        if self.background is not None:
+            return True
         nodes = [*nodes] if self.condition is None else [*nodes, self.condition]
         given = self.covariates.given
         if any(isinstance(given[name], Opaque) for name in self.covariates.names_in(nodes)):
@@ -217,18 +226,23 @@ class Domain:
     @functools.cached_property
     def outline(self) -> Window:
         """The domain as a window, for a taper and for spatstat."""
-        window, subset = self.window, self.covariates.given.get(SUBSET)
-        if self.condition is not None and not isinstance(subset, Window):
+        window, given = self.window, self.covariates.given
+        subsets = [item for name in (SUBSET, PART) if isinstance(item := given.get(name), Window)]
+        fields = self.covariates.names_in([self.condition] if self.condition else [])
+        if self.condition is not None and (
+            not fields or set(fields) - {SUBSET, PART} or not self.is_pixelwise([])
+        ):
             raise InputError(
                 "This needs the outline of the subset. Give subset as a window or a logical raster."
             )
-        if not self.has_gaps and subset is None:
+        if not self.has_gaps and not subsets:
             return window
-        if isinstance(window, Box) and isinstance(subset, Box) and not self.has_gaps:
-            corners = np.maximum(window.lower, subset.lower), np.minimum(window.upper, subset.upper)
-            return Box(*corners, units=window.units, crs=window.crs)
+        if all(isinstance(item, Box) for item in (window, *subsets)) and not self.has_gaps:
+            lower = np.max([item.lower for item in (window, *subsets)], axis=0)
+            upper = np.min([item.upper for item in (window, *subsets)], axis=0)
+            return Box(lower, upper, units=window.units, crs=window.crs)
         shape = window.shape.intersection(shapely.box(*self.lower, *self.upper))
-        if isinstance(subset, Window):
+        for subset in subsets:
             shape = areal_part(shape).intersection(subset.shape)
         if self.regions is not None and self.regions.incomplete:
             shape = areal_part(shape).intersection(shapely.union_all(self.regions.shapes))

@@ -8,6 +8,7 @@ from pyvare.compute.places import Places
 from pyvare.data import globe, screening
 from pyvare.data.arrays import numbers
 from pyvare.data.cover import Edges
+from pyvare.data.hooks import points_of
 from pyvare.errors import InputError
 from pyvare.integration import lattice, rules, survey
 from pyvare.integration.bins import bins_over
@@ -44,7 +45,7 @@ def _grid(domain: Domain, count: int) -> Edges:
 
 
 def _given(domain: Domain, dummy: object) -> np.ndarray:
-    nodes = numbers("dummy", dummy)
+    nodes = numbers("dummy", points_of(dummy, domain.dimension)[0])
     if nodes.shape[1:] != (domain.dimension,) or not len(nodes):
         raise InputError(
             f"dummy must be 'grid', 'random' or an (m, {domain.dimension}) array, "

@@ -30,6 +30,8 @@ def is_exact(integral: Integral) -> bool:
 
 def _is_huge(integral: Integral) -> bool:
     domain = integral.domain
+    if domain.background is not None:
+        return False
     if not integral.may_sample or domain.pixels is None or domain.regions or domain.is_sparse:
         return False
     return domain.pixels[0].size * domain.pixels[1].size > _HUGE_FROM and bool(integral.points)
@@ -37,6 +39,10 @@ def _is_huge(integral: Integral) -> bool:
 
 def _exact(integral: Integral) -> Quadrature:
     domain = integral.domain
+    if domain.background is not None:
+        rule = survey.survey_rule(domain, True)
+        note = f"The integral is a sum over {rule.size:,} background points."
+        return integral.on(rule, note, "exact")
     if integral.lines is None and survey.is_affordable(domain):
         rule = survey.survey_rule(domain, True)
     else:

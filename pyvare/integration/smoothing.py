@@ -3,16 +3,28 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
+from scipy import fft
 
 from pyvare.data import globe
 from pyvare.integration.bins import Bins, scales
 from pyvare.integration.domain import Domain
 
 _FFT_FROM = 300
+_CLASSES_PER_DOUBLING = 12
 # Degrees count as planar while a degree of longitude varies by less than this.
 _MOST_STRETCH = 1.25
+
+
+def is_even(domain: Domain) -> bool:
+    """Whether the domain's bins lie on an even lattice, on which distances are planar."""
+    if not domain.on_globe:
+        return not domain.is_sparse
+    east = globe.metres_per_degree(np.linspace(domain.lower[1], domain.upper[1], 9))[0]
+    is_local = east.max() < _MOST_STRETCH * east.min() and domain.upper[0] - domain.lower[0] < 180
+    return bool(is_local) and not domain.is_sparse
 
 
 class Smoother:
@@ -20,11 +32,7 @@ class Smoother:
 
     def __init__(self, domain: Domain, bins: Bins) -> None:
         self.bins, self.scales = bins, scales(domain)
-        self.is_separable = bins.axes is not None
-        if domain.on_globe:
-            east = globe.metres_per_degree(bins.edges[1])[0]
-            is_local = east.max() < _MOST_STRETCH * east.min() and np.ptp(bins.edges[0]) < 180
-            self.is_separable &= bool(is_local)
+        self.is_separable = is_even(domain)
 
     @functools.cached_property
     def positions(self) -> np.ndarray:
@@ -74,3 +82,107 @@ class Smoother:
     def products(self, rows: np.ndarray, bandwidth: float) -> np.ndarray:
         """Σ k(u − v) r(u) r(v)ᵀ over all pairs of bins."""
         return rows @ self(rows, bandwidth).T
+
+    def pair_sums(self, row: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
+        """`products` of one row, for many bandwidths at once."""
+        squares, sums = self._pairs_by_distance(row)
+        return np.exp(-0.5 * squares / bandwidths[..., None] ** 2) @ sums
+
+    def _pairs_by_distance(self, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Mean squared distances in narrow classes, and Σ r(u) r(v) in each."""
+        if self.is_separable:
+            spectrum = self._transformed(row[None])[0]
+            squares, sums = self._squared_lags, fft.irfftn(abs(spectrum) ** 2, self._padded)
+        else:
+            squares, sums = self.squared_distances, np.outer(row, row)
+        squares, sums = squares.ravel(), np.maximum(sums.ravel(), 0)
+        classes = (_CLASSES_PER_DOUBLING * np.log2(1 + squares * (16 / self.step**2))).astype(
+            np.intp
+        )
+        total = np.bincount(classes, sums)
+        return np.bincount(classes, sums * squares)[total > 0] / total[total > 0], total[total > 0]
+
+    @functools.cached_property
+    def step(self) -> float:
+        """The longest side of a typical bin."""
+        lower, upper = self.bins.corners
+        return float(np.median((upper - lower) * self.scales, axis=0).max())
+
+    @functools.cached_property
+    def _padded(self) -> tuple[int, ...]:
+        return tuple(fft.next_fast_len(2 * size - 1, True) for size in self.bins.shape[::-1])
+
+    @functools.cached_property
+    def _squared_lags(self) -> np.ndarray:
+        assert self.bins.axes is not None
+        steps = [axis.step * scale for axis, scale in zip(self.bins.axes, self.scales, strict=True)]
+        lags = [
+            fft.fftfreq(size, 1 / (size * step))
+            for size, step in zip(self._padded, steps[::-1], strict=True)
+        ]
+        return np.asarray(sum(lag**2 for lag in np.meshgrid(*lags, indexing="ij", sparse=True)))
+
+    def _transformed(self, rows: np.ndarray) -> np.ndarray:
+        images = self.bins.on_lattice(rows).reshape(len(rows), *self.bins.shape[::-1])
+        return fft.rfftn(images, self._padded, range(1, images.ndim))
+
+    def mixture(
+        self, weights: np.ndarray, bandwidths: np.ndarray
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """Convolution with a weighted sum of kernels."""
+        parts = [(w, b) for w, b in zip(weights.tolist(), bandwidths.tolist(), strict=True) if w]
+        if not self.is_separable:
+            matrix = np.asarray(sum(w * self.kernel(b) for w, b in parts), np.float64)
+            return lambda rows: rows @ matrix
+        spectrum = fft.rfftn(
+            sum(w * np.exp(-0.5 * self._squared_lags / b**2) for w, b in parts)
+        ).real
+
+        def convolved(rows: np.ndarray) -> np.ndarray:
+            images = fft.irfftn(
+                self._transformed(rows) * spectrum, self._padded, range(1, spectrum.ndim + 1)
+            )
+            flat = images[:, *map(slice, self.bins.shape[::-1])].reshape(len(rows), -1)
+            return flat if self.bins.is_full else flat[:, self.bins.cells]
+
+        return convolved
+
+    @property
+    def bin_area(self) -> float:
+        """On an even lattice."""
+        assert self.bins.axes is not None
+        return float(np.prod([axis.step for axis in self.bins.axes] * self.scales))
+
+    def pair_products(
+        self, first: np.ndarray, second: np.ndarray, reach: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The distances up to `reach`, and for each of two rows Σ r(u) r(v) at those distances.
+
+        There is an entry for each lag of an even lattice, and otherwise for each pair of bins.
+        """
+        if not self.is_separable:
+            u, v = np.nonzero(self.squared_distances <= reach**2)
+            return np.sqrt(self.squared_distances[u, v]), first[u] * first[v], second[u] * second[v]
+        near = self._squared_lags <= reach**2
+        one, other = (
+            fft.irfftn(abs(self._transformed(row[None])[0]) ** 2, self._padded)
+            for row in (first, second)
+        )
+        return np.sqrt(self._squared_lags[near]), one[near], other[near]
+
+    def gaussian_field(
+        self, covariance: Callable[[np.ndarray], np.ndarray], random: np.random.Generator
+    ) -> np.ndarray:
+        """At the bins' centres: on an even lattice by circulant embedding."""
+        if not self.is_separable:
+            matrix = covariance(np.sqrt(self.squared_distances, dtype=np.float64))
+            root = np.linalg.cholesky(matrix + 1e-5 * matrix[0, 0] * np.eye(len(matrix)))
+            return root @ random.normal(size=len(root))
+        wanted = covariance(np.sqrt(self._squared_lags))
+        spectrum = np.maximum(fft.rfftn(wanted).real, 0)
+        # Negative parts of the spectrum are cut off, and the variance is then put right.
+        spectrum *= wanted.flat[0] / fft.irfftn(spectrum, self._padded).flat[0]
+        image = fft.irfftn(
+            fft.rfftn(random.normal(size=self._padded)) * np.sqrt(spectrum), self._padded
+        )
+        return image[*map(slice, self.bins.shape[::-1])].ravel()[self.bins.cells]

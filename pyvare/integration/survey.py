@@ -9,6 +9,7 @@ import numpy as np
 from pyvare import limits
 from pyvare.compute.blocks import Blocks, LocalBlocks, spans
 from pyvare.compute.graph import ZERO, Node, in_order
+from pyvare.compute.places import Places
 from pyvare.compute.program import Evaluator, Program
 from pyvare.data.window import Box
 from pyvare.errors import InputError
@@ -27,7 +28,7 @@ _FEW_CELLS, _TIMES_THE_FINEST = 2**20, 4.5
 
 def is_affordable(domain: Domain) -> bool:
     """Whether the lattice of `breaks` is small, or not much larger than that of the finest grid."""
-    if domain.pixels is None:
+    if domain.pixels is None or domain.background is not None:
         return True
     finest = domain.pixels[0].size * domain.pixels[1].size
     return lattice.cell_count(domain.breaks) <= max(_FEW_CELLS, _TIMES_THE_FINEST * finest)
@@ -37,6 +38,8 @@ def survey_rule(domain: Domain, is_pixelwise: bool) -> Rule:
     """Nodes that meet every pixel, and that are spread finely if more than pixels matter."""
 
     def build() -> Rule:
+        if domain.background is not None:
+            return _background_rule(domain, domain.background)
         if domain.dimension > LATTICE_DIMENSIONS and not is_pixelwise:
             return rules.sobol_rule(domain, _CELLS)
         edges = domain.breaks
@@ -47,6 +50,14 @@ def survey_rule(domain: Domain, is_pixelwise: bool) -> Rule:
         return rules.lattice_rule(domain, domain.cover(edges))
 
     return domain.memo.get(("survey", is_pixelwise), build)
+
+
+def _background_rule(domain: Domain, places: Places) -> Rule:
+    weight, places = domain.window_area / len(places), domain.with_zones(places)
+    kept = domain.in_subset(places) & (domain.is_known(places) if domain.has_gaps else True)
+    parts = np.array_split(np.flatnonzero(kept), len(kept) // rules.NODES_AT_ONCE + 1)
+    blocks = [Nodes(places.take(part), np.full(len(part), weight)) for part in parts]
+    return Rule(LocalBlocks.of(blocks), int(kept.sum()))
 
 
 def area_of(domain: Domain) -> float:

@@ -10,25 +10,37 @@ from typing import Any
 
 import numpy as np
 
-from pyvare.compute.graph import JUMPS, KINKS, Node, constant, coordinate, field, in_order
+from pyvare.compute.curves import recoding
+from pyvare.compute.graph import (
+    JUMPS,
+    KINKS,
+    Node,
+    along_curve,
+    constant,
+    coordinate,
+    field,
+    in_order,
+)
 from pyvare.compute.places import Label, LookUp, Places
 from pyvare.compute.program import Source, Sources
+from pyvare.data import projection
 from pyvare.data.distance import Distance
-from pyvare.data.hooks import adapt
+from pyvare.data.hooks import adapt, comes_from
 from pyvare.data.polygon import Polygon
 from pyvare.data.raster import Raster
-from pyvare.data.reference import common_crs
+from pyvare.data.reference import common_crs, refuse_differing_units
 from pyvare.data.window import Window
 from pyvare.data.zones import Zones, zones_of
-from pyvare.errors import InputError
+from pyvare.errors import AccuracyWarning, InputError, warn
 from pyvare.model.functions import Opaque, as_function
 from pyvare.model.gaps import find_gaps
 from pyvare.model.layer import layer_of
 from pyvare.model.stray_codes import stray_code
+from pyvare.model.tables import Column
 from pyvare.model.tracing import Traced
 from pyvare.model.values import TYPE, Value
 
-Covariate = Raster | Window | Zones | Traced | Opaque | float
+Covariate = Raster | Window | Zones | Traced | Opaque | Column | float
 
 
 def as_mapping(data: object) -> Mapping[str, object]:
@@ -46,7 +58,23 @@ def coordinate_names(dimension: int) -> dict[str, int]:
 
 
 def as_covariate(name: str, given: Any, window: Window) -> Covariate:
+    if comes_from(given, "geopandas") and name in getattr(given, "columns", ()):
+        warn(
+            f"The layer {name!r} is taken as an indicator of its polygons, and its column {name!r} "
+            f"is not used. For that, give Zones(layer, {name!r}).",
+            AccuracyWarning,
+        )
+    if isinstance(given, Column):
+        return given
     value = adapt(given)
+    if isinstance(value, Distance):
+        value = projection.distance_in(value, window.crs)
+    elif isinstance(value, Zones):
+        value = projection.zones_for(value, window)
+    elif isinstance(value, Window):
+        value = projection.window_beside(value, window)
+    elif isinstance(value, Raster):
+        value = projection.raster_for(value, window)
     if isinstance(value, Raster | Window | Zones):
         dimension = value.dimension if isinstance(value, Window) else 2
         if dimension != window.dimension:
@@ -115,8 +143,15 @@ class Covariates:
         keep_gaps: bool = False,
     ) -> None:
         self.given, self.window, self.keep_gaps = given, window, keep_gaps
+        self.in_offset = set(in_offset)
         located = [(repr(name), _crs_of(item)) for name, item in given.items()]
         self.crs = common_crs([("the window", window.crs), *located])
+        units = {
+            name: item.units for name, item in given.items() if isinstance(item, Raster | Window)
+        }
+        refuse_differing_units(
+            [("the window", window.units), *((repr(k), v) for k, v in units.items())]
+        )
         self.layers = {
             name: layer_of(name, item, window, name in in_offset)
             for name, item in given.items()
@@ -140,6 +175,15 @@ class Covariates:
             if isinstance(item, Raster | Zones):
                 kind = item.kind if item.kind in ("logical", "factor") else "number"
                 scope[name] = Value(field(name), kind, item.levels or ())
+                if isinstance(item, Raster) and item.codes:
+                    codes = along_curve(
+                        recoding(dict(enumerate(item.codes)), math.nan), field(name)
+                    )
+                    scope[name] = scope[name]._replace(number=codes)
+            elif isinstance(item, Opaque) and item.levels:
+                scope[name] = Value(field(name), "factor", item.levels)
+            elif isinstance(item, Column):
+                scope[name] = item.value(name)
             elif isinstance(item, Window):
                 scope[name] = Value(field(name), "logical")
             elif isinstance(item, Traced | Opaque):
@@ -161,6 +205,8 @@ class Covariates:
                 found[name] = Indicator(item)
             elif isinstance(item, Opaque):
                 found[name] = item
+            elif isinstance(item, Column):
+                found[name] = Label(name)
         return found
 
     def sources(self, reading: str = "nearest") -> Sources:

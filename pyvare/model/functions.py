@@ -27,6 +27,8 @@ def as_function(name: str, function: Callable[..., Any], window: Window) -> Trac
     opaque.probes = points, values.astype(np.float64)
     opaque.logical = values.dtype.kind == "b"
     _refuse_unless_pointwise(opaque, points, values.astype(np.float64))
+    # A function from R that gives a factor returns its codes, and keeps the levels.
+    opaque.levels = tuple(getattr(function, "levels", None) or ())
     return trace(function, points, values) or opaque
 
 
@@ -70,6 +72,7 @@ class Opaque:
 
     def __init__(self, name: str, function: Callable[..., Any], window: Window) -> None:
         self.name, self.function, self.logical = name, function, False
+        self.levels: tuple[str, ...] = ()
         self.lower, self.upper = window.lower, window.upper
         self._called, self._frozen = function, _with_variables_frozen(function)
         self.probes = np.empty((0, len(self.lower))), np.empty(0)
@@ -152,7 +155,7 @@ class Opaque:
         At a quarter of the step, second differences shrink 16 times where a function is smooth,
         about 4 times at a kink, and not at all at a jump.
         """
-        if self.logical:
+        if self.logical or self.levels:
             return "jump"
         random = np.random.default_rng(0)
         along = np.linspace(0.005, 0.995, _SCANNED_POINTS)[:, None]

@@ -13,7 +13,7 @@ from pyvare.compute.graph import ZERO, Node, along_curve, apply, constant
 from pyvare.errors import InputError, listing
 from pyvare.formula.arguments import match_arguments
 from pyvare.formula.labels import label
-from pyvare.formula.syntax import Call, Name, Tree
+from pyvare.formula.syntax import Call, Name, Tree, walk
 from pyvare.model import factors, options
 from pyvare.model.arithmetic import LOGICAL, NUMERIC
 from pyvare.model.bases import BASES, LEARNING_FUNCTIONS
@@ -77,7 +77,7 @@ class Translator:
             case Call("as.numeric" | "as.integer", (inner,)):
                 value = self.value(inner)
                 if value.kind == "factor":
-                    return Value(value.node + 1)
+                    return Value(value.node + 1 if value.number is None else value.number)
                 return Value(NUMERIC[tree.function, 1](value.node))
         if tree.function in _SPECIAL:
             return _SPECIAL[tree.function](self, tree)
@@ -143,6 +143,8 @@ class Translator:
         return Value(LOGICAL[test.function, 2](*sides[:: 1 if other is left else -1]), "logical")
 
     def _membership(self, test: Call, member: Value, choices: Tree) -> Value:
+        if member.number is not None and not any(isinstance(item, str) for item in walk(choices)):
+            member = Value(member.number)
         if member.kind == "factor":
             return Value(factors.is_among(member, options.names(self, choices), test), "logical")
         table = recoding(dict.fromkeys(self.constants(choices), 1), 0)
@@ -173,6 +175,8 @@ class Translator:
 def _numeric(value: Value, tree: Tree) -> Node:
     if isinstance(tree, str):
         raise InputError(f"The text {label(tree):.60} can only be compared with a factor.")
+    if value.number is not None:
+        return value.number
     if value.kind == "factor":
         raise InputError(
             f"{label(tree):.80} is categorical, so arithmetic on it has no meaning. Use it as a "

@@ -16,12 +16,16 @@ TYPE_FIELD = field(TYPE)
 
 
 class Value(NamedTuple):
-    """`kind` is "number", "logical" or "factor". A factor's `node` counts its `levels` from 0."""
+    """`kind` is "number", "logical" or "factor". A factor's `node` counts its `levels` from 0.
+
+    A factor from a file of class codes also has those as its `number`.
+    """
 
     node: Node
     kind: str = "number"
     levels: tuple[str, ...] = ()
     ordered: bool = False
+    number: Node | None = None
 
 
 Matrix = dict[str, Node]

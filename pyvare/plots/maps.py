@@ -1,113 +1,183 @@
-"""Figures of windows, patterns, rasters and fits."""
+"""Figures of windows, patterns, rasters, zones and fits."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
+import shapely
 
 from pyvare.data.hooks import draw
 from pyvare.data.pattern import PointPattern
 from pyvare.data.raster import Raster
 from pyvare.data.shapes import rings_of
 from pyvare.data.window import Window
+from pyvare.data.zones import Zones
 from pyvare.errors import InputError, require
+from pyvare.inference.fitted import FittedModel
+from pyvare.plots.layout import Frame, class_style, colour_bar, literal, panels
 from pyvare.results.fit import Fit
 from pyvare.results.residual_map import residual_map
+from pyvare.results.surface import Surface
 
-_MOST_POINTS, _MOST_PIXELS_A_SIDE = 100_000, 2000
-_RESIDUAL_BINS, _RESIDUAL_BANDWIDTH = 128**2, 0.05
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-
-def _axes(ax: Any, sides: Any, panels: int = 1) -> list[Any]:
-    """The given axes, or a new figure whose panels suit a map of this shape."""
-    if ax is not None:
-        return list(np.ravel(ax))
-    pyplot = require("matplotlib.pyplot", "Plotting", "plot")
-    shape = float(np.clip(sides[1] / sides[0], 0.3, 1.5))
-    rows, columns = (panels, 1) if shape < 0.7 else (1, panels)
-    across = 6.0 if shape < 0.7 else 4.2
-    size = columns * (across + 1.4), rows * (across * shape + 0.8)
-    return list(np.ravel(pyplot.subplots(rows, columns, figsize=size, layout="constrained")[1]))
+_MOST_POINTS, _MOST_PIXELS_A_SIDE, _MOST_TYPES = 100_000, 2000, 11
+_SEPARATE_RINGS_UP_TO = 20
+# A hole that is thinner than this share of the map is a gap between digitised neighbours.
+_SLIVER = 2e-5
+_RESIDUAL_REACH = 3.0
 
 
-def _planar(window: Window) -> Any:
+def _frame(window: Window) -> Frame:
     if window.dimension != 2:
         raise InputError(f"Plots need two dimensions, and this window has {window.dimension}.")
-    return window
-
-
-def _literal(text: object) -> str:
-    """Users' text, in which matplotlib must not read mathematics."""
-    return str(text).replace("$", r"\$")
+    return Frame(window.lower, window.upper, window.units, window.crs)
 
 
 @draw.register
 def _window(window: Window, ax: Any = None, **style: Any) -> Any:
-    rings = rings_of(_planar(window).shape)
-    ax = _axes(ax, window.upper - window.lower)[0]
-    for ring in rings:
-        ax.plot(*np.vstack([ring, ring[:1]]).T, **{"color": "black", "linewidth": 0.8} | style)
-    ax.set_aspect("equal")
-    if window.units:
-        ax.set_xlabel(_literal(window.units))
+    frame = _frame(window)
+    ax, least = panels(ax, 1, frame.shape)[0], _SLIVER * (frame.upper - frame.lower).max()
+    lines = shapely.get_rings(shapely.get_parts(window.shape))
+    is_hole = ~shapely.is_ccw(lines)
+    is_sliver = is_hole & (shapely.area(shapely.polygons(lines)) < least * shapely.length(lines))
+    vertices, ring = shapely.get_coordinates(lines[~is_sliver], return_index=True)
+    starts = np.flatnonzero(np.diff(ring)) + 1
+    few = len(starts) < _SEPARATE_RINGS_UP_TO
+    for line in (
+        np.split(vertices, starts) if few else [np.insert(vertices, starts, np.nan, axis=0)]
+    ):
+        ax.plot(*line.T, **{"color": "black", "linewidth": 0.8 if few else 0.4} | style)
+    frame.label(ax)
     return ax.figure
+
+
+def _points(ax: Axes, coords: np.ndarray, style: dict[str, Any]) -> None:
+    """Where points coincide, the dot's area grows with their number."""
+    places, first, counts = np.unique(coords @ [1, 1j], return_index=True, return_counts=True)
+    order = np.argsort(first)
+    size = float(np.clip(2500 / max(len(places), 1), 0.15, 12))
+    plain: dict[str, Any] = {"s": size, "color": "black", "linewidths": 0}
+    if counts.max(initial=0) > 1:
+        plain |= {"s": np.minimum(size * counts[order] / counts.mean() ** 0.5, 150), "alpha": 0.55}
+        ax.annotate(
+            f"dot area: 1 to {counts.max()} points", (0.01, 0.01), xycoords="axes fraction", size=7
+        )
+    ax.scatter(*coords[first[order]].T, **plain | style)
+
+
+def _shown(pattern: PointPattern) -> np.ndarray:
+    stride = len(pattern) // _MOST_POINTS + 1
+    return np.concatenate(pattern.blocks.map(lambda points: points[::stride].copy()).collect())
 
 
 @draw.register
 def _pattern(pattern: PointPattern, ax: Any = None, **style: Any) -> Any:
-    ax = _axes(ax, _planar(pattern.window).upper - pattern.window.lower)[0]
-    stride = len(pattern) // _MOST_POINTS + 1
-    shown = np.concatenate(pattern.blocks.map(lambda points: points[::stride].copy()).collect())
-    size = float(np.clip(4000 / max(len(shown), 1), 0.2, 12))
-    ax.scatter(*shown.T, **{"s": size, "color": "black", "linewidths": 0} | style)
+    ax = panels(ax, 1, _frame(pattern.window).shape)[0]
+    _points(ax, _shown(pattern), style)
     return _window(pattern.window, ax)
+
+
+def image(ax: Axes, raster: Raster, style: dict[str, Any], factor: float = 1.0) -> Any:
+    stride = max(raster.shape) // _MOST_PIXELS_A_SIDE + 1
+    values = np.asarray(raster.values[::stride, ::stride], np.float64) * factor
+    values = values[
+        :: -1 if raster.y[0] > raster.y[-1] else 1, :: -1 if raster.x[0] > raster.x[-1] else 1
+    ]
+    return ax.imshow(values, origin="lower", extent=raster.extent, interpolation="nearest", **style)
+
+
+def _legend(ax: Axes, drawn: Any, levels: tuple[str, ...] | None) -> None:
+    bar = colour_bar(ax, drawn)
+    if levels:
+        bar.set_ticks(range(len(levels)), labels=[literal(level) for level in levels])
 
 
 @draw.register
 def _raster(raster: Raster, ax: Any = None, **style: Any) -> Any:
-    xmin, xmax, ymin, ymax = raster.extent
-    ax = _axes(ax, (xmax - xmin, ymax - ymin))[0]
-    stride = max(raster.shape) // _MOST_PIXELS_A_SIDE + 1
-    values = np.asarray(raster.values[::stride, ::stride], np.float64)
-    values = values[
-        :: -1 if raster.y[0] > raster.y[-1] else 1, :: -1 if raster.x[0] > raster.x[-1] else 1
-    ]
-    levels = ("false", "true") if raster.kind == "logical" else raster.levels
-    if levels:
-        colours = require("matplotlib", "Plotting", "plot").colormaps["turbo"](
-            np.linspace(0.1, 0.9, len(levels))
-        )
-        listed = require("matplotlib.colors", "Plotting", "plot").ListedColormap(colours)
-        style = {"cmap": listed, "vmin": -0.5, "vmax": len(levels) - 0.5} | style
-    image = ax.imshow(
-        values, origin="lower", extent=raster.extent, interpolation="nearest", **style
+    corners = np.reshape(raster.extent, (2, 2)).T
+    frame = Frame(corners[0], corners[1], raster.units, raster.crs)
+    ax, levels = (
+        panels(ax, 1, frame.shape)[0],
+        ("false", "true") if raster.kind == "logical" else raster.levels,
     )
-    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.03, 1)))
-    if levels:
-        bar.set_ticks(range(len(levels)), labels=[_literal(level) for level in levels])
+    _legend(ax, image(ax, raster, (class_style(levels) if levels else {}) | style), levels)
+    frame.label(ax)
     return ax.figure
 
 
 @draw.register
+def _zones(zones: Zones, ax: Any = None, **style: Any) -> Any:
+    corners = shapely.total_bounds(zones.shapes).reshape(2, 2)
+    frame = Frame(corners[0], corners[1], None, zones.crs)
+    ax, path = panels(ax, 1, frame.shape)[0], require("matplotlib.path", "Plotting", "plot").Path
+    outlines = [
+        path.make_compound_path(
+            *(path(np.vstack([ring, ring[:1]]), closed=True) for ring in rings_of(shape))
+        )
+        for shape in zones.shapes
+    ]
+    style = (
+        {"edgecolor": "white", "linewidth": 0.3}
+        | (class_style(zones.levels) if zones.levels else {})
+        | style
+    )
+    limits = style.pop("vmin", None), style.pop("vmax", None)
+    drawn = require("matplotlib.collections", "Plotting", "plot").PathCollection(outlines, **style)
+    drawn.set(array=zones.values, clim=limits, transform=ax.transData)
+    _legend(ax, ax.add_collection(drawn), zones.levels)
+    _finish(ax, frame)
+    return ax.figure
+
+
+def _finish(ax: Axes, frame: Frame) -> None:
+    ax.set(xlim=(frame.lower[0], frame.upper[0]), ylim=(frame.lower[1], frame.upper[1]))
+    frame.label(ax)
+
+
+def _frame_of(model: FittedModel) -> Frame:
+    domain = model.problem.domain
+    return _frame(domain.window)._replace(
+        lower=domain.lower, upper=domain.upper, crs=domain.covariates.crs
+    )
+
+
+def residual_panel(ax: Axes, model: FittedModel) -> None:
+    """Standardised, and cut off at a quantile, so that one hot spot cannot wash out the rest."""
+    smoothed = residual_map(model, standardised=True)
+    reach = max(_RESIDUAL_REACH, float(np.nanquantile(np.abs(smoothed.values), 0.9)))
+    drawn = image(ax, smoothed, {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach})
+    colour_bar(ax, drawn, "observed less fitted, in Poisson deviations", "both")
+    _window(model.problem.domain.window, ax)
+    ax.set_title("Smoothed residuals")
+    _finish(ax, _frame_of(model))
+
+
+@draw.register
 def _fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
-    window = _planar(fit.pattern.window)
-    intensity = fit.predict()
-    top, *rest = _axes(ax, window.upper - window.lower, panels=2)
-    high = np.nanquantile(intensity.values[:: intensity.shape[0] // 500 + 1], 0.995)
-    _raster(intensity, top, **{"cmap": "YlGn", "vmin": 0, "vmax": high} | style)
-    _pattern(fit.pattern, top)
-    top.set_title("Fitted intensity and points")
-    for other in rest[:1]:
-        smoothed = _smoothed_residuals(fit)
-        reach = np.nanmax(np.abs(smoothed.values))
-        _raster(smoothed, other, cmap="RdBu_r", vmin=-reach, vmax=reach)
-        _window(window, other)
-        other.set_title("Smoothed residuals: observed less fitted")
-    for panel in (top, *rest[:1]):
-        panel.set(xlim=(window.lower[0], window.upper[0]), ylim=(window.lower[1], window.upper[1]))
-    return top.figure
-
-
-def _smoothed_residuals(fit: Fit) -> Raster:
-    return residual_map(fit.model)
+    frame, types = _frame_of(fit.model), fit.model.problem.design.types
+    rasters = (
+        [] if fit.model.problem.background else Surface.fitted(fit.model).rasters()[:_MOST_TYPES]
+    )
+    axes = panels(ax, len(rasters) + 1, frame.shape)
+    for kind, (panel, intensity) in enumerate(zip(axes, rasters, strict=False)):
+        high = float(np.nanquantile(intensity.values, 0.995))
+        factor, unit = frame.intensity_unit(high)
+        drawn = image(
+            panel, intensity, {"cmap": "YlGn", "vmin": 0, "vmax": high * factor} | style, factor
+        )
+        colour_bar(panel, drawn, unit, "max")
+        if types and fit.pattern.marks is not None:
+            own = pd.Categorical(fit.pattern.marks[types.column]).codes == kind
+            _points(panel, fit.pattern.coords[own][:_MOST_POINTS], {})
+        else:
+            _points(panel, _shown(fit.pattern), {})
+        _window(fit.pattern.window, panel)
+        panel.set_title(literal(types.levels[kind]) if types else "Fitted intensity and points")
+        _finish(panel, frame)
+    for panel in axes[len(rasters) : len(rasters) + 1]:
+        residual_panel(panel, fit.model)
+    return axes[0].figure

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import time
+
 import pandas as pd
 
 from pyvare import options
 from pyvare.errors import InputError
-from pyvare.inference import difference
+from pyvare.inference import choice, difference
 from pyvare.inference.covariance import KINDS
+from pyvare.results.choice import anova_of, in_sequence
 from pyvare.results.fit import Fit
 from pyvare.results.report import Report
 from pyvare.results.summary import short_name
@@ -19,6 +22,21 @@ def compare(*fits: Fit, kind: str = "poisson") -> Report:
     The "z" columns give each difference in units of its own standard error, which allows for the
     fits' sharing their points. A large z between a derivative test and the likelihood says that
     the model is wrong or incomplete, or with kind="poisson" that the points are clustered.
+
+    Parameters
+    ----------
+    *fits : Fit
+    kind : {"poisson", "cluster"}
+
+    Returns
+    -------
+    Report
+
+    Examples
+    --------
+    >>> given = trees, "elev", {"elev": elev}
+    >>> list(compare(pyvare.vare(*given, test="div"), pyvare.mcle(*given)).table)
+    ['div', 'se div', 'mcle', 'se mcle', 'z div']
     """
     options.choice("kind", kind, KINDS)
     if len(fits) < 2 or not all(isinstance(fit, Fit) for fit in fits):
@@ -63,3 +81,63 @@ def _same_model(first: Fit, second: Fit) -> bool:
     has_same_terms = one.problem.design.nodes == other.problem.design.nodes
     has_same_names = one.coefficients.columns.names == other.coefficients.columns.names
     return has_same_terms and has_same_names and difference.same_points(one, other)
+
+
+def anova(*fits: Fit, kind: str | None = None) -> Report:
+    """Tests of nested models, each against the one before it.
+
+    Parameters
+    ----------
+    *fits : Fit
+        Fits to the same points and domain. The terms of a single fit are added one by one.
+    kind : {"poisson", "cluster"}, optional
+        The Poisson kind uses the deviance. The cluster kind, and any estimator that maximises no
+        likelihood, use Wald's test.
+
+    Returns
+    -------
+    Report
+        Its table has `statistic`, `df` and `p_value`.
+
+    Examples
+    --------
+    >>> fit = pyvare.vare(trees, "elev", {"elev": elev})
+    >>> bool(anova(fit.update("1"), fit, kind="cluster").table["p_value"].iloc[1] < 0.001)
+    True
+    """
+    if not fits or not all(isinstance(fit, Fit) for fit in fits):
+        raise InputError("anova needs fits, as in anova(small, large).")
+    models = [fit.model for fit in fits] if len(fits) > 1 else in_sequence(fits[0].model)
+    return anova_of(models, fits[-1].model.kind(kind))
+
+
+def step(fit: Fit, *, kind: str = "poisson", scope: str | None = None) -> Fit:
+    """The fit at which stepwise AIC ends. An interaction is never kept without its margins.
+
+    Parameters
+    ----------
+    fit : Fit
+    kind : {"poisson", "cluster"}
+        As in `Fit.aic`.
+    scope : str, optional
+        The largest model, in which `.` is that of the fit. Without it, terms are only dropped.
+
+    Returns
+    -------
+    Fit
+        Its summary lists the steps.
+
+    Examples
+    --------
+    >>> step(pyvare.vare(trees, "elev + x", {"elev": elev})).formula
+    'elev'
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"fit must be a Fit, not {type(fit).__name__}.")
+    start = time.perf_counter()
+    best, steps = choice.stepwise(fit.model, fit.model.kind(kind), scope)
+    if not steps:
+        return fit
+    best = choice.refit(best, best.problem.request.formula)
+    best.estimate.notes.append(f"Stepwise AIC: {', '.join(steps)}. The errors ignore this choice.")
+    return Fit(best, time.perf_counter() - start)

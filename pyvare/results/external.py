@@ -12,6 +12,7 @@ import pandas as pd
 
 from pyvare.compute.places import joined
 from pyvare.data.pattern import PointPattern, as_pattern
+from pyvare.data.projection import advice_for
 from pyvare.data.window import Window
 from pyvare.errors import DuplicatePointsWarning, InputError
 from pyvare.estimators import methods
@@ -44,6 +45,12 @@ class ExternalModel:
         self._problem = Problem(
             as_pattern(pattern), Request(formula, as_subset(subset)), data, missing
         )
+        if self._problem.domain.on_globe:
+            raise InputError(
+                "spatstat takes degrees as planar, which would give false areas. Project the "
+                f"layers with to_crs={advice_for(self._problem.domain.window)!r} or --to-crs, or "
+                "use pyvare.mcle."
+            )
         self._blank = basis_of(self._problem).blank
         if self._blank.references:
             raise InputError(

@@ -1,43 +1,68 @@
-"""The result of every estimator."""
+"""The result of every estimator. Each method hands its job on to a function."""
 
 from __future__ import annotations
 
-import functools
+import time
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from pyvare import options
+from pyvare.compute.memo import Memo
 from pyvare.data import storage
-from pyvare.data.hooks import Drawable, adapt
-from pyvare.data.pattern import PointPattern
+from pyvare.data.hooks import Drawable
+from pyvare.data.pattern import PointPattern, as_window
 from pyvare.data.raster import Raster
-from pyvare.inference.covariance import quantile
+from pyvare.formula import editing
+from pyvare.inference import choice, performance
+from pyvare.inference.covariance import KINDS
 from pyvare.inference.fitted import FittedModel
+from pyvare.inference.prediction import expected_count
 from pyvare.options import Seed
-from pyvare.results import stored, summary
+from pyvare.results import diagnosis, prediction, stored, summary, tables
+from pyvare.results.choice import drop1_of, validation_of
+from pyvare.results.clustering import Clustering, ClusterSimulator, clustering_of
+from pyvare.results.diagnosis import Diagnosis
+from pyvare.results.effect import Effect, effect_of
 from pyvare.results.report import Report
+from pyvare.results.residual_map import residual_map
 from pyvare.results.simulator import Simulator
-from pyvare.results.surface import Surface
+from pyvare.text import printable
 
 
 class Fit(Drawable):
-    """A fitted intensity exp(intercept + θ·z + offset), from `vare`, `mcle` or `r_bridge.ppm`.
+    """A fitted intensity exp(intercept + θ·z + offset), from `vare`, `mcle`, `quasi` or spatstat.
 
-    `seconds` is the time taken to find the slopes, and `r` is the R object of a fit made in R.
-    In the methods for errors, `kind` is "poisson" or "cluster". `bandwidth` is the standard
-    deviation of the Gaussian kernel within which the cluster errors let points be correlated;
-    by default it is chosen from the data.
+    Wherever a method takes `kind`, it is "poisson" for the errors of a Poisson process, or
+    "cluster" for errors that allow for clustering. The default is "poisson", except after `quasi`.
+    With a `bandwidth`, cluster errors come from the residuals within a Gaussian kernel of that
+    standard deviation, in place of a fitted pair correlation.
+
+    Attributes
+    ----------
+    seconds : float
+        The time that the estimator took.
+    r : object
+        The R object of a fit that spatstat made.
+
+    Examples
+    --------
+    >>> fit = pyvare.vare(trees, "elev + x", {"elev": elev})
+    >>> fit.coef().round(1).to_dict()
+    {'(Intercept)': 7.0, 'elev': 1.0, 'x': 0.0}
+    >>> fit.drop1().table["p_value"].lt(0.05).to_dict()
+    {'elev': True, 'x': False}
     """
 
     def __init__(self, model: FittedModel, seconds: float, r: Any = None) -> None:
         self.model, self.seconds, self.r = model, seconds, r
+        self._memo = Memo(4)
 
     @property
     def method(self) -> str:
-        """One of "vare", "mcle", "ppm" and "kppm"."""
+        """One of "vare", "mcle", "quasi", "ppm" and "kppm"."""
         return self.model.estimate.method
 
     @property
@@ -47,10 +72,12 @@ class Fit(Drawable):
 
     @property
     def formula(self) -> str:
+        """The right-hand side, as text."""
         return self.model.problem.request.formula
 
     @property
     def pattern(self) -> PointPattern:
+        """The points, in the CRS of the fit."""
         return self.model.problem.pattern
 
     @property
@@ -63,61 +90,157 @@ class Fit(Drawable):
         return pd.Series(slopes.copy(), columns.slope_labels.view(), copy=False)
 
     def coef(self) -> pd.Series:
-        """The intercept, then the slopes."""
+        """The intercept, then the slopes. A term that was left out is NaN."""
         return pd.Series(self.model.coefficients.values.copy(), self._labels, copy=False)
 
-    def vcov(self, kind: str = "poisson", *, bandwidth: float | None = None) -> pd.DataFrame:
+    def vcov(self, kind: str | None = None, *, bandwidth: float | None = None) -> pd.DataFrame:
         """The covariance matrix of `coef()`."""
         matrix = self.model.covariance(kind, bandwidth).matrix
         return pd.DataFrame(matrix, self._labels, self._labels, copy=True)
 
-    def se(self, kind: str = "poisson", *, bandwidth: float | None = None) -> pd.Series:
+    def se(self, kind: str | None = None, *, bandwidth: float | None = None) -> pd.Series:
         """The standard errors of `coef()`."""
-        return pd.Series(
-            np.sqrt(self.model.covariance(kind, bandwidth).matrix.diagonal()), self._labels
-        )
+        variances = self.model.covariance(kind, bandwidth).matrix.diagonal()
+        return pd.Series(np.sqrt(variances), self._labels, copy=False)
 
     def confint(
-        self, level: float = 0.95, kind: str = "poisson", *, bandwidth: float | None = None
+        self, level: float = 0.95, kind: str | None = None, *, bandwidth: float | None = None
     ) -> pd.DataFrame:
         """Confidence limits, "lower" and "upper". Those of kind "cluster" use Student's t."""
-        reach = quantile(level, self.model.covariance(kind, bandwidth).freedom)
-        reach = reach * self.se(kind, bandwidth=bandwidth)
-        return pd.DataFrame({"lower": self.coef() - reach, "upper": self.coef() + reach})
+        return self.tidy(kind, level=level, bandwidth=bandwidth)[["lower", "upper"]]
 
     def tidy(
-        self, kind: str = "poisson", *, level: float = 0.95, bandwidth: float | None = None
+        self, kind: str | None = None, *, level: float = 0.95, bandwidth: float | None = None
     ) -> pd.DataFrame:
         """A row for each coefficient: estimate, se, statistic, p_value, lower, upper and df."""
-        table = pd.DataFrame({"estimate": self.coef(), "se": self.se(kind, bandwidth=bandwidth)})
-        table["statistic"] = table["estimate"] / table["se"]
-        freedom, tail = self.model.covariance(kind, bandwidth).freedom, -table["statistic"].abs()
-        table["p_value"] = 2 * (
-            special.ndtr(tail) if freedom is None else special.stdtr(freedom, tail)
-        )
-        limits = self.confint(level, kind, bandwidth=bandwidth)
-        return table.join(limits).assign(df=np.inf if freedom is None else freedom)
+        return tables.tidy(self.model, kind, level, bandwidth)
 
     def summary(self, *, bandwidth: float | None = None) -> Report:
         """Coefficients with both kinds of error, and what was chosen, dropped or is doubtful."""
         return summary.summarise(self.model, bandwidth)
 
-    def predict(self, where: Any = None) -> Any:
-        """The intensity: a Raster (on the pixels of a Raster `where`), or an array at points."""
-        where = None if where is None else adapt(where)
-        surface = Surface.fitted(self.model)
-        if where is None or isinstance(where, Raster):
-            return surface.as_raster(where)
-        return surface.at(where)
+    def update(self, formula: str, data: Mapping[str, object] | None = None) -> Fit:
+        """Fit another formula, in which `.` is this one, with the same options.
 
-    def simulate(self, seed: Seed = None) -> PointPattern:
-        """A Poisson pattern with the fitted intensity."""
-        self.model.ready("The intensity")
-        return self._simulator.poisson(options.generator(seed))
+        `data` adds covariates. The types stay, and so does the domain: a covariate with gaps still
+        limits it when it is dropped, so that the fits can be compared.
+        """
+        start, text = (
+            time.perf_counter(),
+            editing.updated(self.model.problem.design.formula, formula),
+        )
+        return Fit(choice.refit(self.model, text, data), time.perf_counter() - start)
+
+    def loglik(self) -> float:
+        """The Poisson log-likelihood Σ log ρ − ∫ρ, as in spatstat."""
+        return performance.loglik(self.model)
+
+    def aic(self, kind: str = "poisson") -> float:
+        """Akaike's criterion. Of kind "cluster", it counts the trace of the sandwich as its
+        terms."""
+        return choice.aic(self.model, self.model.kind(kind))
+
+    def drop1(self, kind: str | None = None) -> Report:
+        """A test of each term that is no margin of another: statistic, df, p_value and aic."""
+        return drop1_of(self.model, self.model.kind(kind))
+
+    def predict(
+        self,
+        where: Any = None,
+        *,
+        data: Any = None,
+        what: str = "intensity",
+        kind: str | None = None,
+        level: float | None = None,
+    ) -> Any:
+        """The fitted intensity, or its error or limits.
+
+        Parameters
+        ----------
+        where : optional
+            A Raster, whose pixels are used; a window, which may be a new region; or places, as an
+            array, a table or a point layer. By default, a map of the fit's domain.
+        data : dict or DataFrame, optional
+            New values of some covariates, such as a future climate. Knots and scales stay.
+        what : str
+            "intensity", "se", "lower", "upper", or for a multitype model "probability".
+        kind, level : optional
+            The kind of error, and the level of the limits (0.95).
+
+        Returns
+        -------
+        Raster or ndarray
+            For a multitype model, a dict of rasters or a DataFrame, by type.
+        """
+        return prediction.predict(self.model, where, data, what, kind, level)
+
+    def count(self, region: Any = None, *, kind: str | None = None, level: float = 0.95) -> Any:
+        """The expected number of points in the domain's part of a region, with se, lower and upper.
+
+        It is a Series, or for a multitype model a DataFrame with a row for each type.
+        """
+        table = expected_count(
+            self.model, None if region is None else as_window(region), kind, level
+        )
+        types = self.model.problem.design.types
+        return table.set_axis(list(types.levels)) if types else table.iloc[0].rename("count")
+
+    def effect(
+        self,
+        name: str,
+        *,
+        held: Mapping[str, object] | None = None,
+        kind: str | None = None,
+        level: float = 0.95,
+    ) -> Effect:
+        """The intensity against one covariate, with a band. It can be plotted.
+
+        The others are at their mean or commonest level over the domain, or as `held` gives them.
+        """
+        return effect_of(self.model, name, held, kind, level)
+
+    def residuals(self, *, bandwidth: float | None = None) -> Raster:
+        """Observed less fitted intensity, smoothed by a Gaussian kernel."""
+        return residual_map(
+            self.model, None if bandwidth is None else options.length("bandwidth", bandwidth)
+        )
+
+    def diagnose(self, kind: str | None = None) -> Diagnosis:
+        """Residuals against each covariate and coordinate, with findings. It can be plotted."""
+        return diagnosis.diagnose(self.model, self.model.kind(kind))
+
+    def auc(self) -> float:
+        """The chance that a point has a higher intensity than a place drawn evenly."""
+        return performance.auc(self.model.ready("The AUC"), self.model.coefficients.intensity)
+
+    def validate(self, folds: int = 5) -> Report:
+        """The log-likelihood and the AUC of spatial blocks that are held out in turn."""
+        return validation_of(self.model, folds)
+
+    def clustering(self, *, rmax: float | None = None) -> Clustering:
+        """The K function and pair correlation up to `rmax`, with Thomas and LGCP models of them."""
+        return clustering_of(self.model, rmax)
+
+    def simulate(
+        self, seed: Seed = None, *, kind: str = "poisson", clusters: str | None = None
+    ) -> PointPattern:
+        """A pattern with the fitted intensity: Poisson, or of kind "cluster" from `clustering()`.
+
+        `clusters` is "Thomas" or "LGCP"; by default the one that fits better.
+        """
+        model, random = self.model, options.generator(seed)
+        model.ready("The intensity")
+        if options.choice("kind", kind, KINDS) == "poisson":
+            options.refuse_unused("with kind='poisson'", clusters=clusters)
+            return self._memo.get(kind, lambda: Simulator.fitted(model)).poisson(random)
+        simulator = self._memo.get(
+            (kind, str(clusters)), lambda: ClusterSimulator(model, self.clustering(), clusters)
+        )
+        return simulator.draw(random)
 
     def __repr__(self) -> str:
         slopes = ", ".join(f"{name}={value:.6g}" for name, value in self.theta.items())
-        return f"Fit({summary.short_name(self.model.estimate)}: {slopes or 'no slopes'})"
+        return printable(f"Fit({summary.short_name(self.model.estimate)}: {slopes or 'no slopes'})")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return stored.reduce_fit(self.model, self.seconds)
@@ -125,10 +248,6 @@ class Fit(Drawable):
     @property
     def _labels(self) -> pd.Index:
         return self.model.coefficients.columns.labels.view()
-
-    @functools.cached_property
-    def _simulator(self) -> Simulator:
-        return Simulator.fitted(self.model)
 
 
 storage.register("Fit", lambda seconds, **parts: Fit(stored.restored(**parts), seconds))

@@ -9,6 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from pyvare.text import printable
+
 _WIDTH = 96
 
 
@@ -23,7 +25,10 @@ class Report:
     warnings: list[str] = field(default_factory=list)
 
     def _cells(self) -> pd.DataFrame:
-        return self.table.map(_shown)
+        return self._shown().map(_as_text)
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table
 
     def _remarks(self) -> list[tuple[str, str]]:
         return [("Note", note) for note in self.notes] + [("Warning", w) for w in self.warnings]
@@ -38,11 +43,12 @@ class Report:
             for kind, text in self._remarks()
         ]
         lines = "\n".join([self.title, *facts, "", table, "", *remarks]).rstrip().splitlines()
-        return "\n".join(line.rstrip() for line in lines)
+        return printable("\n".join(line.rstrip() for line in lines))
 
     def _repr_html_(self) -> str:
         def paragraph(label: str, text: str) -> str:
-            return f"<div><b>{html.escape(label)}:</b> {html.escape(text)}</div>"
+            style = ' class="warning"' if label == "Warning" else ""
+            return f"<div{style}><b>{html.escape(label)}:</b> {html.escape(text)}</div>"
 
         with pd.option_context("display.max_colwidth", None):
             table = self._cells().to_html(escape=True, index_names=False)
@@ -52,7 +58,7 @@ class Report:
         return '<div class="pyvare">\n' + "\n".join(parts) + "\n</div>"
 
 
-def _shown(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, float):
         return "" if value != value else f"{value:.5g}"
     return str(value)

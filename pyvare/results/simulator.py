@@ -53,6 +53,10 @@ class Simulator:
     @classmethod
     def fitted(cls, model: FittedModel, bins: Bins | None = None) -> Simulator:
         problem = model.ready("The intensity")
+        if problem.background is not None:
+            raise InputError(
+                "A fit on a background knows its covariates at too few places to simulate."
+            )
         return cls(problem.domain, problem.design, model.coefficients.intensity.values, bins)
 
     @classmethod

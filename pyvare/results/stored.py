@@ -8,6 +8,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pyvare.data import storage
 from pyvare.data.pattern import PointPattern
@@ -15,12 +16,12 @@ from pyvare.data.raster import Raster
 from pyvare.data.window import Window
 from pyvare.errors import InputError, PyvareWarning
 from pyvare.estimators import methods
+from pyvare.estimators.background import Background
 from pyvare.estimators.estimate import Estimate
 from pyvare.estimators.problem import Problem
 from pyvare.estimators.setting import Request
 from pyvare.inference.covariance import Covariance
 from pyvare.inference.fitted import FittedModel
-from pyvare.integration.domain import SUBSET
 from pyvare.model.covariates import Covariate
 from pyvare.model.design import Coefficients
 from pyvare.model.functions import Opaque
@@ -35,7 +36,7 @@ def reduce_fit(model: FittedModel, seconds: float) -> tuple[Any, ...]:
     if not problem.request.penalised:
         kinds.add("poisson")
     covariances = {kind: model.covariance(kind)._replace(standard=None) for kind in sorted(kinds)}
-    given = {k: item for k, item in problem.domain.covariates.given.items() if k != SUBSET}
+    given = {k: item for k, item in problem.domain.covariates.given.items() if k in problem.data}
     return storage.stored(
         "Fit",
         2,
@@ -53,11 +54,18 @@ def reduce_fit(model: FittedModel, seconds: float) -> tuple[Any, ...]:
         doubts=problem.doubts,
         subset=problem.request.subset,
         keep_gaps=problem.request.keep_gaps,
+        also=problem.request.also,
+        background=problem.background and _used_part(problem.background, problem),
         learned=problem.design.learned,
         is_empty=coefficients.is_empty,
         references=coefficients.references,
         probes={name: item.probes for name, item in given.items() if isinstance(item, Opaque)},
     )
+
+
+def _used_part(background: Background, problem: Problem) -> tuple[np.ndarray, pd.DataFrame]:
+    names = [name for name in background.table if name in problem.domain.covariates.given]
+    return background.coords, background.table[names]
 
 
 def _portable(covariate: Covariate) -> object:
@@ -88,6 +96,8 @@ def restored(
     mean: object = None,
     subset: Window | str | None = None,
     keep_gaps: bool | None = None,
+    also: tuple[str, ...] = (),
+    background: tuple[np.ndarray, pd.DataFrame] | None = None,
     learned: Learned | None = None,
     is_empty: np.ndarray | None = None,
     references: dict[int, int] | None = None,
@@ -99,7 +109,7 @@ def restored(
     """
     test = options.get("test")
     extras = tuple(test) if isinstance(test, list) else ()
-    request = Request(formula, subset, extras, bool(keep_gaps), "penalty" in options)
+    request = Request(formula, subset, extras, bool(keep_gaps), "penalty" in options, also)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PyvareWarning)
         if learned is None:
@@ -107,7 +117,13 @@ def restored(
         if learned is None and options.get("derivatives") == "stencil":
             problem = methods.variational_problem(pattern, request, data, test, "stencil", "remove")
         else:
-            problem = Problem(pattern, request, data, learned=learned)
+            problem = Problem(
+                pattern,
+                request,
+                data,
+                learned=learned,
+                background=background and Background(*background),
+            )
     problem.doubts = list(doubts)
     for name, then in (probes or {}).items():
         if isinstance(item := problem.domain.covariates.given[name], Opaque):

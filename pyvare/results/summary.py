@@ -7,17 +7,20 @@ from pyvare.errors import EstimationError, listing
 from pyvare.estimators import methods
 from pyvare.estimators.estimate import Estimate
 from pyvare.estimators.problem import Problem
+from pyvare.estimators.quasi.estimator import correction
 from pyvare.inference import difference
 from pyvare.inference.cluster import FEW_PATCHES
-from pyvare.inference.covariance import quantile
+from pyvare.inference.covariance import of_coefficients, quantile
 from pyvare.inference.fitted import FittedModel
 from pyvare.model.types import is_categorical
 from pyvare.results.report import Report
 
-_CLUSTERED_FROM = 1.5
+_CLUSTERED_FROM, _MUCH_NARROWER = 1.5, 0.75
+_FEW_FREEDOM, _MOST_TERMS_FOR_QUASI = 8, 30
 _TITLES = {
     "vare": "Variational estimator (VARE)",
     "mcle": "Maximum composite likelihood (MCLE)",
+    "quasi": "Quasi-likelihood, for clustered points",
     "ppm": "Maximum composite likelihood, by spatstat's ppm()",
     "kppm": "Cluster process, by spatstat's kppm()",
 }
@@ -68,21 +71,48 @@ def _add_errors(report: Report, model: FittedModel, bandwidth: float | None) -> 
             report.notes.append(
                 f"The cluster errors use a kernel of bandwidth {cluster.bandwidth:.3g}."
             )
-        if cluster.freedom is not None and (few := cluster.freedom < FEW_PATCHES).any():
+        is_modelled = cluster.bandwidth is None and cluster.freedom is not None
+        fewest = _FEW_FREEDOM if is_modelled else FEW_PATCHES
+        if cluster.freedom is not None and (few := cluster.freedom < fewest).any():
             report.notes.append(
                 f"The cluster errors of {listing(table.index[few])} rest on fewer than "
-                f"{FEW_PATCHES} independent patches. Take them as lower limits."
+                f"{fewest} independent patches. Take them as lower limits."
             )
-        if (ratio := (table["se (cluster)"] / table["se (poisson)"]).max()) > _CLUSTERED_FROM:
+        elif is_modelled and model.correlation.weights[-1]:
+            report.notes.append(
+                "The clusters may be as wide as the window. Take the cluster errors as lower "
+                "limits."
+            )
+        if model.estimate.method == "quasi":
+            kind, used = "cluster", cluster
+        elif (ratio := (table["se (cluster)"] / table["se (poisson)"]).max()) > _CLUSTERED_FROM:
             kind, used = "cluster", cluster
             report.warnings.append(
                 "The points are clustered, or a covariate is missing: the cluster errors are up to "
                 f"{ratio:.1f} times the Poisson ones. Use kind='cluster'."
             )
+            report.notes += _gain_from_quasi(model) if is_modelled else []
     reach = quantile(0.95, used.freedom) * table[f"se ({kind})"]
     table["lower"], table["upper"] = table["estimate"] - reach, table["estimate"] + reach
     report.facts["Intervals"] = f"95%, of kind {kind!r}"
     return kind
+
+
+def _gain_from_quasi(model: FittedModel) -> list[str]:
+    solution, residuals, (scales, weights, _) = model.solution, model.residuals, model.correlation
+    if solution.basis.size > _MOST_TERMS_FOR_QUASI:
+        return []
+    mass, terms = residuals.mass.sum(axis=0), residuals.terms.sum(axis=0)
+    smooth = correction(residuals.smoother.mixture(weights, scales), mass, terms)
+    best = of_coefficients(solution.basis, np.linalg.pinv(solution.information - smooth @ terms.T))
+    ratios = np.sqrt(np.abs(best.diagonal() / model.covariance("cluster").matrix.diagonal()))
+    if not np.nanmin(ratios) < _MUCH_NARROWER:
+        return []
+    name = solution.coefficients.columns.names[np.nanargmin(ratios)]
+    return [
+        f"pyvare.quasi (--method quasi) could narrow the interval of {name!r} by up to "
+        f"{1 - np.nanmin(ratios):.0%}."
+    ]
 
 
 def _set_beside_likelihood(report: Report, model: FittedModel, kind: str) -> None:

@@ -10,9 +10,10 @@ import pandas as pd
 from pyvare.compute import engine
 from pyvare.compute.places import Places
 from pyvare.compute.progress import Job
-from pyvare.data.arrays import numbers
-from pyvare.data.pattern import PointPattern
+from pyvare.data.globe import within_longitudes
+from pyvare.data.locations import as_coordinates
 from pyvare.data.raster import Raster
+from pyvare.data.reference import needs_projecting
 from pyvare.errors import InputError, MissingDataWarning, warn
 from pyvare.inference.fitted import FittedModel
 from pyvare.integration import maps
@@ -29,6 +30,10 @@ class Surface(NamedTuple):
     @classmethod
     def fitted(cls, model: FittedModel) -> Surface:
         problem, intensity = model.ready("The intensity"), model.coefficients.intensity
+        if problem.background is not None:
+            raise InputError(
+                "A fit on a background has no map of its own. Use predict(data=rasters)."
+            )
         reader = problem.design.reader(None, engine.use_compiled(0), lenient=True)
 
         def values(places: Places) -> np.ndarray:
@@ -41,12 +46,9 @@ class Surface(NamedTuple):
         return len(self.types) if self.types else 1
 
     def at(self, where: object) -> np.ndarray | pd.DataFrame:
-        dimension = self.domain.dimension
-        points = numbers("where", where.coords if isinstance(where, PointPattern) else where)
-        if points.ndim == 1 and (dimension == 1 or len(points) == dimension):
-            points = points.reshape(-1, dimension)
-        if points.shape[1:] != (dimension,):
-            raise InputError(f"where has shape {points.shape}, but must be (m, {dimension}).")
+        domain, crs = self.domain, self.domain.covariates.crs
+        points = as_coordinates("where", where, domain.dimension, crs)
+        points = within_longitudes(points, crs, domain.lower, domain.upper)
         values = maps.at_points(self.domain, self.values, self.rows, points)
         if outside := int(np.isnan(values[0]).sum()):
             warn(f"{outside} points lie outside the fit's window and get NaN.", MissingDataWarning)
@@ -64,6 +66,8 @@ class Surface(NamedTuple):
                 f"A raster has two dimensions and this fit has {domain.dimension}. "
                 "Give the points at which to predict."
             )
+        if like is not None and needs_projecting(like.crs, covariates.crs):
+            raise InputError("where is a raster in another CRS than the fit. Read it with to_crs=.")
         axes = maps.own_grid(domain) if like is None else like.axes
         x, y = (axes[0].centres, axes[1].centres) if like is None else (like.x, like.y)
         with Job("predicting"):

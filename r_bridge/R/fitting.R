@@ -4,8 +4,12 @@ as_language <- function(tree) {
   if (!is.list(tree[[2]])) return(as.name(tree[[2]]))
   operator <- tree[[1]]
   args <- lapply(tree[[2]], as_language)
-  if (operator == "log" && length(args) == 2 && is.call(args[[2]]) && identical(args[[2]][[1]], quote(`=`))) {
-    return(call("log", args[[1]], base = args[[2]][[3]]))
+  is_named <- vapply(args, function(arg) is.call(arg) && identical(arg[[1]], quote(`=`)), NA)
+  if (any(is_named)) {
+    labels <- character(length(args))
+    labels[is_named] <- vapply(args[is_named], function(arg) as.character(arg[[2]]), "")
+    args[is_named] <- lapply(args[is_named], `[[`, 3)
+    names(args) <- labels
   }
   if (operator %in% c("+", ":") && length(args) > 2) {
     return(Reduce(function(left, right) call(operator, left, right), args))
@@ -20,7 +24,8 @@ make_function <- function(dispatch, key) {
 }
 
 fit_model <- function(method, pattern, tree, covariates, names, options, option_names) {
-  trend <- stats::as.formula(call("~", as_language(tree)), env = asNamespace("stats"))
+  known <- list2env(list(bs = splines::bs, ns = splines::ns, harmonic = harmonic), parent = asNamespace("stats"))
+  trend <- stats::as.formula(call("~", as_language(tree)), env = known)
   names(covariates) <- names
   axes <- list(u1 = function(x, y) x, u2 = function(x, y) y)
   covariates <- c(covariates, axes[intersect(names(axes), all.vars(trend))])

@@ -145,8 +145,7 @@ def test_ipython_s_magic_carries_patterns_and_rasters(tmp_path):
 
 
 def test_a_data_set_keeps_what_cannot_be_converted_as_an_r_object():
-    with pytest.warns(pyvare.PyvareWarning, match=r"murchison\$faults stays.*'psp'.*distmap"):
-        found = r_bridge.dataset("murchison")
+    found = r_bridge.dataset("murchison")
     assert len(found["gold"]) == 255
     assert isinstance(found["greenstone"], pyvare.Polygon)
     assert "psp" in found["faults"].rclass

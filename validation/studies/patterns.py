@@ -25,7 +25,7 @@ def _in_r() -> dict[str, object]:
 def replicate(seed: int, name: str, formula: str) -> list[float]:
     """From mcle, the largest gap in standard errors and the largest change of an error."""
     if formula in _TRENDS:
-        pattern, data = r_bridge.to_python(_in_r()[name]), {}
+        pattern, data = r_bridge.to_python(_in_r()[name]), dict[str, object]()
     else:
         pattern, data = datasets.load(name)
     reference, found = pyvare.mcle(pattern, formula, data), []

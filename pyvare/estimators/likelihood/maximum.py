@@ -44,12 +44,14 @@ class Maximum(NamedTuple):
         return float(self.last.counts.sum() + self.last.sums @ self.step)
 
 
-def integrals(nodes: Quadrature, basis: Basis, standard: np.ndarray) -> Integrals:
-    """If the model has a constant, it is first moved so that ∫ρ is the number of points."""
+def integrals(
+    nodes: Quadrature, basis: Basis, standard: np.ndarray, keep_level: bool = False
+) -> Integrals:
+    """Unless it is kept, a model's constant is first moved so that ∫ρ is the number of points."""
     pooled_in = basis.counts.argmax(axis=1) if basis.strata_share_slopes else None
     log_scale, sums = moments(nodes, basis.intensity(standard), pooled_in)
     total = sums[..., 0, 0].sum()
-    if basis.has_constant and total > 0:
+    if basis.has_constant and total > 0 and not keep_level:
         standard = standard.copy()
         standard[0] += math.log(basis.sums[0] / total) - log_scale
         sums *= basis.sums[0] / total

@@ -10,13 +10,14 @@ import shapely
 
 from pyvare import options
 from pyvare.data.arrays import numbers
-from pyvare.data.hooks import adapt, comes_from
+from pyvare.data.hooks import adapt, comes_from, features_of, points_of
 from pyvare.data.mask import Mask
 from pyvare.data.pattern import PointPattern, as_window
 from pyvare.data.polygon import Polygon
+from pyvare.data.projection import in_one_piece, of_shape, project_shapes, window_in, with_crs
 from pyvare.data.raster import Raster
-from pyvare.data.reference import common_crs
-from pyvare.data.shapes import areal_part
+from pyvare.data.reference import as_crs, common_crs, is_geographic, needs_projecting
+from pyvare.data.shapes import areal_part, valid_polygons
 from pyvare.data.window import Box, Window
 from pyvare.errors import InputError
 from pyvare.files import paths
@@ -37,46 +38,29 @@ def read_window(
     if not paths.is_path(source):
         options.refuse_unused("unless the source is a file", layer=layer)
     elif (path := paths.existing(source)).suffix.lower() in r_files.SUFFIXES:
-        source = r_files.read_one(path, layer, {"owin", "ppp"})
+        source = r_files.read_one(path, layer, {"owin", "ppp", "sf", "sfc"})
         source = source.window if isinstance(source, PointPattern) else source
     else:
         source = vectors.read_layer(path, layer, "Polygon")
     if comes_from(source, "geopandas"):
-        source = _of_layer(source)
-    window, target = as_window(source), projection.target_crs(to_crs)
-    stated = projection.stated_crs(window.crs, crs)
-    if projection.needs_projecting(stated, target):
-        return of_shape(projection.project_shape(window.shape, stated, target), target)  # type: ignore[attr-defined]
-    projection.refuse_geographic("The window is", stated, np.array([window.lower, window.upper]))
-    return with_crs(window, target or stated)
+        return _of_layer(source, crs, as_crs(to_crs))
+    window = as_window(source)
+    return window_in(with_crs(window, projection.stated_crs(window.crs, crs)), as_crs(to_crs))
 
 
-def with_crs(window: Window, crs: str | None) -> Window:
-    if window.crs == crs:
-        return window
-    if isinstance(window, Polygon):
-        return Polygon.from_rings(window.rings, frame=window.frame, units=window.units, crs=crs)
-    if isinstance(window, Mask):
-        return Mask(_like(window.raster, window.raster.values, crs), frame=window.frame)
-    return Box(window.lower, window.upper, units=window.units, crs=crs)
-
-
-def _like(raster: Raster, values: Any, crs: str | None) -> Raster:
-    return Raster(values, raster.x, raster.y, step=raster.step, units=raster.units, crs=crs)
-
-
-def of_shape(shape: Any, crs: Any = None) -> Window:
-    window = Polygon(shape, crs=crs)
-    return Box(window.lower, window.upper, crs=crs) if shape.equals(shape.envelope) else window
-
-
-def _of_layer(frame: Any) -> Window:
-    return of_shape(vectors.shape_of(frame), frame.crs)
+def _of_layer(frame: Any, crs: Any = None, target: str | None = None) -> Window:
+    shapes, _, found = features_of(frame)
+    shapes, stated = valid_polygons(shapes), projection.stated_crs(found, crs)
+    if stated and target and needs_projecting(stated, target):
+        # First, since a thin gap between neighbours could fold over once they are joined.
+        shapes = project_shapes(shapes, stated, target)
+    shape, stated = shapes[0] if len(shapes) == 1 else shapely.union_all(shapes), target or stated
+    return of_shape(in_one_piece(shape) if stated and is_geographic(stated) else shape, stated)
 
 
 def adapt_geometry(value: Any) -> Any:
     if isinstance(value, shapely.Geometry):
-        return of_shape(value)
+        return of_shape(value) if shapely.get_dimensions(value) == 2 else NotImplemented
     if comes_from(value, "geopandas") and value.geom_type.str.contains("Polygon").any():
         return _of_layer(value)
     return NotImplemented
@@ -93,18 +77,20 @@ def window_from(source: Any, kind: str = "rasters") -> Window:
     Box([0, 4] × [0, 3])
     """
     if options.choice("kind", kind, ("rasters", *FROM_POINTS)) == "rasters":
-        return _valid_area(adapt(source))
-    coords = source.coords if isinstance(source, PointPattern) else numbers("source", source)
+        return valid_area(adapt(source))
+    found, crs = points_of(source, 2)
+    coords = numbers("source", found)
     if coords.ndim != 2 or len(coords) < 2 or not np.isfinite(coords).all():
         raise InputError(f"kind={kind!r} needs an (n, d) array of two or more finite points.")
     if kind == "bbox":
-        return Box(coords.min(axis=0), coords.max(axis=0))
+        return Box(coords.min(axis=0), coords.max(axis=0), crs=crs)
     if coords.shape[1] != 2:
         raise InputError("kind='hull' needs two dimensions. Use 'bbox'.")
-    return Polygon(shapely.LineString(coords).convex_hull)
+    return Polygon(shapely.LineString(coords).convex_hull, crs=crs)
 
 
-def _valid_area(source: Any) -> Window:
+def valid_area(source: Any, as_pixels: bool = False) -> Window:
+    """With `as_pixels` it may be a Mask, which is far quicker to make than its outline."""
     named = source if isinstance(source, Mapping) else {"source": source}
     rasters = {
         name: item for name, given in named.items() if isinstance(item := adapt(given), Raster)
@@ -115,18 +101,21 @@ def _valid_area(source: Any) -> Window:
             "'hull'."
         )
     crs = common_crs((repr(name), raster.crs) for name, raster in rasters.items())
-    shapes = []
+    by_grid: dict[object, Raster] = {}
     for raster in rasters.values():
-        valid = np.concatenate([np.isfinite(raster.values[strip, :]) for strip in raster.strips()])
+        valid = np.concatenate([np.isfinite(raster.read(strip)) for strip in raster.strips()])
+        if raster.axes in by_grid:
+            valid &= by_grid[raster.axes].values
         if not valid.any():
-            raise InputError(f"{raster!r} has no values, so the window would be empty.")
-        xmin, xmax, ymin, ymax = raster.extent
-        shapes.append(
-            shapely.box(xmin, ymin, xmax, ymax)
-            if valid.all()
-            else Mask(_like(raster, valid, crs)).shape
-        )
-    common = areal_part(shapely.intersection_all(shapes))
+            raise InputError(
+                f"No pixel has values in {raster!r} and the others, so the window is empty."
+            )
+        x, y = raster.axes
+        by_grid[raster.axes] = Raster(valid, x.centres, y.centres, step=raster.step, crs=crs)
+    masks = list(by_grid.values())
+    if as_pixels and len(masks) == 1 and not masks[0].values.all():
+        return Mask(masks[0])
+    common = areal_part(shapely.intersection_all([Mask(mask).shape for mask in masks]))
     if common.is_empty:
         raise InputError("The rasters have no area in common. Check their units and CRS.")
     return of_shape(common, crs)

@@ -17,6 +17,7 @@ SUFFIXES = (".rds", ".rdata", ".rda")
 _TYPES = {"LGL": "logical", "INT": "integer", "REAL": "double", "STR": "character", "VEC": "list"}
 _TYPES |= {"NILVALUE": "NULL", "NIL": "NULL", "CLO": "closure"}
 _LATIN_1_FLAG = 4
+_OPEN_LISTS = {"list", "listof", "solist", "anylist", "ppplist", "imlist", "splitppp"}
 
 
 def read_r(source: Any, name: str | None = None) -> Any:
@@ -63,7 +64,7 @@ def read_images(source: Any) -> dict[str, Any]:
 def _search(value: RValue, classes: set[str], name: str) -> Iterator[tuple[str, RValue]]:
     if classes.intersection(value.classes):
         yield name, value
-    elif value.type == "list" and not {"ppp", "im", "owin", "psp"}.intersection(value.classes):
+    elif value.type == "list" and _OPEN_LISTS.issuperset(value.classes):
         for part, item in value.fields.items():
             yield from _search(item, classes, f"{name}${part}" if name else part)
 
@@ -73,7 +74,14 @@ def _load(source: Any) -> RValue:
     with paths.reading(path, "an R data file"), warnings.catch_warnings():
         # The contents say which of the two formats it is, whatever the file's name.
         warnings.filterwarnings("ignore", "(Unknown file type|Wrong extension)")
-        return _as_value(parser.parse_data(path.read_bytes(), extension=path.suffix).object)
+        data = path.read_bytes()
+        try:
+            parsed = parser.parse_data(data, extension=path.suffix)
+        except (ValueError, NotImplementedError):
+            from pyvare.files.r import lenient
+
+            parsed = lenient.parse(data)
+        return _as_value(parsed.object)
 
 
 def _pairs(item: Any) -> dict[str, RValue]:

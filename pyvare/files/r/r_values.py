@@ -72,7 +72,7 @@ def _times(vector: RValue, missing: np.ndarray) -> Any:
     unit = "days" if "Date" in vector.classes else (vector.attribute("units") or ["secs"])[0]
     seconds = np.where(missing, 0.0, vector.values) * _SECONDS[unit]
     spans = np.rint(seconds * 1e6).astype("m8[us]")
-    spans[missing] = np.timedelta64("NaT")
+    spans[missing] = np.timedelta64("NaT", "us")
     if "difftime" in vector.classes:
         return spans
     times = pd.DatetimeIndex(np.datetime64(0, "us") + spans)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from pyvare.data.mask import Mask
 from pyvare.data.pattern import PointPattern
@@ -13,16 +15,19 @@ from pyvare.data.polygon import Polygon
 from pyvare.data.raster import Raster
 from pyvare.data.reference import Units
 from pyvare.data.window import Box, Window
+from pyvare.data.zones import Zones, zones_of
 from pyvare.errors import InputError
+from pyvare.files.r import sf
 from pyvare.files.r.r_values import NA_INTEGER, RValue, as_column, as_table
 
 _WAYS_FORWARD = {
     "lpp": "Points on a network have no area to integrate over; as.ppp(X) gives planar points.",
     "linim": "as.im(X) gives a planar image.",
-    "psp": "distmap(X) gives the distance to the segments as an image.",
-    "linnet": "distmap(as.psp(X)) gives the distance to the network as an image.",
+    "quad": "Give its points, X$data. pyvare finds the integral by itself.",
+    "logiquad": "Give its points, X$data. pyvare finds the integral by itself.",
+    "NAobject": "It stands for a missing entry. Leave it out.",
+    "linnet": "as.psp(X) gives its segments, for distance_to.",
     "hyperframe": "Convert one column at a time, such as X$Points.",
-    "tess": "as.im(X) gives its tiles as a factor image.",
     "function": "as.im(X, W) gives its values as an image.",
 }
 _LISTS = {"list", "listof", "solist", "anylist"}
@@ -147,6 +152,30 @@ def _general_pattern(value: RValue) -> PointPattern:
     )
 
 
+def _segments(value: RValue) -> shapely.Geometry:
+    ends = value.fields["ends"].fields
+    starts, stops = (_coordinates([ends[f"x{k}"], ends[f"y{k}"]]) for k in (0, 1))
+    return shapely.multilinestrings(np.stack([starts, stops], axis=1))
+
+
+def _tessellation(value: RValue) -> Zones | Raster:
+    """A factor whose levels are the tiles' names."""
+    fields = value.fields
+    if "image" in fields:
+        return from_r(fields["image"])
+    if "tiles" in fields:
+        shapes = [_window(tile).shape for tile in fields["tiles"].values]
+        names = fields["tiles"].attribute("names") or [str(k + 1) for k in range(len(shapes))]
+    else:
+        x, y = fields["xgrid"].values, fields["ygrid"].values[::-1]
+        cells = list(itertools.product(range(len(y) - 1), range(len(x) - 1)))
+        shapes = [shapely.box(x[j], y[i + 1], x[j + 1], y[i]) for i, j in cells]
+        names = [f"Tile row {i + 1}, col {j + 1}" for i, j in cells]
+    return zones_of(
+        np.array(shapes), np.arange(len(names), dtype=float), tuple(names), "factor", None
+    )
+
+
 _DECODERS = {
     "ppp": _planar_pattern,
     "ppx": _general_pattern,
@@ -155,4 +184,8 @@ _DECODERS = {
     "box3": lambda value: _box([value.fields[f"{axis}range"] for axis in "xyz"], value.fields),
     "boxx": lambda value: _box(value.fields["ranges"].values, value.fields),
     "data.frame": as_table,
+    "psp": _segments,
+    "tess": _tessellation,
+    "sf": sf.as_layer,
+    "sfc": sf.as_series,
 }

@@ -13,9 +13,21 @@ _UNIT = re.compile(r"[(\[].*[)\]]|[\s_.-]+(k?m|ft|met(er|re)s|feet|deg(rees)?|dd
 _AFFIX = re.compile(r"^(coord(inate)?s?|point|utm|decimal|pos(ition)?)|(coord(inate)?s?|utm)$")
 _PLANAR = [
     [{"x"}, {"y"}, {"z"}],
-    [{"easting", "eastings", "east"}, {"northing", "northings", "north"}],
+    [
+        {"easting", "eastings", "east", "este", "leste", "est", "ost", "oost", "rechtswert"},
+        {"northing", "northings", "north", "norte", "nord", "noord", "hochwert"},
+    ],
 ]
-_GEOGRAPHIC = [{"lon", "long", "lng", "longitude"}, {"lat", "latitude"}]
+# Case, accents and punctuation do not matter.
+_LONGITUDE = (
+    "lon long lng longitude longitud longitudine lange laenge langengrad laengengrad lengtegraad "
+    "dlugosc długosc długoscgeograficzna boylam bujur долгота довгота 经度 經度 経度 경도 خطالطول "
+    "देशांतर"
+)
+_LATITUDE = (
+    "lat latitude latitud latitudine breite breitengrad breedtegraad szerokosc "
+    "szerokoscgeograficzna enlem lintang широта 纬度 緯度 위도 خطالعرض अक्षांश"
+)
 OPTION = "columns=('E', 'N') or --columns E,N"
 
 
@@ -25,7 +37,10 @@ class Columns(NamedTuple):
 
 
 def _folded(name: Any) -> str:
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", str(name)).casefold())
+
+
+_GEOGRAPHIC = [{_folded(name) for name in names.split()} for names in (_LONGITUDE, _LATITUDE)]
 
 
 def _meaning(name: Any) -> str:

@@ -24,6 +24,8 @@ _MISSING_MARKS = ["", "NA", "NaN", "#N/A"]
 def from_text(path: Path, request: Request, separator: str | None, encoding: str | None) -> Points:
     stored = path.read_bytes()
     data = decoding.as_utf8(stored, encoding)
+    if separator in (None, "\t") and _is_unquoted_tsv(data):
+        data = re.sub(rb'(?m)(?:^|(?<=\t))[^\t\r\n"]*"[^\t\r\n]*', _quoted, data)
     start = data[:_SNIFFED_BYTES].decode(errors="ignore")
     separator, header = dialect.sniff(start, request, separator)
     *above, sample = (start + "\n").split("\n", header.start)
@@ -50,6 +52,19 @@ def from_text(path: Path, request: Request, separator: str | None, encoding: str
         if decimal == ",":  # Again, for the marks' sake.
             table = body.table(decimal, as_text=True)
     return frames.from_cells(frames.data_rows(table, header), header, decimal, separator)
+
+
+def _is_unquoted_tsv(data: bytes) -> bool:
+    """Whether every line has the same number of tabs, and a quotation mark is left open in some."""
+    if b'"' not in data or b"\t" not in data[:4096]:
+        return False
+    lines = [line for line in data.split(b"\n") if line.strip()]
+    has_even_rows = len({line.count(b"\t") for line in lines}) == 1
+    return has_even_rows and any(line.count(b'"') % 2 for line in lines)
+
+
+def _quoted(cell: re.Match[bytes]) -> bytes:
+    return b'"' + cell[0].replace(b'"', b'""') + b'"'
 
 
 class _Body(NamedTuple):

@@ -21,11 +21,19 @@ _NUMERAL = re.compile(r"\s*[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?\s*")
 
 
 class Points(NamedTuple):
-    """`crs` is what the source says, if anything."""
+    """`crs` is what the source says, if anything. `rows` numbers the points as the source does.
+
+    A missing coordinate is NaN.
+    """
 
     coords: np.ndarray
     marks: pd.DataFrame | None
     crs: Any
+    rows: np.ndarray
+
+    def take(self, chosen: np.ndarray) -> Points:
+        marks = None if self.marks is None else self.marks[chosen].reset_index(drop=True)
+        return Points(self.coords[chosen], marks, self.crs, self.rows[chosen])
 
 
 class Request(NamedTuple):
@@ -74,14 +82,16 @@ def from_cells(
         if k not in positions and (name or (k > min(positions) and cells.iloc[:, k].notna().any()))
     ]
     marks = table.iloc[:, kept].reset_index(drop=True) if kept else None
-    return Points(coords, marks, "EPSG:4326" if header.columns.geographic else None)
+    return Points(
+        coords, marks, "EPSG:4326" if header.columns.geographic else None, cells.index.to_numpy()
+    )
 
 
 def _refuse_totals(table: pd.DataFrame, coords: np.ndarray) -> None:
     if len(coords) < 3:
         return
     labels = [bool(_SUMMARY.fullmatch(str(cell).strip())) for cell in table.iloc[-1]]
-    is_sum = coords[-1].all() and np.allclose(coords[:-1].sum(axis=0), coords[-1], 1e-9, 0)
+    is_sum = coords[-1].all() and np.allclose(np.nansum(coords[:-1], axis=0), coords[-1], 1e-9, 0)
     if any(labels) or (is_sum and len(coords) > 5):
         raise InputError(f"row {table.index[-1]} is a total or a mean, not a point. Remove it.")
 

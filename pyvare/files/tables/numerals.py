@@ -10,6 +10,7 @@ import pandas as pd
 from pyvare.errors import InputError
 
 _SHOWN = 5
+_MISSING = r"(?i)\s*(|na|n/a|#n/a|nan|null|none|\\N)\s*"
 
 
 def _pattern(decimal: str) -> str:
@@ -43,7 +44,7 @@ def decimal_mark(cells: pd.Series, separator: str | None) -> str:
 
 
 def to_numbers(cells: pd.DataFrame, decimal: str | None, separator: str | None) -> np.ndarray:
-    """All cells as numbers. The index has the row numbers by which bad cells are reported."""
+    """All cells as numbers, and NaN where missing. The index numbers the rows, for messages."""
     if all(dtype.kind in "iuf" for dtype in cells.dtypes):
         values = cells.to_numpy(np.float64, na_value=np.nan)
     else:
@@ -57,18 +58,17 @@ def to_numbers(cells: pd.DataFrame, decimal: str | None, separator: str | None) 
         values[is_number], values[text.index] = flat[is_number], text.to_numpy(object)
         values = values.reshape(cells.shape)
     if not np.isfinite(values).all():
-        bad = np.argwhere(~np.isfinite(values))
+        rows, columns = np.nonzero(~np.isfinite(values))
+        texts = pd.Series(cells.to_numpy(object)[rows, columns], dtype=object)
+        bad = np.flatnonzero(~(texts.isna() | texts.astype("string").str.fullmatch(_MISSING)))
         shown = [
-            f"row {cells.index[row]}, column {cells.columns[k]!r:.40} "
-            + (
-                "is empty"
-                if pd.isna(cell := cells.iat[row, k]) is True
-                else f"holds {str(cell)[:40]!r}"
-            )
-            for row, k in bad[:_SHOWN].tolist()
+            f"row {cells.index[rows[k]]}, column {cells.columns[columns[k]]!r:.40} holds "
+            f"{str(texts[k])[:40]!r}"
+            for k in bad[:_SHOWN].tolist()
         ]
-        raise InputError(
-            f"{len(bad)} coordinate(s) are not finite numbers: {'; '.join(shown)}. Correct or "
-            "remove those rows. If the decimal mark was misjudged, give decimal= or --decimal."
-        )
+        if shown:
+            raise InputError(
+                f"{len(bad)} coordinate(s) are not finite numbers: {'; '.join(shown)}. Correct or "
+                "remove those rows. If the decimal mark was misjudged, give decimal= or --decimal."
+            )
     return values

@@ -10,7 +10,6 @@ import shapely
 import xarray
 
 import pyvare
-from pyvare.files.gis import rasters
 from tests import support
 
 UTM = "EPSG:32617"
@@ -34,9 +33,8 @@ def test_points_and_windows_from_vector_files(tmp_path, suffix, crs):
         crs
     ).to_file(points)
     geopandas.GeoSeries([PLOT], crs=UTM).to_crs(crs).to_file(plot)
-    if crs != UTM:
-        with pytest.raises(pyvare.InputError, match=f"longitude and latitude.*{UTM}"):
-            pyvare.read_points(points, plot)
+    as_it_is = pyvare.vare(pyvare.read_points(points, plot), "1")
+    assert np.exp(as_it_is.coef().item()) == pytest.approx(3 / PLOT.area, 2e-3)
     pattern = pyvare.read_points(points, plot, to_crs=UTM)
     np.testing.assert_allclose(pattern.coords, POINTS, 0, 1e-4)
     assert pattern.window.volume == pytest.approx(PLOT.area, 1e-5)
@@ -47,20 +45,20 @@ def test_a_layer_of_the_wrong_kind_is_named():
     points = geopandas.GeoDataFrame({"tree": list("abc")}, geometry=shapely.points(POINTS), crs=UTM)
     with pytest.raises(pyvare.InputError, match="must hold a Polygon, but holds 'Point'"):
         pyvare.read_window(points)
-    with pytest.raises(pyvare.InputError, match="read_points takes geometries"):
-        pyvare.PointPattern(points, PLOT)
+    np.testing.assert_array_equal(pyvare.PointPattern(points, PLOT).coords, POINTS)
 
 
 def test_layers_in_differing_systems_are_never_mixed():
     points = geopandas.GeoSeries(shapely.points(POINTS), crs=UTM)
-    with pytest.raises(pyvare.InputError, match="to_crs"):
-        pyvare.read_points(points, geopandas.GeoSeries([PLOT], crs=UTM).to_crs(32618))
+    moved = pyvare.read_points(points, geopandas.GeoSeries([PLOT], crs=UTM).to_crs(32618))
+    np.testing.assert_allclose(moved.coords, points.to_crs(32618).get_coordinates())
+    assert "projected to EPSG:32618" in str(pyvare.vare(moved, "1").summary())
     assert pyvare.read_points(points, PLOT).crs == UTM
 
 
 def test_features_of_another_type_are_reported():
     mixed = geopandas.GeoSeries([shapely.Point(1, 1), None, PLOT.boundary])
-    with pytest.raises(pyvare.InputError, match="rows 2, 3"):
+    with pytest.raises(pyvare.InputError, match="rows 3 hold"):
         pyvare.read_points(mixed, "bbox")
 
 
@@ -68,7 +66,7 @@ def test_degrees_in_a_table_are_never_planar_in_silence():
     degrees = pyproj.Transformer.from_crs(UTM, 4326, always_xy=True).transform(*POINTS.T)
     named = pd.DataFrame({"Latitude": degrees[1], "Longitude": degrees[0]})
     with pytest.raises(pyvare.InputError, match=UTM):
-        pyvare.read_points(named, "bbox")
+        pyvare.vare(pyvare.read_points(named, "bbox"), "x", test="div")
     np.testing.assert_allclose(pyvare.read_points(named, PLOT, to_crs=UTM).coords, POINTS)
     unnamed = named.set_axis(["y", "x"], axis=1)
     with pytest.warns(pyvare.AccuracyWarning, match="longitude and latitude"):
@@ -78,7 +76,7 @@ def test_degrees_in_a_table_are_never_planar_in_silence():
 
 @pytest.mark.parametrize("lazy", [False, True])
 def test_a_geotiff_with_bands_nodata_scale_and_offset(tmp_path, monkeypatch, lazy):
-    monkeypatch.setattr(rasters, "_LAZY_FROM_PIXELS", 1 if lazy else 99)
+    monkeypatch.setattr("pyvare.files.gis.bands._LAZY_FROM_PIXELS", 1 if lazy else 99)
     bands = np.array([[[1, 2, 3], [4, 5, -9]], [[7, 7, 7], [8, 8, 8]]], np.int16)
     with _tiff(tmp_path / "r.tif", bands, nodata=-9) as file:
         file.write(bands)
@@ -121,8 +119,9 @@ def test_xarray_and_shapely_objects_serve_as_they_are():
     in_shapely = pyvare.PointPattern(pattern.coords, support.SQUARE.shape)
     for data in ({"a": array}, xarray.Dataset({"a": array})):
         np.testing.assert_allclose(pyvare.vare(in_shapely, "a", data).coef(), expected)
-    with pytest.raises(pyvare.InputError, match="geographic"):
-        pyvare.vare(pattern, "a", {"a": array.rename(x="lon", y="lat")})
+    assert "degrees" in str(
+        pyvare.vare(pattern, "a", {"a": array.rename(x="lon", y="lat")}).summary()
+    )
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.gpkg", "a.rds", "a.xlsx", "a.parquet"])

@@ -102,7 +102,7 @@ def test_what_is_ambiguous_is_settled_by_the_option_named(
     ("row", "message"),
     [
         ("12a,3,d", "row 7, column 'x' holds '12a'"),
-        ("3,,d", "row 7, column 'y' is empty"),
+        ("3,,d", "empty coordinate: row 7"),
         (",,d", "row 7, column 'x' is empty"),
         ("NA,NA,NA", "row 7, column 'x' holds 'NA'"),
         ("inf,3,d", "row 7, column 'x' holds 'inf'"),
@@ -127,7 +127,7 @@ def test_a_late_decimal_comma_is_noticed(tmp_path):
 
 
 def test_a_bad_cell_deep_in_a_long_file_is_found(tmp_path):
-    with pytest.raises(pyvare.InputError, match="row 300002, column 'y' holds 'n/a'"):
+    with pytest.raises(pyvare.InputError, match="empty coordinate: row 300002"):
         _read(tmp_path, "x,y\n" + "1,2\n" * 300_000 + "3,n/a\n")
 
 

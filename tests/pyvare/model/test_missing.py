@@ -59,7 +59,6 @@ def test_a_raster_that_covers_half_the_window_loses_the_rest():
     [
         ({"a": pyvare.Raster(np.eye(3), [10, 11, 12], [0, 1, 2])}, "misses the window"),
         (_holed(lambda x, y: x < 2), "NaN there"),
-        ({"a": support.raster(np.add, crs="EPSG:4326")}, "geographic"),
         ({"a": np.zeros((4, 4))}, "pixel centres"),
         ({"a": lambda x: x}, "must take 2"),
     ],

@@ -1,0 +1,96 @@
+"""The arguments that describe a pattern, its covariates and a model."""
+
+import argparse
+
+from pyvare.estimators.likelihood.penalised import PENALTIES
+from pyvare.estimators.methods import TESTS
+
+
+def add_inputs(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pyvare fit` that say what to fit."""
+    parser.add_argument(
+        "points", help="a table, a vector layer, a zip or Darwin Core archive, or an R file"
+    )
+    parser.add_argument("formula", help='an R formula\'s right-hand side, such as "elev + grad"')
+    add = parser.add_argument_group(
+        "data", "FILE#PART picks a band, layer, sheet or R object."
+    ).add_argument
+    add(
+        "--covariate",
+        action="append",
+        default=[],
+        metavar="NAME=FILE",
+        help="a raster, number, polygon layer or its #COLUMN; repeat for each. Without NAME, "
+        "one or more files give all their rasters",
+    )
+    add(
+        "--density",
+        action="append",
+        default=[],
+        metavar="NAME=FILE#COLUMN",
+        help="a polygon attribute over each polygon's area, such as people per m², for an offset",
+    )
+    add(
+        "--distance",
+        action="append",
+        default=[],
+        metavar="NAME=FILE",
+        help="the distance to the nearest of some points, lines or polygons",
+    )
+    add(
+        "--nodata",
+        type=float,
+        metavar="CODE",
+        help="a code for missing pixels that the rasters do not declare",
+    )
+    add(
+        "--window",
+        help="the surveyed region: a file, xmin,xmax,ymin,ymax, or one of rasters, bbox, hull",
+    )
+    add("--columns", metavar="X,Y", help="the coordinates' names, or their numbers counting from 1")
+    add("--where", metavar="CONDITION", help="the rows to keep, such as \"species == 'oak'\"")
+    add("--counts", metavar="COLUMN", help="the number of events in each row")
+    for name, rows in (
+        ("incomplete", "rows without coordinates"),
+        ("outside", "points beyond the window"),
+    ):
+        add(
+            f"--{name}",
+            choices=["raise", "drop"],
+            default="raise",
+            help=f"what to do with {rows} (default: raise)",
+        )
+    add("--crs", help="the points' CRS, such as EPSG:4326, or 'planar' for local coordinates")
+    add("--to-crs", metavar="CRS", help="project all layers to this CRS")
+    add("--sep", help="a text table's separator (default: found out)")
+    add(
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="its decimal mark (default: found out)",
+    )
+    add("--encoding", help="its encoding, such as cp1250 (default: found out)")
+    add = parser.add_argument_group("model").add_argument
+    add(
+        "--method",
+        choices=["vare", "mcle", "quasi"],
+        help="the estimator (default: vare, or mcle with a penalty or a background)",
+    )
+    add("--penalty", choices=PENALTIES, help="shrink the slopes, as Maxent's lasso does")
+    add("--strength", type=float, help="that of the penalty (default: from the number of points)")
+    add(
+        "--background",
+        metavar="FILE",
+        help="a sample of the window, whose columns are the covariates",
+    )
+    add("--subset", metavar="CONDITION", help='fit only where this holds, such as "elev > 100"')
+    add("--test", choices=TESTS, help="the VARE's test function (default: auto)")
+    add("--eps", type=float, help="the mollifier's radius, for the tests div and z")
+    add("--derivatives", choices=["spline", "stencil"], help="how rasters are differentiated")
+    add("--cells", type=int, help="cells along each axis, for the test reweighted")
+    add(
+        "--missing",
+        choices=["remove", "raise"],
+        default="remove",
+        help="what to do where rasters have gaps (default: remove)",
+    )

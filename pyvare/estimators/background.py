@@ -1,0 +1,72 @@
+"""Covariates that are columns of the points' marks and of a table of background points."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyvare.compute.places import Places
+from pyvare.data.hooks import adapt, comes_from, features_of, points_of
+from pyvare.data.locations import as_coordinates
+from pyvare.data.pattern import PointPattern
+from pyvare.errors import InputError, MissingDataWarning, listing, warn
+from pyvare.model.tables import Column, column_like
+
+
+class Background(NamedTuple):
+    coords: np.ndarray
+    table: pd.DataFrame
+
+
+class Tabled(NamedTuple):
+    """The `columns`, their values at the points, and the background's complete rows."""
+
+    columns: dict[str, Column]
+    at_points: dict[Hashable, np.ndarray]
+    places: Places
+
+
+def as_background(given: object, pattern: PointPattern) -> Background:
+    if isinstance(given, Background):
+        return given
+    if comes_from(given, "geopandas"):
+        table = features_of(given).attributes
+    else:
+        given = adapt(given)
+        table = given.marks if isinstance(given, PointPattern) else given
+    if not isinstance(table, pd.DataFrame) or points_of(given, pattern.dimension)[0] is given:
+        raise InputError(
+            "background must be a table or a layer of points, with their coordinates and a column "
+            f"for each covariate; not {given!r:.60}."
+        )
+    coords = as_coordinates("background", given, pattern.dimension, pattern.crs)
+    if pattern.window.contains(coords).mean() < 0.5:
+        raise InputError("Most of background lies outside the window. Check its units and CRS.")
+    return Background(coords, table.copy())
+
+
+def tabled(background: Background, marks: pd.DataFrame | None, names: Iterable[str]) -> Tabled:
+    names = [name for name in names if name in background.table]
+    if lacking := [name for name in names if marks is None or name not in marks]:
+        raise InputError(f"background has {listing(lacking)}, but the points have no such mark.")
+    found = Tabled({}, {}, Places(background.coords))
+    is_complete, labels = np.isfinite(background.coords).all(axis=1), dict[Hashable, np.ndarray]()
+    for name in names:
+        assert marks is not None
+        found.columns[name] = column = column_like(background.table[name])
+        labels[name] = column.numbers(name, background.table[name])
+        found.at_points[name] = column.numbers(name, marks[name])
+        is_complete &= np.isfinite(labels[name])
+    if not is_complete.all():
+        warn(
+            f"{(~is_complete).sum()} background points lack a value and were dropped.",
+            MissingDataWarning,
+        )
+    if not is_complete.any():
+        raise InputError("background has no row with all its values.")
+    return found._replace(
+        places=Places(background.coords, labels).take(np.flatnonzero(is_complete))
+    )

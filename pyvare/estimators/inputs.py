@@ -1,0 +1,65 @@
+"""What is settled, or doubted, about a fit's inputs before anything is fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from pyvare.data import projection
+from pyvare.data.distance import Distance
+from pyvare.data.mask import Mask
+from pyvare.data.pattern import PointPattern
+from pyvare.data.raster import Raster
+from pyvare.data.reference import common_crs, crs_name, is_geographic, needs_projecting
+from pyvare.data.window import Box, Window, scattered_points
+from pyvare.data.zones import Zones
+from pyvare.errors import AccuracyWarning, MissingDataWarning
+from pyvare.integration.domain import PART, SUBSET, Domain
+
+
+def in_one_crs(pattern: PointPattern, used: Mapping[str, object]) -> tuple[PointPattern, list[str]]:
+    """The pattern in the CRS of the rasters, and notes on all that is projected."""
+    stated = {
+        name: item
+        for name, item in used.items()
+        if isinstance(item, Raster | Window | Zones | Distance) and item.crs
+    }
+    if not stated:
+        return pattern, []
+    rasters = [(repr(name), item.crs) for name, item in stated.items() if isinstance(item, Raster)]
+    target = common_crs(rasters) or pattern.crs or next(iter(stated.values())).crs or ""
+    layers = {"the points": pattern.crs} | {repr(name): item.crs for name, item in stated.items()}
+    moved = [name for name, crs in layers.items() if needs_projecting(crs, target)]
+    must_be_told = pattern.crs is None and (is_geographic(target) or moved)
+    if must_be_told or needs_projecting(pattern.crs, target):
+        pattern = projection.pattern_in(pattern, target)
+    return pattern, [f"Projected to {crs_name(target)}: {', '.join(moved)}."] if moved else []
+
+
+def doubts_about(domain: Domain) -> Iterator[tuple[str, type[Warning]]]:
+    covariates, window = domain.covariates, domain.window
+    for name, code in covariates.stray_codes.items():
+        yield (
+            f"The raster {name!r} holds {code:g}, which was taken as a value but often means "
+            "'no data'. If so, make it NaN, or read the file with nodata= (--nodata).",
+            MissingDataWarning,
+        )
+    if covariates.crs and (
+        text := projection.distortion(Box(window.lower, window.upper), covariates.crs)
+    ):
+        yield text, AccuracyWarning
+    for name, item in covariates.given.items():
+        if name not in (SUBSET, PART) and isinstance(item, Window) and _is_constant(item, window):
+            yield (
+                f"{name!r} is an indicator of its polygons, and is constant in the window. To use "
+                "an attribute of a layer, give Zones(layer, column), or FILE#COLUMN.",
+                AccuracyWarning,
+            )
+
+
+def _is_constant(region: Window, window: Window) -> bool:
+    if window.dimension != 2 or isinstance(region, Mask):
+        return False
+    inside = region.contains(scattered_points(window, 256))
+    if isinstance(window, Mask) or 0.01 < inside.mean() < 0.99:
+        return False
+    return not 1e-9 < region.shape.intersection(window.shape).area / window.volume < 1 - 1e-4

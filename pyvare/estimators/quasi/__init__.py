@@ -1,0 +1,1 @@
+"""The quasi-likelihood, and the pair correlation that it rests on."""

@@ -1,0 +1,92 @@
+"""A fit as one HTML page that needs no other file."""
+
+from __future__ import annotations
+
+import base64
+import html
+import io
+from collections.abc import Callable
+from typing import Any
+
+from pyvare.data.hooks import Drawable
+from pyvare.errors import InputError, PyvareError, require
+from pyvare.files import paths
+from pyvare.results.effect import variables_of
+from pyvare.results.fit import Fit
+
+SUFFIXES = (".html", ".htm")
+_MOST_EFFECTS = 12
+_HEAD = """<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<style>
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+h1 { font-size: 1.5rem; overflow-wrap: anywhere } h2 { margin-top: 2.5rem } h4 { margin: 0.5rem 0 }
+.pyvare { overflow-x: auto } .pyvare div { margin: 0.2rem 0 }
+table { border-collapse: collapse; border: 0; margin: 1rem 0; font-variant-numeric: tabular-nums }
+th, td { border: 0; border-bottom: 1px solid #ddd; padding: 0.2rem 0.8rem; text-align: right }
+tbody th { text-align: left }
+.warning { background: #fff3e0; border-left: 4px solid #e08a00; padding: 0.3rem 0.6rem }
+img { max-width: 100% } .effects img { width: 20rem }
+</style>
+"""
+
+
+def _picture(item: Drawable, description: str) -> str:
+    figure, data = item.plot(), io.BytesIO()
+    try:
+        figure.savefig(data, format="png", dpi=100, bbox_inches="tight")
+    finally:
+        require("matplotlib.pyplot", "A report", "plot").close(figure)
+    encoded = base64.b64encode(data.getvalue()).decode()
+    return f'<img alt="{html.escape(description)}" src="data:image/png;base64,{encoded}">'
+
+
+def _section(title: str, make: Callable[[], str]) -> str:
+    try:
+        body = make()
+    except PyvareError as error:
+        body = f"<p>Not available. {html.escape(str(error))}</p>"
+    return f"<h2>{title}</h2>\n{body}"
+
+
+def write_report(fit: Fit, path: Any) -> None:
+    """Write one self-contained page with a fit's table, warnings, maps, effects and checks.
+
+    Parameters
+    ----------
+    fit : Fit
+    path : path
+        Ends in .html.
+
+    Examples
+    --------
+    >>> write_report(pyvare.vare(trees, "elev", {"elev": elev}), "fit.html")
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"fit must be a Fit, not {type(fit).__name__}.")
+    target, summary = paths.writable(path, SUFFIXES), fit.summary()
+    kind = "cluster" if "cluster" in summary.facts.get("Intervals", "") else None
+
+    def effects() -> str:
+        names = variables_of(fit.model)[:_MOST_EFFECTS]
+        pictures = "".join(
+            _picture(fit.effect(name, kind=kind), f"Effect of {name}") for name in names
+        )
+        about = "The other covariates are held at their mean, or at their commonest level."
+        return f'<p>{about}</p><div class="effects">{pictures}</div>' if names else "<p>None.</p>"
+
+    def checks() -> str:
+        found = fit.diagnose(kind)
+        return found._repr_html_() + _picture(found, "Residuals against each covariate")
+
+    title = html.escape(f"Intensity ~ {fit.formula}")
+    parts = [_HEAD, f"<title>{title}</title></head><body><h1>{title}</h1>", summary._repr_html_()]
+    parts.append(
+        _section("Maps", lambda: _picture(fit, "The fitted intensity, and smoothed residuals"))
+    )
+    parts += [_section("Effects", effects), _section("Checks", checks), "</body></html>\n"]
+    with paths.replacing(target) as partial:
+        partial.write_text("\n".join(parts), encoding="utf-8")

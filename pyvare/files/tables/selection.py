@@ -1,0 +1,116 @@
+"""Which rows of a table are points, and how many each stands for."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Hashable
+
+import numpy as np
+import pandas as pd
+
+from pyvare import limits
+from pyvare.compute.graph import coordinate
+from pyvare.compute.places import Label, Places
+from pyvare.compute.program import Program
+from pyvare.errors import AccuracyWarning, InputError, MissingDataWarning, listing, warn
+from pyvare.files.tables.frames import Points
+from pyvare.formula.algebra import names_in
+from pyvare.formula.syntax import parse_expression
+from pyvare.model.covariates import coordinate_names
+from pyvare.model.tables import column_like
+from pyvare.model.translation import CONSTANTS, Translator
+from pyvare.model.values import Value
+from pyvare.text import spelled
+
+_PRESENCE = re.compile(r"pres(ence|ent)?(absence)?|occ(urrence)?(status)?|pa|detected|observed")
+_COUNT = re.compile(
+    r"(individual|n|num|no)?(counts?|cases|deaths|individuals)|n|abundance|freq(uency)?"
+)
+
+
+def names_used(where: str | None) -> tuple[str, ...]:
+    if where is not None and not isinstance(where, str):
+        raise InputError(f"where={where!r:.60} must be text, such as \"species == 'oak'\".")
+    return () if where is None else names_in([parse_expression(where)])
+
+
+def _column(points: Points, name: str, option: str) -> pd.Series:
+    names = [] if points.marks is None else list(points.marks.columns)
+    if points.marks is None or names.count(name) != 1:
+        raise InputError(
+            f"{option} needs one column {name!r:.60}; the columns are "
+            f"{listing(names, 20) or 'none'}."
+        )
+    return points.marks[name]
+
+
+def where_true(points: Points, where: str) -> Points:
+    """As in R's subset(), a row is left out where the condition is NA."""
+    axes = coordinate_names(points.coords.shape[1])
+    scope = {name: Value(coordinate(axis)) for name, axis in axes.items()}
+    columns: dict[Hashable, np.ndarray] = {}
+    for name in names_used(where):
+        if name not in (*axes, *CONSTANTS):
+            given = _column(points, name, "where")
+            column = column_like(given)
+            scope[name], columns[name] = column.value(name), column.numbers(name, given)
+    value = Translator(scope).value(parse_expression(where))
+    if value.kind != "logical":
+        raise InputError(f"where={where!r:.60} must be true or false, as 'year > 2000' is.")
+    places, sources = Places(points.coords, columns), {name: Label(name) for name in columns}
+    kept = Program([value.node]).evaluate(places, sources)[0] > 0
+    if len(kept) and not kept.any():
+        raise InputError(f"where={where!r:.60} holds in none of the {len(kept)} rows.")
+    return points.take(kept)
+
+
+def counts_in(points: Points, name: str) -> np.ndarray:
+    column = _column(points, name, "counts")
+    counts = pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+    if len(bad := np.flatnonzero(~((counts >= 0) & (counts == np.rint(counts))))):
+        raise InputError(
+            f"The counts in {name!r} must be whole numbers, 0 or more, but row "
+            f"{points.rows[bad[0]]} holds {str(column.iloc[bad[0]])[:40]!r}. Correct it, or leave "
+            "it out by where."
+        )
+    limits.check(
+        "The sum of the counts", counts.sum(), limits.SIMULATED_POINTS, "Check the column."
+    )
+    return counts.astype(np.intp)
+
+
+def complete(points: Points, incomplete: str) -> Points:
+    if np.isfinite(points.coords).all():
+        return points
+    is_complete = np.isfinite(points.coords).all(axis=1)
+    rows = points.rows[~is_complete].tolist()
+    shown = ", ".join(f"row {row}" for row in rows[:5]) + ", …" * (len(rows) > 5)
+    found = f"{len(rows)} of {len(is_complete)} rows have an empty coordinate: {shown}."
+    if incomplete == "raise":
+        raise InputError(
+            f"{found} Fill them, or leave them out with {spelled('incomplete', 'drop')}."
+        )
+    warn(f"{found} They were dropped.", MissingDataWarning)
+    return points.take(is_complete)
+
+
+def doubt_unused(marks: pd.DataFrame | None, used: Collection[str | None]) -> None:
+    """Warn of a column which says that not every row is one point."""
+    for name, column in () if marks is None else marks.items():
+        folded = re.sub(r"[\W_]", "", str(name)).casefold()
+        if name in used or not (_PRESENCE.fullmatch(folded) or _COUNT.fullmatch(folded)):
+            continue
+        words = column.dropna().astype(str).str.casefold()
+        if _PRESENCE.fullmatch(folded):
+            absent = int(words.isin(["0", "0.0", "false", "absent", "no"]).sum())
+            found = absent and f"marks {absent} rows as absences"
+            remedy = "To leave them out, give a condition by where= or --where."
+        else:
+            numbers = pd.to_numeric(words, errors="coerce")
+            found = (numbers % 1 == 0).all() and (numbers != 1).any() and "looks like a count"
+            remedy = f"To use it, give {spelled('counts', str(name))}."
+        if found:
+            warn(
+                f"The column {name!r} {found}, but every row was taken as one point. {remedy}",
+                AccuracyWarning,
+            )

@@ -1,0 +1,38 @@
+"""A table's column as a variable of a formula."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyvare.compute.graph import field
+from pyvare.data.zones import encoded
+from pyvare.errors import InputError
+from pyvare.model.values import Value
+
+
+class Column(NamedTuple):
+    """A covariate that is known only at places which carry its values, under its name."""
+
+    kind: str
+    levels: tuple[str, ...]
+
+    def value(self, name: str) -> Value:
+        return Value(field(name), self.kind, self.levels)
+
+    def numbers(self, name: str, column: pd.Series) -> np.ndarray:
+        """Values to carry: for a factor its codes, and NaN for a level that it does not have."""
+        if self.kind == "factor":
+            codes = pd.Index(self.levels).get_indexer(column.astype(str))
+            return np.where(codes < 0, np.nan, codes)
+        values, levels, _ = encoded(column)
+        if levels is not None:
+            raise InputError(f"The column {name!r} must hold numbers, as it did in the fit.")
+        return values
+
+
+def column_like(column: pd.Series) -> Column:
+    _, levels, kind = encoded(column)
+    return Column("number" if kind == "real" else kind, levels or ())

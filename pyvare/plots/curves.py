@@ -1,0 +1,91 @@
+"""Figures of effects, checks and clustering."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pyvare.data.hooks import draw
+from pyvare.plots.layout import literal, panels
+from pyvare.plots.maps import residual_panel
+from pyvare.results.clustering import Clustering
+from pyvare.results.diagnosis import Diagnosis
+from pyvare.results.effect import Effect
+
+_MOST_CHECKS = 8
+
+
+@draw.register
+def _effect(effect: Effect, ax: Any = None, **style: Any) -> Any:
+    ax, table = panels(ax, 1, 0.75, 3.4)[0], effect.table
+    is_numeric = table[effect.name].dtype.kind == "f"
+    groups = list(table.groupby("type", sort=False)) if "type" in table else [("", table)]
+    for number, (name, own) in enumerate(groups):
+        limits = own.get("lower", own["intensity"]), own.get("upper", own["intensity"])
+        if is_numeric:
+            [line] = ax.plot(own[effect.name], own["intensity"], label=literal(name), **style)
+            ax.fill_between(
+                own[effect.name], *limits, color=line.get_color(), alpha=0.2, linewidth=0
+            )
+        else:
+            places = np.arange(len(own)) + 0.5 * (number + 0.5) / len(groups) - 0.25
+            [line] = ax.plot(places, own["intensity"], "o", label=literal(name), **style)
+            ax.vlines(places, *limits, color=line.get_color())
+            ax.set_xticks(
+                range(len(own)),
+                [literal(v)[:24] for v in own[effect.name]],
+                rotation=40,
+                ha="right",
+            )
+    # A band can be vast where there are few points.
+    top = min(ax.get_ylim()[1], 3 * table["intensity"].max())
+    ax.set(xlabel=literal(effect.name), ylabel="fitted intensity", ylim=(0, top))
+    if len(groups) > 1:
+        ax.legend()
+    return ax.figure
+
+
+@draw.register
+def _diagnosis(diagnosis: Diagnosis, ax: Any = None, **style: Any) -> Any:
+    names = diagnosis.table["p_value"].sort_values(kind="stable").index[:_MOST_CHECKS]
+    has_map = diagnosis.model.problem.domain.dimension == 2
+    axes = iter(panels(ax, 2 * len(names) + has_map, 0.7, 2.8, columns=2))
+    for name, running, partial in zip(names, axes, axes, strict=False):
+        curve = diagnosis.curves[name]
+        running.fill_between(curve["value"], -curve["band"], curve["band"], color="0.88")
+        colour = "firebrick" if diagnosis.table["flagged"][name] else "black"
+        running.plot(curve["value"], curve["running"], **{"color": colour} | style)
+        running.set(xlabel=literal(name), ylabel="running sum of residuals")
+        partial.errorbar(
+            curve["value"],
+            curve["partial"],
+            2 / np.sqrt(curve["expected"] + 0.5),
+            fmt=".",
+            color=colour,
+            linewidth=0.7,
+        )
+        partial.axhline(0, color="0.6", linewidth=0.8)
+        partial.set(xlabel=literal(name), ylabel="log(observed / fitted)")
+    if has_map and (last := next(axes, None)) is not None:
+        residual_panel(last, diagnosis.model)
+    return running.figure
+
+
+@draw.register
+def _clustering(clustering: Clustering, ax: Any = None, **style: Any) -> Any:
+    (left, *rest), curves = panels(ax, 2, 0.8, 3.2), clustering.curves
+    r, middles = curves["r"], (curves["r"] + curves["r"].shift()) / 2
+    left.plot(r, curves["g"], **{"color": "black", "label": "observed"} | style)
+    for name in ("Thomas", "LGCP"):
+        left.plot(middles, curves[name].diff() / (np.pi * r**2).diff(), "--", label=name)
+    left.axhline(1, color="0.6", linewidth=0.8)
+    left.set(xlabel="distance r", ylabel="pair correlation g(r)")
+    left.legend()
+    for right in rest[:1]:
+        right.plot(r, curves["K"], **{"color": "black"} | style)
+        right.plot(r, curves[["Thomas", "LGCP"]], "--")
+        right.plot(r, np.pi * r**2, color="0.6", linewidth=0.8, label="Poisson")
+        right.set(xlabel="distance r", ylabel="K(r)")
+        right.legend()
+    return left.figure

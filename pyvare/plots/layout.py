@@ -1,0 +1,109 @@
+"""Axes, labels and colour bars that all figures share."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from pyvare.data.reference import Units, in_metres, is_geographic, unit_of
+from pyvare.errors import require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_AREAS = {"m²": 1.0, "ha": 1e4, "km²": 1e6, "10,000 km²": 1e10, "million km²": 1e12}
+
+
+def literal(text: object) -> str:
+    """Users' text, in which matplotlib must not read mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def panels(
+    ax: Any, count: int, shape: float, across: float = 4.2, columns: int | None = None
+) -> list[Axes]:
+    """The given axes, or a new figure whose panels have this height over their width."""
+    if ax is not None:
+        return list(np.ravel(ax))
+    shape = float(np.clip(shape, 0.3, 1.5))
+    columns = columns or (1 if shape < 0.7 and count < 4 else min(count, 2 if count <= 4 else 3))
+    rows, across = math.ceil(count / columns), 6.0 if columns == 1 and shape < 0.7 else across
+    size = columns * (across + 1.9), rows * (across * shape + 1.0)
+    figure = require("matplotlib.pyplot", "Plotting", "plot").figure(
+        figsize=size, layout="constrained"
+    )
+    return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+class Frame(NamedTuple):
+    """The part of the plane that a map shows, and what its coordinates mean."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    units: Units | None
+    crs: str | None
+
+    @property
+    def on_globe(self) -> bool:
+        return self.crs is not None and is_geographic(self.crs)
+
+    @property
+    def aspect(self) -> float:
+        middle = math.radians(self.lower[1] + self.upper[1]) / 2
+        return 1 / max(math.cos(middle), 0.2) if self.on_globe else 1.0
+
+    @property
+    def shape(self) -> float:
+        width, height = self.upper - self.lower
+        return float(height / width * self.aspect)
+
+    @property
+    def metres(self) -> float | None:
+        """The length whose square the intensity is per."""
+        return 1.0 if self.on_globe else unit_of(self.crs) or (self.units and in_metres(self.units))
+
+    def label(self, ax: Axes) -> None:
+        ax.set_aspect(self.aspect)
+        ax.locator_params(nbins=5)
+        metres = None if self.units else unit_of(self.crs)
+        if self.on_globe:
+            ax.set(xlabel="longitude (°)", ylabel="latitude (°)")
+        elif metres and (self.upper - self.lower).max() * metres > 5000:
+            for axis in (ax.xaxis, ax.yaxis):
+                axis.set_major_formatter(lambda value, _: f"{value * metres / 1000:.10g}")
+            ax.set(xlabel="x (km)", ylabel="y (km)")
+        else:
+            name = self.units or (metres and ("m" if metres == 1 else f"{metres:.4g} m"))
+            unit = f" ({literal(name)})" if name else ""
+            ax.ticklabel_format(useOffset=False, scilimits=(-4, 8))
+            ax.set(xlabel=f"x{unit}", ylabel=f"y{unit}")
+
+    def intensity_unit(self, typical: float) -> tuple[float, str]:
+        """A factor that makes an intensity readable, and the unit that it is then in."""
+        if self.metres:
+            per_metre = typical / self.metres**2
+            name = next((k for k, area in _AREAS.items() if per_metre * area >= 0.5), "million km²")
+            return _AREAS[name] / self.metres**2, f"points per {name}"
+        unit = "unit area" if self.units is None else f"({literal(self.units)})²"
+        power = max(-math.floor(math.log10(typical)), 0) if typical > 0 else 0
+        return (
+            (10.0**power, f"points per $10^{{{power}}}$ × {unit}")
+            if power > 1
+            else (1.0, f"points per {unit}")
+        )
+
+
+def colour_bar(ax: Axes, image: Any, label: str = "", extend: str = "neither") -> Any:
+    return ax.figure.colorbar(
+        image, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label=label, extend=extend
+    )
+
+
+def class_style(levels: tuple[str, ...]) -> dict[str, Any]:
+    colours = require("matplotlib", "Plotting", "plot").colormaps["turbo"](
+        np.linspace(0.1, 0.9, len(levels))
+    )
+    listed = require("matplotlib.colors", "Plotting", "plot").ListedColormap(colours)
+    return {"cmap": listed, "vmin": -0.5, "vmax": len(levels) - 0.5}

@@ -1,0 +1,95 @@
+"""The clustering that a fit leaves, and patterns that have it."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pyvare import options
+from pyvare.data.hooks import Drawable
+from pyvare.data.pattern import PointPattern
+from pyvare.inference import second_order
+from pyvare.inference.fitted import FittedModel
+from pyvare.integration import fields, survey
+from pyvare.integration.bins import bins_over
+from pyvare.integration.smoothing import Smoother, is_even
+from pyvare.results.report import Report
+from pyvare.results.simulator import Simulator
+
+_BINS_PER_SCALE, _FEWEST_BINS, _MOST_BINS, _UNEVEN_BINS = 5, 4096, 2**18, 2000
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class Clustering(Report, Drawable):
+    """`curves` has r, the K function and the pair correlation g, and K for each fitted model.
+
+    `thomas` has kappa, scale and mu, and `lgcp` var and scale, as spatstat names them. `best`
+    names the one that is nearer to K.
+    """
+
+    curves: pd.DataFrame
+    thomas: dict[str, float]
+    lgcp: dict[str, float]
+    best: str
+
+
+def clustering_of(model: FittedModel, rmax: float | None) -> Clustering:
+    curves = second_order.k_function(model, None if rmax is None else options.length("rmax", rmax))
+    fitted = {
+        name: second_order.minimum_contrast(curves, name) for name in second_order.K_FUNCTIONS
+    }
+    for name, (first, scale, _) in fitted.items():
+        curves[name] = second_order.K_FUNCTIONS[name](curves["r"].to_numpy(), first, scale)
+    (kappa, thomas_scale, _), (var, scale, _) = fitted.values()
+    mean = model.problem.size / survey.area_of(model.problem.domain) / kappa
+    thomas, lgcp = {"kappa": kappa, "scale": thomas_scale, "mu": mean}, {"var": var, "scale": scale}
+    table = pd.DataFrame([thomas, lgcp], list(fitted)).assign(
+        contrast=[own[2] for own in fitted.values()]
+    )
+    best = str(table["contrast"].idxmin())
+    facts = {
+        "Formula": model.problem.request.formula,
+        "Distances": f"up to {curves['r'].iloc[-1]:.4g}",
+    }
+    notes = [f"The {best} model is the nearer to the K function. mu is the mean size of a cluster."]
+    if not model.correlation.is_clustered:
+        notes.append("There is no evidence of clustering, so these parameters fit noise.")
+    return Clustering(
+        "Clustering that the fit leaves",
+        facts,
+        table,
+        notes,
+        curves=curves,
+        thomas=thomas,
+        lgcp=lgcp,
+        best=best,
+    )
+
+
+class ClusterSimulator:
+    """The random field is constant on bins, which are a fifth of its scale where that is
+    affordable."""
+
+    def __init__(self, model: FittedModel, clustering: Clustering, clusters: str | None) -> None:
+        name = (
+            clustering.best
+            if clusters is None
+            else options.choice("clusters", clusters, ("Thomas", "LGCP"))
+        )
+        domain, is_thomas = model.problem.domain, name == "Thomas"
+        given = clustering.thomas if is_thomas else clustering.lgcp
+        wanted = survey.area_of(domain) * (_BINS_PER_SCALE / given["scale"]) ** 2
+        bins = bins_over(
+            domain,
+            int(np.clip(wanted, _FEWEST_BINS, _MOST_BINS)) if is_even(domain) else _UNEVEN_BINS,
+        )
+        field = fields.shot_noise if is_thomas else fields.log_gaussian
+        first = given["kappa" if is_thomas else "var"]
+        self._field = functools.partial(field, Smoother(domain, bins), first, given["scale"])
+        self._simulator = Simulator.fitted(model, bins)
+
+    def draw(self, random: np.random.Generator) -> PointPattern:
+        return self._simulator.poisson(random, self._field(random))

@@ -1,0 +1,84 @@
+"""Checks of a fit, with what they find in words."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pyvare.data.hooks import Drawable
+from pyvare.errors import InputError
+from pyvare.estimators import methods
+from pyvare.inference import choice, lurking
+from pyvare.inference.fitted import FittedModel
+from pyvare.results.effect import variables_of
+from pyvare.results.report import Report
+
+_FALSE_ALARMS = 0.05
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class Diagnosis(Report, Drawable):
+    """`table` has a p_value for each covariate, and whether it is flagged.
+
+    `curves` has a table for each: by class of its values, the observed and expected counts, the
+    running sum of their difference with its band, and the partial residual.
+    """
+
+    curves: dict[str, pd.DataFrame]
+    model: FittedModel
+
+
+def diagnose(model: FittedModel, kind: str) -> Diagnosis:
+    problem, notes = model.ready("A diagnosis"), []
+    if problem.request.penalised:
+        raise InputError(
+            "A penalty leaves residuals on purpose, so they cannot be tested. Use validate()."
+        )
+    if not choice.maximises_likelihood(model):
+        model = FittedModel(
+            problem, methods.repeat(problem.quiet(), "vare", {"cells": methods.LIMIT})
+        )
+        notes.append("These are the residuals of the likelihood's fit of the same model.")
+    scope = problem.domain.covariates.scope
+    names = [*variables_of(model), *"xy"[: problem.domain.dimension]]
+    nodes = {scope[name].node: name for name in names[::-1] if scope[name].kind == "number"}
+    level = 1 - _FALSE_ALARMS / len(nodes)
+    found = {
+        name: lurking.against(model, node, kind, level) for node, name in reversed(nodes.items())
+    }
+
+    table = pd.DataFrame(
+        {"p_value": {name: min(own.p_value * len(found), 1.0) for name, own in found.items()}}
+    )
+    table["flagged"] = table["p_value"] < _FALSE_ALARMS
+    warnings = [
+        _finding(name, found[name].table, name in problem.design.formula.names)
+        for name in table.index[table["flagged"]]
+    ]
+    if not warnings:
+        notes.append("The residuals show no pattern against any covariate or coordinate.")
+    if kind == "poisson" and model.correlation.is_clustered:
+        notes.append(
+            "The residuals are clustered, which makes these checks too eager. Try kind='cluster'."
+        )
+    notes.append("The p-values and the bands allow for the number of checks.")
+    facts = {"Formula": problem.request.formula, "Bands": f"95%, of kind {kind!r}"}
+    curves = {name: own.table for name, own in found.items()}
+    return Diagnosis("Checks of the fit", facts, table, notes, warnings, curves=curves, model=model)
+
+
+def _finding(name: str, curve: pd.DataFrame, is_in_model: bool) -> str:
+    observed, expected = (
+        np.array([part.sum() for part in np.array_split(curve[own].to_numpy(), 3)])
+        for own in ("observed", "expected")
+    )
+    worst = int(np.argmax(np.abs(observed - expected) / np.sqrt(expected + 1)))
+    place, ratio = ("low", "middle", "high")[worst], observed[worst] / max(expected[worst], 1e-300)
+    remedy = (
+        f"Try a curve, such as polynom({name}, 2) or bs({name}, 5)."
+        if is_in_model
+        else "A covariate that varies that way may be missing."
+    )
+    return f"The model misses a pattern in {name!r}: at {place} values there are {ratio:.2f} times as many points as it expects. {remedy}"

@@ -1,0 +1,91 @@
+"""The intensity as one covariate varies and the others are held."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pyvare.data.hooks import Drawable
+from pyvare.errors import InputError, listing
+from pyvare.inference import prediction
+from pyvare.inference.fitted import FittedModel
+from pyvare.integration.survey import DomainSurvey
+from pyvare.model.covariates import coordinate_names
+from pyvare.results.report import Report
+
+_VALUES = 256
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class Effect(Report, Drawable):
+    """`table` has the covariate `name`, intensity, se, lower and upper, and perhaps the type."""
+
+    name: str
+
+    def _shown(self) -> pd.DataFrame:
+        return (
+            self.table.iloc[:: max(len(self.table) // 12, 1)]
+            if len(self.table) >= _VALUES
+            else self.table
+        )
+
+
+def variables_of(model: FittedModel) -> list[str]:
+    """The covariates and coordinates in the formula that vary over the domain."""
+    scope = model.problem.domain.covariates.scope
+    return [
+        name
+        for name in model.problem.design.formula.names
+        if name in scope and scope[name].node.op != "constant"
+    ]
+
+
+def effect_of(
+    model: FittedModel, name: str, held: Mapping[str, object] | None, kind: str | None, level: float
+) -> Effect:
+    problem, names = model.ready("An effect"), variables_of(model)
+    for unknown in {name, *(held or ())} - set(names):
+        raise InputError(
+            f"{unknown!r:.60} is not in the model, which has {listing(names) or 'no covariates'}."
+        )
+    scope, survey, typical = problem.domain.covariates.scope, DomainSurvey(problem.domain), {}
+    for own in names:
+        value = scope[own]
+        sample = survey.sample(value.node, problem.design.offset)
+        levels = np.array(value.levels or (False, True), object)
+        if value.kind == "number":
+            whole, typical[own] = np.linspace(*sample.range(), _VALUES), sample.mean()
+        else:
+            areas = np.bincount(sample.values.astype(int), sample.shares, len(levels))
+            whole, typical[own] = levels[areas > 0], levels[areas.argmax()]
+        if own == name:
+            table = pd.DataFrame({name: whole})
+    others = {own: value for own, value in (typical | dict(held or {})).items() if own != name}
+    rows = table.assign(**others)
+
+    points, axes = (
+        np.tile(problem.sample.points[:1], (len(rows), 1)),
+        coordinate_names(problem.domain.dimension),
+    )
+    for own in axes.keys() & set(names):
+        points[:, axes[own]] = rows[own]
+    setting, places = prediction.on_table(model, rows, points)
+    found = {"intensity": prediction.Predictor(model, setting, "intensity", None, None)(places)}
+    for what in () if problem.request.penalised else ("se", "lower", "upper"):
+        found[what] = prediction.Predictor(
+            model, setting, what, kind, None if what == "se" else level
+        )(places)
+    if types := problem.design.types:
+        table = pd.concat([table.assign(type=own) for own in types.levels], ignore_index=True)
+    table = table.assign(**{what: values.ravel() for what, values in found.items()})
+    shown = (
+        f"{own} = {value:.4g}" if isinstance(value, float) else f"{own} = {value}"
+        for own, value in others.items()
+    )
+    facts = {"Held": ", ".join(shown) or "nothing"}
+    if "se" in found:
+        facts["Band"] = f"{level:.0%}, of kind {model.kind(kind)!r}"
+    return Effect(f"Effect of {name}", facts, table, name=name)

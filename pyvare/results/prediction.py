@@ -1,0 +1,156 @@
+"""What `Fit.predict` makes of its `where` and `data`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from pyvare.data.hooks import adapt, comes_from, features_of, points_of
+from pyvare.data.locations import as_coordinates
+from pyvare.data.projection import window_in
+from pyvare.data.raster import Raster
+from pyvare.data.window import Box, Window
+from pyvare.data.zones import Zones
+from pyvare.errors import AccuracyWarning, InputError, listing, warn
+from pyvare.inference import prediction
+from pyvare.inference.fitted import FittedModel
+from pyvare.inference.prediction import Predictor
+from pyvare.model.covariates import as_mapping, coordinate_names
+from pyvare.model.tables import Column
+from pyvare.results.surface import Surface
+
+Prediction = Raster | dict[str, Raster] | np.ndarray | pd.DataFrame
+
+
+def predict(
+    model: FittedModel,
+    where: object,
+    data: object,
+    what: str,
+    kind: str | None,
+    level: float | None,
+) -> Prediction:
+    problem = model.ready("The intensity")
+    is_layer = comes_from(where, "geopandas") and not shapely.area(features_of(where).shapes).any()
+    where = where if where is None or is_layer else adapt(where)
+    data = data if data is None or isinstance(data, pd.DataFrame) else adapt(data)
+    types = problem.design.types and problem.design.types.levels
+    table = _table(model, where, data)
+    if table is not None:
+        on_table, places = prediction.on_table(
+            model, table, _row_places(model, table if where is None else where, len(table))
+        )
+        predictor = Predictor(model, on_table, what, kind, level)
+        values = predictor(places)
+        predictor.warn_of_doubts()
+        return pd.DataFrame(values.T, columns=list(types)) if types else values[0]
+
+    new = as_mapping(data)
+    new = {
+        name: adapt(item) if name in prediction.own_covariates(model) else item
+        for name, item in new.items()
+    }
+    setting = None
+    if new or isinstance(where, Window):
+        setting = prediction.scenario(model, new, _region(model, where, new))
+    elif isinstance(where, Raster):
+        _doubt_the_raster(model, where)
+    domain = problem.domain if setting is None else setting.domain
+    if tabled := [k for k, v in domain.covariates.given.items() if isinstance(v, Column)]:
+        raise InputError(
+            f"{listing(tabled)} is known only at the points and the background. Give a table with "
+            "those columns as where, or their rasters as data."
+        )
+    predictor = Predictor(model, setting, what, kind, level)
+    surface = Surface(domain, predictor, types)
+    if where is None or isinstance(where, Window | Raster):
+        found: Prediction = surface.as_raster(where if isinstance(where, Raster) else None)
+    else:
+        found = surface.at(where)
+    predictor.warn_of_doubts()
+    return found
+
+
+def _table(model: FittedModel, where: object, data: object) -> pd.DataFrame | None:
+    """The covariates' values, if they come in rows."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if model.problem.background is None or data is not None:
+        return None
+    return where if isinstance(where, pd.DataFrame) else getattr(where, "marks", None)
+
+
+def _row_places(model: FittedModel, where: object, count: int) -> np.ndarray:
+    """The coordinates of a table's rows. A model that has no use for them gets any."""
+    domain, names = model.problem.domain, model.problem.design.formula.names
+    if isinstance(where, pd.DataFrame) and points_of(where, domain.dimension)[0] is where:
+        covariates = prediction.own_covariates(model)
+        if lacking := [
+            name
+            for name in names
+            if name not in where
+            and (
+                name in coordinate_names(domain.dimension)
+                or callable(covariates.get(name))
+                or isinstance(covariates.get(name), Raster | Window | Zones)
+            )
+        ]:
+            raise InputError(f"The table needs coordinates, or a column for {listing(lacking)}.")
+        return np.tile(model.problem.sample.points[:1], (count, 1))
+    points = as_coordinates("where", where, domain.dimension, domain.covariates.crs)
+    if len(points) != count:
+        raise InputError(f"where has {len(points)} places, and data has {count} rows.")
+    return points
+
+
+def _region(model: FittedModel, where: object, data: Mapping[str, object]) -> Window | None:
+    """The window of a scenario; None for that of the fit."""
+    domain = model.problem.domain
+    window, crs = domain.window, domain.covariates.crs
+    if isinstance(where, Window):
+        return window_in(where, crs)
+    if where is not None and not isinstance(where, Raster):
+        points = as_coordinates("where", where, domain.dimension, crs)
+        if window.contains(points).all():
+            return None
+        margin = 1e-6 * (window.upper - window.lower)
+        return Box(np.nanmin(points, axis=0) - margin, np.nanmax(points, axis=0) + margin, crs=crs)
+    raster = where or next((item for item in data.values() if isinstance(item, Raster)), None)
+    if raster is None:
+        return None
+    lower, upper = np.reshape(raster.extent, (2, 2)).T
+    overlaps = (lower < window.upper).all() and (upper > window.lower).all()
+    return None if where is None and overlaps else Box(lower, upper, crs=crs)
+
+
+def _doubt_the_raster(model: FittedModel, where: Raster) -> None:
+    """A raster as `where` gives only its pixels. One that resembles a covariate was meant as
+    data."""
+    stride = max(where.shape) // 256 + 1
+    for name, layer in model.problem.domain.covariates.layers.items():
+        if layer.raster is where or layer.raster.axes != where.axes:
+            continue
+        old, new = (
+            np.ravel(raster.read()[::stride, ::stride]).astype(float)
+            for raster in (layer.raster, where)
+        )
+        old, new = old[np.isfinite(old + new)], new[np.isfinite(old + new)]
+        is_covariate = any(
+            where is other.raster for other in model.problem.domain.covariates.layers.values()
+        )
+        if (
+            not is_covariate
+            and len(old) > 9
+            and (old != new).any()
+            and old.std()
+            and new.std()
+            and np.corrcoef(old, new)[0, 1] > 0.7
+        ):
+            warn(
+                f"where gives only the pixels, so this is the map under the fitted {name!r}. For "
+                f"new values of it, use predict(data={{{name!r}: raster}}).",
+                AccuracyWarning,
+            )
