@@ -5,9 +5,11 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import fft
 
 from pyvare.compute.places import Places
 from pyvare.errors import InputError
@@ -19,7 +21,8 @@ from pyvare.integration.smoothing import Smoother, is_even
 from pyvare.model.intensity import Intensity
 from pyvare.model.rows import Reader
 
-_FINE_BINS, _UNEVEN_BINS, _DISTANCES = 2**19, 3000, 128
+_FINE_BINS, _UNEVEN_BINS, _DISTANCES = 2**18, 3000, 256
+_RINGS, _LEAST_INSIDE = 12, 0.01
 
 
 def _in_bins(reader: Reader, intensity: Intensity, bins: Bins, places: Places) -> np.ndarray:
@@ -30,7 +33,7 @@ def _in_bins(reader: Reader, intensity: Intensity, bins: Bins, places: Places) -
 
 
 def k_function(model: FittedModel, rmax: float | None) -> pd.DataFrame:
-    """r, K and g, for all types together, with the translation correction of edges.
+    """r, K and g, for all types together, with Ripley's correction of edges.
 
     As in spatstat's Kinhom(), the intensity is scaled so that Σ 1/ρ is the domain's area.
     """
@@ -49,31 +52,69 @@ def k_function(model: FittedModel, rmax: float | None) -> pd.DataFrame:
             min(sides.min() / 4, math.sqrt(1000 * area / math.pi / problem.size)),
             12 * smoother.step,
         )
-    distance, pairs, room = smoother.pair_products(
-        weights, survey.areas_in(domain, bins), rmax * 1.1
-    )
-    pairs[distance == 0] -= squares.sum() / (distance == 0).sum()
-    pairs *= area / weights.sum()
-
     r = np.linspace(0, rmax, min(_DISTANCES, math.ceil(rmax / smoother.step)) + 1)
-    ring = np.searchsorted(r, distance)
-    if smoother.is_separable:
-        # Each lag has the area of a bin, and its own room for pairs.
-        cell, used = smoother.bin_area, room > 1e-6 * room.max()
-        excess = np.bincount(ring[used], (pairs[used] / room[used] - 1) * cell, len(r) + 1)[
-            : len(r)
-        ]
-        k = np.pi * r**2 + np.cumsum(excess)
-    else:
-        found, possible = (
-            np.bincount(np.maximum(ring, 1), own, len(r) + 1)[1 : len(r)] for own in (pairs, room)
-        )
-        ratio = np.divide(found, possible, out=np.ones(len(found)), where=possible > 0)
-        k = np.append(0, np.cumsum(ratio * np.diff(np.pi * r**2)))
+    counts = _Counts(
+        weights * (area / weights.sum()),
+        weights,
+        squares * (area / weights.sum()),
+        survey.areas_in(domain, bins),
+    )
+    k = (_k_on_a_lattice if smoother.is_separable else _k_by_pairs)(smoother, counts, r)
     k[0] = 0
     wide = np.minimum(np.arange(len(r)) + 3, len(r) - 1), np.maximum(np.arange(len(r)) - 3, 0)
     g = (k[wide[0]] - k[wide[1]]) / (np.pi * (r[wide[0]] ** 2 - r[wide[1]] ** 2))
     return pd.DataFrame({"r": r, "K": np.maximum(k, 0), "g": np.maximum(g, 0)})
+
+
+class _Counts(NamedTuple):
+    """In each bin: Σ 1/ρ as scaled and as it is, the product of each point with itself, and
+    area."""
+
+    scaled: np.ndarray
+    weights: np.ndarray
+    own: np.ndarray
+    area: np.ndarray
+
+
+def _k_on_a_lattice(smoother: Smoother, counts: _Counts, r: np.ndarray) -> np.ndarray:
+    """A pair counts for more, the less of the circle through it lies in the domain.
+
+    That share changes slowly with the radius, so it is found for a few broad rings.
+    """
+    bins, shape = smoother.bins, smoother.bins.shape[::-1]
+    steps = (np.array([axis.step for axis in bins.axes or ()]) * smoother.scales)[::-1]
+    padded = [
+        fft.next_fast_len(n + 2 * math.ceil(r[-1] / step) + 2, True)
+        for n, step in zip(shape, steps, strict=True)
+    ]
+    up, across = (
+        fft.fftfreq(size, 1 / (size * step)) for size, step in zip(padded, steps, strict=True)
+    )
+    distance = np.hypot(up[:, None], across)
+    scaled, weights, own, area = bins.on_lattice(np.array(counts)).reshape(4, *shape)
+    of_weights, of_area = fft.rfft2(weights, padded), fft.rfft2(area / steps.prod(), padded)
+    ring, excess = np.ceil(distance / r[-1] * _RINGS).clip(1), np.zeros(len(r))
+    for number in range(1, _RINGS + 1):
+        if not (lags := ring == number).any():
+            continue
+        inside = fft.irfft2(of_area * fft.rfft2(lags / lags.sum()), padded)[: shape[0], : shape[1]]
+        inside = np.maximum(inside, _LEAST_INSIDE)
+        pairs = fft.irfft2(fft.rfft2(scaled / inside, padded).conj() * of_weights, padded)
+        pairs[0, 0] -= (own / inside).sum()
+        found = pairs[lags] / area.sum() - steps.prod()
+        excess += np.bincount(np.searchsorted(r[:-1], distance[lags]), found, len(r))
+    return np.pi * r**2 + np.cumsum(excess)
+
+
+def _k_by_pairs(smoother: Smoother, counts: _Counts, r: np.ndarray) -> np.ndarray:
+    """On scattered bins g is the ratio of the pairs that were found to those there is room for."""
+    u, v = np.nonzero(smoother.squared_distances <= r[-1] ** 2)
+    ring = np.searchsorted(r[1:-1], np.sqrt(smoother.squared_distances[u, v]))
+    found = np.bincount(ring, counts.scaled[u] * counts.weights[v], len(r) - 1)
+    found[0] -= counts.own.sum()
+    room = np.bincount(ring, counts.area[u] * counts.area[v], len(r) - 1)
+    ratio = np.divide(found, room, out=np.ones(len(room)), where=room > 0)
+    return np.append(0, np.cumsum(ratio * np.diff(np.pi * r**2)))
 
 
 def thomas_k(r: np.ndarray, kappa: float, scale: float) -> np.ndarray:

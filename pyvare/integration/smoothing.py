@@ -147,29 +147,6 @@ class Smoother:
 
         return convolved
 
-    @property
-    def bin_area(self) -> float:
-        """On an even lattice."""
-        assert self.bins.axes is not None
-        return float(np.prod([axis.step for axis in self.bins.axes] * self.scales))
-
-    def pair_products(
-        self, first: np.ndarray, second: np.ndarray, reach: float
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The distances up to `reach`, and for each of two rows Σ r(u) r(v) at those distances.
-
-        There is an entry for each lag of an even lattice, and otherwise for each pair of bins.
-        """
-        if not self.is_separable:
-            u, v = np.nonzero(self.squared_distances <= reach**2)
-            return np.sqrt(self.squared_distances[u, v]), first[u] * first[v], second[u] * second[v]
-        near = self._squared_lags <= reach**2
-        one, other = (
-            fft.irfftn(abs(self._transformed(row[None])[0]) ** 2, self._padded)
-            for row in (first, second)
-        )
-        return np.sqrt(self._squared_lags[near]), one[near], other[near]
-
     def gaussian_field(
         self, covariance: Callable[[np.ndarray], np.ndarray], random: np.random.Generator
     ) -> np.ndarray:

@@ -164,7 +164,8 @@ class Design:
         if len(levels) < 2:
             raise InputError(f"{name} is constant in the window: {listing(levels)}. Drop it.")
         code = factors.recoded(value, levels, factors.UNSEEN)
-        self.unseen[name] = apply("greater", 0, code)
+        if len(self.by_type(code)) == 1:
+            self.unseen[name] = apply("greater", 0, code)
         # A point on the window's very edge can fall in a pixel whose level has no area inside.
         return Factor(name, levels, apply("maximum", code, 0), value.ordered)
 

@@ -55,7 +55,7 @@ def _diagnosis(diagnosis: Diagnosis, ax: Any = None, **style: Any) -> Any:
         curve = diagnosis.curves[name]
         running.fill_between(curve["value"], -curve["band"], curve["band"], color="0.88")
         colour = "firebrick" if diagnosis.table["flagged"][name] else "black"
-        running.plot(curve["value"], curve["running"], **{"color": colour} | style)
+        running.plot(curve["value"], curve["running"], **dict[str, Any](color=colour) | style)
         running.set(xlabel=literal(name), ylabel="running sum of residuals")
         partial.errorbar(
             curve["value"],
@@ -76,14 +76,14 @@ def _diagnosis(diagnosis: Diagnosis, ax: Any = None, **style: Any) -> Any:
 def _clustering(clustering: Clustering, ax: Any = None, **style: Any) -> Any:
     (left, *rest), curves = panels(ax, 2, 0.8, 3.2), clustering.curves
     r, middles = curves["r"], (curves["r"] + curves["r"].shift()) / 2
-    left.plot(r, curves["g"], **{"color": "black", "label": "observed"} | style)
+    left.plot(r, curves["g"], **dict[str, Any](color="black", label="observed") | style)
     for name in ("Thomas", "LGCP"):
         left.plot(middles, curves[name].diff() / (np.pi * r**2).diff(), "--", label=name)
     left.axhline(1, color="0.6", linewidth=0.8)
     left.set(xlabel="distance r", ylabel="pair correlation g(r)")
     left.legend()
     for right in rest[:1]:
-        right.plot(r, curves["K"], **{"color": "black"} | style)
+        right.plot(r, curves["K"], **dict[str, Any](color="black") | style)
         right.plot(r, curves[["Thomas", "LGCP"]], "--")
         right.plot(r, np.pi * r**2, color="0.6", linewidth=0.8, label="Poisson")
         right.set(xlabel="distance r", ylabel="K(r)")

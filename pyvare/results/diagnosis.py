@@ -81,4 +81,7 @@ def _finding(name: str, curve: pd.DataFrame, is_in_model: bool) -> str:
         if is_in_model
         else "A covariate that varies that way may be missing."
     )
-    return f"The model misses a pattern in {name!r}: at {place} values there are {ratio:.2f} times as many points as it expects. {remedy}"
+    return (
+        f"The model misses a pattern in {name!r}: at {place} values there are {ratio:.2f} times as "
+        f"many points as it expects. {remedy}"
+    )

@@ -57,7 +57,8 @@ def effect_of(
         sample = survey.sample(value.node, problem.design.offset)
         levels = np.array(value.levels or (False, True), object)
         if value.kind == "number":
-            whole, typical[own] = np.linspace(*sample.range(), _VALUES), sample.mean()
+            low, high = sample.range()
+            whole, typical[own] = np.linspace(low, high, _VALUES), sample.mean()
         else:
             areas = np.bincount(sample.values.astype(int), sample.shares, len(levels))
             whole, typical[own] = levels[areas > 0], levels[areas.argmax()]

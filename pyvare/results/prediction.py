@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,6 @@ from pyvare.data.locations import as_coordinates
 from pyvare.data.projection import window_in
 from pyvare.data.raster import Raster
 from pyvare.data.window import Box, Window
-from pyvare.data.zones import Zones
 from pyvare.errors import AccuracyWarning, InputError, listing, warn
 from pyvare.inference import prediction
 from pyvare.inference.fitted import FittedModel
@@ -22,7 +22,7 @@ from pyvare.model.covariates import as_mapping, coordinate_names
 from pyvare.model.tables import Column
 from pyvare.results.surface import Surface
 
-Prediction = Raster | dict[str, Raster] | np.ndarray | pd.DataFrame
+Prediction: TypeAlias = Raster | dict[str, Raster] | np.ndarray | pd.DataFrame
 
 
 def predict(
@@ -88,16 +88,9 @@ def _row_places(model: FittedModel, where: object, count: int) -> np.ndarray:
     domain, names = model.problem.domain, model.problem.design.formula.names
     if isinstance(where, pd.DataFrame) and points_of(where, domain.dimension)[0] is where:
         covariates = prediction.own_covariates(model)
-        if lacking := [
-            name
-            for name in names
-            if name not in where
-            and (
-                name in coordinate_names(domain.dimension)
-                or callable(covariates.get(name))
-                or isinstance(covariates.get(name), Raster | Window | Zones)
-            )
-        ]:
+        placed = {name for name, item in covariates.items() if not isinstance(item, float | Column)}
+        placed |= coordinate_names(domain.dimension).keys() & set(names)
+        if lacking := sorted(placed - set(pd.DataFrame(where).columns)):
             raise InputError(f"The table needs coordinates, or a column for {listing(lacking)}.")
         return np.tile(model.problem.sample.points[:1], (count, 1))
     points = as_coordinates("where", where, domain.dimension, domain.covariates.crs)

@@ -14,7 +14,8 @@ as_language <- function(tree) {
   if (operator %in% c("+", ":") && length(args) > 2) {
     return(Reduce(function(left, right) call(operator, left, right), args))
   }
-  as.call(c(as.name(operator), args))
+  head <- as.name(operator)
+  as.call(c(if (operator %in% c("bs", "ns")) call("::", quote(splines), head) else head, args))
 }
 
 make_function <- function(dispatch, key) {
@@ -24,8 +25,7 @@ make_function <- function(dispatch, key) {
 }
 
 fit_model <- function(method, pattern, tree, covariates, names, options, option_names) {
-  known <- list2env(list(bs = splines::bs, ns = splines::ns, harmonic = harmonic), parent = asNamespace("stats"))
-  trend <- stats::as.formula(call("~", as_language(tree)), env = known)
+  trend <- stats::as.formula(call("~", as_language(tree)), env = asNamespace("spatstat.model"))
   names(covariates) <- names
   axes <- list(u1 = function(x, y) x, u2 = function(x, y) y)
   covariates <- c(covariates, axes[intersect(names(axes), all.vars(trend))])
