@@ -10,7 +10,7 @@ import pyvare
 def _example_data():
     centres, random = np.linspace(0.01, 0.99, 50), np.random.default_rng(1)
     elev = pyvare.Raster(np.outer(np.sin(7 * centres), np.cos(9 * centres)), centres, centres)
-    proposed = random.random((round(np.exp(8)) * 1, 2))
+    proposed = random.random((round(np.exp(8)), 2))
     kept = proposed[random.random(len(proposed)) < np.exp(elev.at(proposed) - 1)]
     return {"trees": pyvare.PointPattern(kept, pyvare.Box([0, 0], [1, 1])), "elev": elev}
 

@@ -121,7 +121,7 @@ def mcle(
     --------
     >>> fit = mcle(trees, "elev + x", {"elev": elev}, penalty="lasso", strength=0.1)
     >>> fit.theta.round(1).to_dict()
-    {'elev': 0.9, 'x': 0.0}
+    {'elev': 0.8, 'x': 0.0}
     """
     start = time.perf_counter()
     known = "dummy n_dummy seed missing subset background penalty strength"

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+import pyvare
 from tests import interface, support
 
 RELEASED = json.loads((support.ROOT / "tests" / "released.json").read_text())
@@ -17,8 +18,18 @@ def test_a_released_call_is_still_valid(name):
     assert [item[0] for item in now[: len(positional)]] == [item[0] for item in positional]
     defaults = {parameter: default for parameter, _, default in now}
     for parameter, _, default in then:
-        assert defaults.pop(parameter) == default or default is None
+        # None leaves the kind to the fit, and the next test holds that to the released meaning.
+        allowed = {default, "None"} if parameter == "kind" else {default}
+        assert defaults.pop(parameter) in allowed or default is None
     assert None not in defaults.values(), "a new parameter needs a default"
+
+
+@pytest.mark.parametrize("estimator", [pyvare.vare, pyvare.mcle])
+def test_errors_are_still_of_the_poisson_kind_by_default(estimator):
+    fit = estimator(support.waves(), "x")
+    assert fit.se("cluster")["x"] > 2 * fit.se("poisson")["x"]
+    for method in (fit.se, fit.vcov, fit.tidy, fit.confint):
+        assert method().equals(method(kind="poisson"))
 
 
 def test_released_flags_remain():

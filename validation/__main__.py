@@ -18,6 +18,8 @@ STUDIES = [
     "terrain",
     "efficiency",
     "coverage",
+    "clustered",
+    "checks",
     "table1",
     "table2",
     "table3",
@@ -25,7 +27,7 @@ STUDIES = [
     "normality",
     "figures",
 ]
-_HOME = Path(".validation")
+_HOME, _TABLES = Path(".validation"), "validation-tables.md"
 
 
 def _arguments() -> argparse.Namespace:
@@ -73,7 +75,8 @@ def _validate(arguments: argparse.Namespace, store: Path) -> list[report.Section
         bias plus variance of the estimator as the paper defines it, found by quadrature with the
         process's pair correlation and with none of pyvare's code. That calculation is first order
         in 1/n, so it is allowed {verdicts.FINITE_SAMPLE:.0%} beyond three Monte Carlo errors."""
-    report.write(arguments.output / "validation.md", "Validation", preface, sections)
+    report.write(arguments.output / _TABLES, "Validation: the tables", preface, sections)
+    report.write_conclusions(arguments.output / "validation.md", _TABLES, sections)
     return sections
 
 

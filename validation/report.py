@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import platform
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib import metadata
@@ -19,6 +20,7 @@ class Section:
     parts: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     conclusions: list[str] = field(default_factory=list)
+    verdicts: Counter[str] = field(default_factory=Counter)
 
     def conclude(self, text: str) -> None:
         """A sentence for the opening page."""
@@ -65,3 +67,24 @@ def write(path: Path, title: str, preface: str, sections: Iterable[Section]) -> 
     path.parent.mkdir(parents=True, exist_ok=True)
     parts = [f"# {title}", inspect.cleandoc(preface), *map(str, sections)]
     path.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+
+
+def write_conclusions(path: Path, tables: str, sections: list[Section]) -> None:
+    """One screen: what each study found, and every target that was missed."""
+    found = [text for section in sections for text in section.conclusions]
+    verdicts = sum((section.verdicts for section in sections), Counter[str]())
+    if verdicts:
+        found.append(
+            f"Of {verdicts.total()} figures in the paper's tables, {verdicts['agrees']} agree with "
+            f"ours. In {verdicts['explained']} more, ours match an independent calculation and the "
+            f"printed ones do not. {verdicts['unexplained'] or 'None'} are unexplained."
+        )
+    missed = [failure for section in sections for failure in section.failures]
+    parts = [
+        "# Validation",
+        f"What `python -m validation` finds. [The tables]({tables}) have the figures and methods.",
+        "\n".join(f"- {text}" for text in found),
+        "Targets that were missed:" if missed else "Every target was met.",
+        "\n".join(f"- {text}" for text in missed),
+    ]
+    path.write_text("\n\n".join(parts).rstrip() + "\n", encoding="utf-8")

@@ -35,6 +35,10 @@ def ratio_of(top: np.ndarray, bottom: np.ndarray) -> Figure:
     return Figure(ratio, mean_of(top - ratio * bottom).error / float(bottom.mean()))
 
 
+def root_of(figure: Figure) -> Figure:
+    return Figure(figure.value**0.5, figure.error / (2 * figure.value**0.5))
+
+
 def squared_errors(estimates: np.ndarray, truth: Any) -> np.ndarray:
     """Averaged over the coefficients, which lie along the last axis."""
     return ((estimates - np.asarray(truth)) ** 2).mean(axis=-1)
@@ -62,4 +66,5 @@ def judge(
     else:
         verdict = "**unexplained**"
         section.check(False, f"{what} is {ours}; printed {printed}, calculated {calculated:.3g}")
+    section.verdicts[verdict.partition(":")[0].strip("*")] += 1
     return {"ours": ours, "paper": printed, "calculated": calculated, "verdict": verdict}

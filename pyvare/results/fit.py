@@ -51,7 +51,7 @@ class Fit(Drawable):
     --------
     >>> fit = pyvare.vare(trees, "elev + x", {"elev": elev})
     >>> fit.coef().round(1).to_dict()
-    {'(Intercept)': 7.0, 'elev': 1.0, 'x': 0.0}
+    {'(Intercept)': 7.0, 'elev': 1.0, 'x': 0.1}
     >>> fit.drop1().table["p_value"].lt(0.05).to_dict()
     {'elev': True, 'x': False}
     """

@@ -51,6 +51,7 @@ def run(plan: Plan) -> Section:
         included; the Monte Carlo error near 0.95 is {(0.95 * 0.05 / plan.runs) ** 0.5:.3f}.
         Targets: 0.92–0.98 under Poisson; under clustering 0.90–0.98 for the cluster kind, where the
         Poisson kind is below 0.8.""")
+    judged_all: list[float] = []
     rows, slack = [], plan.slack((0.92 * 0.08 / plan.runs) ** 0.5)
     cells = list(itertools.product(("box", "polygon"), _PROCESSES))
     for (window, process), covered in plan.replicate(
@@ -59,6 +60,7 @@ def run(plan: Plan) -> Section:
         for estimator, (poisson, cluster) in zip(_ESTIMATORS, covered.mean(axis=0), strict=True):
             is_poisson = process == "Poisson"
             judged = np.append(poisson, cluster) if is_poisson else cluster
+            judged_all += judged.tolist()
             met = (
                 0.92 if is_poisson else 0.9
             ) - slack <= judged.min() and judged.max() <= 0.98 + slack
@@ -69,4 +71,8 @@ def run(plan: Plan) -> Section:
                 row[f'kind="{kind}"'] = f"{shares.min():.3f}–{shares.max():.3f}"
             rows.append(row | {"target": target})
     section.table(rows)
+    section.conclude(
+        f"In a box and a polygon, 95% intervals cover {min(judged_all):.3f}–{max(judged_all):.3f}: "
+        "both kinds under Poisson, and the cluster kind under clustering."
+    )
     return section

@@ -42,4 +42,9 @@ def run(plan: Plan) -> Section:
     section.table(
         [*rows, {"model": "geometric mean", **means, "target": section.check(met, "mean")}]
     )
+    section.conclude(
+        "On the paper's Poisson models the mean squared error, over `mcle`'s, is "
+        f"{means['auto']:.2f} "
+        f'for the default and {means["gradient"]:.2f} for `"gradient"`.'
+    )
     return section

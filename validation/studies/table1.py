@@ -20,6 +20,7 @@ def replicate(seed: int, name: str, half: float, process: str) -> list[Any]:
         r_bridge.ppm(pattern, formula, nd=80),
         pyvare.vare(pattern, formula, test="gradient"),
         pyvare.vare(pattern, formula, test="reweighted"),
+        pyvare.quasi(pattern, formula),
     ]
     return [fit.theta for fit in fits]
 
@@ -30,7 +31,7 @@ def run(plan: Plan) -> Section:
         Average mean squared error (AMSE) of the slopes. Patterns are simulated in spatstat, 200
         points on W₁ = [−1, 1]² and 800 on W₂ = [−2, 2]². The MCLE is `ppm(nd=80)`. "Bound" is the
         Cramér–Rao bound of the Poisson process; no unbiased estimator does better, with or without
-        clustering. The last two columns are this package's tests on the same patterns.""")
+        clustering. The last three columns are this package's estimators on the same patterns.""")
     cells = list(itertools.product(models.PAPER_MODELS, (1, 2), models.PROCESSES))
     rows = []
     for (name, half, process), estimates in plan.replicate(
@@ -52,6 +53,7 @@ def run(plan: Plan) -> Section:
                 plan, section, str(cell), figures[k], paper[k], limit.amse, bound
             )
             extra = {"bound": bound, "gradient": figures[3], "reweighted": figures[4]}
+            extra["quasi"] = figures[5]
             rows.append(cell | found | (extra if estimator == "MCLE" else {}))
     section.table(rows)
     return section

@@ -55,8 +55,7 @@ def on_rough(seed: int, size: int) -> Any:
 
 
 def _rmse(errors: np.ndarray) -> verdicts.Figure:
-    square = verdicts.mean_of(errors**2)
-    return verdicts.Figure(square.value**0.5, square.error / (2 * square.value**0.5))
+    return verdicts.root_of(verdicts.mean_of(errors**2))
 
 
 def run(plan: Plan) -> Section:
@@ -65,7 +64,7 @@ def run(plan: Plan) -> Section:
         The default `vare` on Poisson patterns drawn from the `ppm()` fit of real data, in units of
         ppm's standard error. Targets: root mean squared error (RMSE) at most 1.25, bias at most
         0.25.""")
-    rows = []
+    rows: list[dict[str, Any]] = []
     for (name,), results in plan.replicate(
         on_real, [(name,) for name in datasets.FORMULAS]
     ).items():
@@ -76,6 +75,11 @@ def run(plan: Plan) -> Section:
             target = section.check(met, f"{name} {term}")
             rows.append({"data": name, "term": term, "RMSE": rmse, "bias": bias, "target": target})
     section.table(rows)
+    errors = [row["RMSE"].value for row in rows]
+    section.conclude(
+        f"On four real terrains the default's error is {min(errors):.2f} to {max(errors):.2f} "
+        "times the standard error of `ppm()`."
+    )
     section.say("""
         RMSE over the likelihood's standard error on synthetic 1024² rasters: noise smoothed over 60
         pixels, noise smoothed over 1.5, and a factor of three levels. Target: at most 1.5.""")

@@ -14,6 +14,8 @@ from tests import support
 
 DATA = {"a": support.raster(lambda x, y: np.sin(4 * np.pi * x))}
 FORMULA = "a + sin(4*pi*y)"
+# Other blocks give another pilot sample, and so another start for Newton's method.
+SAME = 1e-5
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +41,7 @@ def test_points_out_of_core_give_the_same_fit(pattern, tmp_path, kind):
     }[kind]
     stored = pyvare.PointPattern(source, pattern.window)
     assert len(stored) == len(pattern)
-    np.testing.assert_allclose(_figures(stored), _figures(pattern), 1e-9)
+    np.testing.assert_allclose(_figures(stored), _figures(pattern), SAME)
 
 
 def test_lazy_and_mapped_rasters_give_the_same_fit(tmp_path):
@@ -83,7 +85,7 @@ def test_a_cluster_gives_the_same_fit_even_if_a_worker_stops(pattern):
     ):
         array = da.from_array(pattern.coords, chunks=(30_000, 2))
         remote = pyvare.PointPattern(array, pattern.window)
-        np.testing.assert_allclose(_figures(remote), _figures(pattern), 1e-9)
+        np.testing.assert_allclose(_figures(remote), _figures(pattern), SAME)
         slow = pyvare.PointPattern(array.rechunk((2500, 2)).map_blocks(_slowly), pattern.window)
         victim, stopped = next(iter(cluster.workers.values())), threading.Event()
 

@@ -103,8 +103,8 @@ def test_what_is_ambiguous_is_settled_by_the_option_named(
     [
         ("12a,3,d", "row 7, column 'x' holds '12a'"),
         ("3,,d", "empty coordinate: row 7"),
-        (",,d", "row 7, column 'x' is empty"),
-        ("NA,NA,NA", "row 7, column 'x' holds 'NA'"),
+        (",,d", "empty coordinate: row 7"),
+        ("NA,NA,NA", "empty coordinate: row 7"),
         ("inf,3,d", "row 7, column 'x' holds 'inf'"),
         ("1,5,2,5,d", "row 7 has 5 cells"),
         ("1302.25,23.375,Total", "row 7 is a total"),

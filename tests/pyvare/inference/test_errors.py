@@ -81,7 +81,8 @@ def test_a_level_in_one_small_patch_keeps_its_poisson_error(name):
     inside = patch.at(pattern.coords).sum()
     expected = np.sqrt(1 / inside + 1 / (len(pattern) - inside))
     assert fit.se("cluster")["patchTRUE"] == pytest.approx(expected, rel=1e-3)
-    assert "'patchTRUE' rest on fewer than 4" in fit.summary().notes[-1]
+    assert fit.se("cluster", bandwidth=0.1)["patchTRUE"] == pytest.approx(expected, rel=1e-3)
+    assert "'patchTRUE' rest on fewer than 4" in fit.summary(bandwidth=0.1).notes[-1]
 
 
 @pytest.mark.parametrize("upper", [[1], [2, 1], [500, 1], [1, 2, 3]])
