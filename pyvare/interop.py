@@ -8,12 +8,14 @@ from pyvare.files.r.r_values import RValue
 from pyvare.files.r.spatstat import from_r
 from pyvare.files.writers import as_record
 from pyvare.results.external import ExternalModel, thinning
+from pyvare.text import called_from
 
 __all__ = [
     "ExternalModel",
     "RValue",
     "add_inputs",
     "as_record",
+    "called_from",
     "fit_inputs",
     "from_r",
     "read_inputs",

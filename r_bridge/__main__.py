@@ -45,7 +45,7 @@ def parser() -> argparse.ArgumentParser:
     install = add("install", help="install the R package, which gives vare() in R")
     install.add_argument("--library", help="the R library to install into")
     install.set_defaults(run=lambda given: r_package.install(given.library))
-    answer = add("answer")  # Called by the R package.
+    answer = add("answer")  # Called by an R package that has no worker.
     answer.add_argument("files", nargs=2)
     answer.set_defaults(run=lambda given: r_package.answer(*given.files))
     return root

@@ -1,5 +1,6 @@
 """Whether R, spatstat and rpy2 are there and suit each other, found without embedding R."""
 
+import contextlib
 import os
 import re
 import shlex
@@ -27,12 +28,33 @@ class Finding(NamedTuple):
 
 
 def find_program(name: str) -> str | None:
-    """One of R's programs, from R_HOME if that is set, as rpy2 does."""
+    """One of R's programs, found as rpy2 finds R: by R_HOME, the path, or Windows' registry."""
     home = os.environ.get("R_HOME")
-    return shutil.which(name, path=os.path.join(home, "bin") if home else None)
+    if not home and (on_path := shutil.which(name)):
+        return on_path
+    home = home or _registered_home()
+    return shutil.which(name, path=os.path.join(home, "bin")) if home else None
 
 
-def examine() -> list[Finding]:
+def _registered_home() -> str | None:
+    if sys.platform == "win32":
+        import winreg
+
+        for hive in (winreg.HKEY_CURRENT_USER, winreg.HKEY_LOCAL_MACHINE):
+            with contextlib.suppress(OSError), winreg.OpenKey(hive, r"Software\R-core\R") as key:
+                return winreg.QueryValueEx(key, "InstallPath")[0]
+    return None
+
+
+def _quoted(word: str) -> str:
+    """In double quotes where they are safe, since cmd.exe knows no others."""
+    if sys.platform != "win32" and re.search(r'["$`\\!]', word):
+        return shlex.quote(word)
+    return word if re.fullmatch(r"[\w./\\:=-]+", word) else f'"{word}"'
+
+
+def examine(for_package: bool = False) -> list[Finding]:
+    """What the bridge needs, and `for_package` also what the R package needs."""
     versions = _r_versions()
     if not versions:
         remedy = (
@@ -40,7 +62,14 @@ def examine() -> list[Finding]:
             "elsewhere get R from https://cran.r-project.org, and put it on PATH or set R_HOME."
         )
         return [Finding("R", "not found", remedy)]
-    return [Finding("R", versions["R"]), _spatstat(versions), _rpy2(versions["R"])]
+    findings = [Finding("R", versions["R"]), _spatstat(versions), _rpy2(versions["R"])]
+    if for_package and versions["processx"] == "none":
+        findings.append(Finding("processx", "not found", _installing("processx")))
+    return findings
+
+
+def _installing(package: str) -> str:
+    return f'Run `{_APT} r-cran-{package}`, or in R `install.packages("{package}")`.'
 
 
 def _r_versions() -> dict[str, str]:
@@ -63,8 +92,7 @@ def _numbers(version: str) -> tuple[int, ...]:
 
 def _spatstat(versions: dict[str, str]) -> Finding:
     if "none" in (versions[f"spatstat.{part}"] for part in ("model", "random", "data")):
-        remedy = f"Run `{_APT} r-cran-spatstat`, or `Rscript -e 'install.packages(\"spatstat\")'`."
-        return Finding("spatstat", "not found", remedy)
+        return Finding("spatstat", "not found", _installing("spatstat"))
     state = f"spatstat.model {versions['spatstat.model']}"
     if _numbers(versions["spatstat.random"]) < (3, 2) and versions["RandomFields"] == "none":
         remedy = f"Run `{_APT} r-cran-randomfields`."
@@ -81,8 +109,8 @@ def _installed(distribution: str) -> str | None:
 
 def _rpy2(r_version: str) -> Finding:
     is_old = _numbers(r_version) < (4, 5)
-    pip = f"{shlex.quote(sys.executable)} -m pip"
-    install = f"{pip} install {shlex.quote(_LEGACY_RPY2 if is_old else _CURRENT_RPY2)}"
+    pip = f"{_quoted(sys.executable)} -m pip"
+    install = f"{pip} install {_quoted(_LEGACY_RPY2 if is_old else _CURRENT_RPY2)}"
     version, core = _installed("rpy2"), _installed("rpy2-rinterface")
     if version is None:
         return Finding("rpy2", "not found", f"Run `{install}`.")

@@ -23,7 +23,7 @@ class RFunction:
     def __call__(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         arrays = (vectors.doubles(np.asarray(own, np.float64)) for own in (x, y))
         values, levels, is_logical = call(
-            "evaluate_function", self.function, *arrays, vectors.texts(self.levels)
+            "evaluate_function", self.function, vectors.listed(arrays), vectors.texts(self.levels)
         )
         self.levels, found = list(levels), vectors.view(values).copy()
         return found > 0 if is_logical[0] and np.isfinite(found).all() else found

@@ -1,4 +1,4 @@
-"""The Python side of the R package: installing it, and answering its requests."""
+"""The Python side of the R package: installing it, and serving one of its first release."""
 
 import shutil
 import subprocess
@@ -12,6 +12,7 @@ import numpy as np
 
 import pyvare
 from r_bridge import doctor
+from r_bridge.worker.fits import option
 
 SOURCE = Path(__file__).parent / "rpackage"
 
@@ -21,7 +22,7 @@ def install(library: str | None) -> int:
     rscript = doctor.find_program("Rscript")
     faults = [
         str(found)
-        for found in doctor.examine()
+        for found in doctor.examine(for_package=True)
         if found.subject != "rpy2" and found.state == "not found"
     ]
     if rscript is None or faults:
@@ -40,7 +41,10 @@ def install(library: str | None) -> int:
 
 
 def answer(request_path: str, reply_path: str) -> None:
-    """Fit what an .rds file asks for, and write the reply as another."""
+    """Fit what an .rds file asks for, and write the reply as another.
+
+    An R package that has no worker calls this. It stays installed when Python's is upgraded.
+    """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", pyvare.PyvareWarning)
         reply = _reply(pyvare.read_r(request_path))
@@ -52,18 +56,8 @@ def answer(request_path: str, reply_path: str) -> None:
     rdata.write_rds(reply_path, reply | {"warnings": list(dict.fromkeys(raised))})
 
 
-def _option(name: str, value: Any) -> Any:
-    """R has no single numbers, and writes whole ones as reals."""
-    if np.ndim(value):
-        return [_option(name, item) for item in np.asarray(value, object).tolist()]
-    is_count = (
-        name in ("cells", "n_dummy", "seed") and isinstance(value, float) and value.is_integer()
-    )
-    return int(value) if is_count else value
-
-
 def _reply(request: dict[str, Any]) -> dict[str, Any]:
-    options = {name: _option(name, value) for name, value in (request["options"] or {}).items()}
+    options = {name: option(name, value) for name, value in (request["options"] or {}).items()}
     estimator: Any = pyvare.mcle if request["method"] == "mcle" else pyvare.vare
     fit = estimator(request["pattern"], request["formula"], request["data"] or None, **options)
     summary = fit.summary()

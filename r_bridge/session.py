@@ -27,7 +27,7 @@ class RWarning(PyvareWarning):
 
 
 _LOCK = threading.RLock()
-_SOURCES = ("session.R", "objects.R", "fitting.R", "simulation.R")
+_SOURCES = ("session.R", "objects.R", "fitting.R", "simulation.R", "../rpackage/R/common.R")
 _RETIRED: list[Any] = []
 
 

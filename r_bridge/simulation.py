@@ -87,6 +87,8 @@ def simulate_lgcp(
         )
     given = {"var": var, "scale": scale, **shape}
     checked = {name: arguments.positive(name, value) for name, value in given.items()}
+    if checked.get("alpha", 0) > 2:
+        raise InputError(f"alpha={shape['alpha']!r} must be at most 2, or this is no correlation.")
 
     def options(window: Window) -> dict[str, Any]:
         sides = (window.upper - window.lower)[::-1]

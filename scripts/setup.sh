@@ -3,7 +3,8 @@
 set -eu
 cd "$(dirname "$0")/.."
 PYTHON=${PYTHON:-python3}
-R_PACKAGES="r-base-core r-cran-spatstat r-cran-randomfields"
+R_PACKAGES="r-base-core r-cran-spatstat r-cran-processx"
+R_TEST_PACKAGES="r-cran-generics r-cran-sf r-cran-terra"
 
 apt_install() {
     command -v apt-get >/dev/null || return 1
@@ -27,6 +28,14 @@ r_extra() {
 if [ -z "$(r_extra)" ]; then
     # shellcheck disable=SC2086
     apt_install $R_PACKAGES || true
+fi
+# Only an older spatstat needs RandomFields, and a newer Debian does not have it.
+if [ -n "$(r_extra)" ] && ! Rscript scripts/r_has.R lgcp; then
+    apt_install r-cran-randomfields || true
+fi
+if [ "$1" = test ] && [ -n "$(r_extra)" ] && ! Rscript scripts/r_has.R processx generics sf terra; then
+    # shellcheck disable=SC2086
+    apt_install r-cran-processx $R_TEST_PACKAGES || true
 fi
 extra=$(r_extra)
 if [ -z "$extra" ]; then

@@ -11,7 +11,7 @@ from typing import Any
 
 from pyvare.errors import PyvareError
 from pyvare.files.gis.rasters import SUFFIXES
-from pyvare.text import CALLER
+from pyvare.text import called_from
 
 _STARTS_NEGATIVE = re.compile(r"-[\d.]")
 
@@ -34,8 +34,7 @@ def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None = No
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = parser.parse_args(words)
-    caller = CALLER.set("shell")
-    with warnings.catch_warnings():
+    with called_from("shell"), warnings.catch_warnings():
         warnings.showwarning = _show
         try:
             code = arguments.run(arguments)
@@ -47,8 +46,6 @@ def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None = No
             print(f"error: {error or 'out of memory'}", file=sys.stderr)
         except KeyboardInterrupt:
             return 130
-        finally:
-            CALLER.reset(caller)
     return 1
 
 

@@ -42,9 +42,21 @@ class ExternalModel:
         *,
         subset: object = None,
     ) -> None:
-        self._problem = Problem(
-            as_pattern(pattern), Request(formula, as_subset(subset)), data, missing
-        )
+        self._take(Problem(as_pattern(pattern), Request(formula, as_subset(subset)), data, missing))
+
+    @classmethod
+    def like(cls, fit: Fit) -> ExternalModel:
+        """The model of a fit, with its domain and its knots."""
+        if fit.model.ready("Other software").background is not None:
+            raise InputError(
+                "Other software needs covariates all over the window, not a background."
+            )
+        model = cls.__new__(cls)
+        model._take(fit.model.ready().quiet())
+        return model
+
+    def _take(self, problem: Problem) -> None:
+        self._problem = problem
         if self._problem.domain.on_globe:
             raise InputError(
                 "spatstat takes degrees as planar, which would give false areas. Project the "

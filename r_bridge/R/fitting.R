@@ -1,23 +1,3 @@
-# A formula arrives as nested lists, and is built without R's parser.
-as_language <- function(tree) {
-  if (!is.list(tree)) return(tree)
-  if (!is.list(tree[[2]])) return(as.name(tree[[2]]))
-  operator <- tree[[1]]
-  args <- lapply(tree[[2]], as_language)
-  is_named <- vapply(args, function(arg) is.call(arg) && identical(arg[[1]], quote(`=`)), NA)
-  if (any(is_named)) {
-    labels <- character(length(args))
-    labels[is_named] <- vapply(args[is_named], function(arg) as.character(arg[[2]]), "")
-    args[is_named] <- lapply(args[is_named], `[[`, 3)
-    names(args) <- labels
-  }
-  if (operator %in% c("+", ":") && length(args) > 2) {
-    return(Reduce(function(left, right) call(operator, left, right), args))
-  }
-  head <- as.name(operator)
-  as.call(c(if (operator %in% c("bs", "ns")) call("::", quote(splines), head) else head, args))
-}
-
 make_function <- function(dispatch, key) {
   force(dispatch)
   force(key)

@@ -84,25 +84,6 @@ describe_general_pattern <- function(pattern) {
   )
 }
 
-# A factor's values are counted from 0 among `levels`, which grow if the function finds more.
-evaluate_function <- function(f, x, y, levels) {
-  values <- f(x, y)
-  if (is.character(values)) values <- factor(values)
-  if (is.factor(values)) {
-    levels <- union(levels, levels(values))
-    values <- match(as.character(values), levels) - 1
-  }
-  list(as.double(values), levels, is.logical(values))
-}
-
-# The points or segments to which a distfun measures, if that is all it does.
-features_of_distfun <- function(f) {
-  if (!inherits(f, "distfun")) return(list())
-  features <- get0("X", environment(f), inherits = FALSE)
-  is_plain <- get0("k", environment(f), inherits = FALSE, ifnotfound = 1) == 1
-  if (is_plain && inherits(features, c("ppp", "psp")) && features$n > 0) unmark(features) else list()
-}
-
 make_segments <- function(x0, y0, x1, y1) {
   psp(x0, y0, x1, y1, window = grow.rectangle(owin(range(x0, x1), range(y0, y1)), 1e-9 * max(abs(c(x0, y0)), 1)))
 }

@@ -15,7 +15,8 @@ poisson <- function(rate, box) {
 thomas <- function(rate, box, kappa, scale) rThomas(kappa, scale, rate / kappa, win = box)
 
 lgcp <- function(rate, box, model, var, scale, dimyx, ...) {
-  if (utils::packageVersion("spatstat.random") < "3.2-0") {
+  version <- utils::packageVersion("spatstat.random")
+  if (version < "3.2-0") {
     if (!nzchar(system.file(package = "RandomFields"))) {
       stop("This spatstat needs the R package RandomFields. Run: sudo apt-get install r-cran-randomfields")
     }
@@ -23,6 +24,8 @@ lgcp <- function(rate, box, model, var, scale, dimyx, ...) {
     utils::capture.output(RandomFieldsUtils::RFoptions(install = "no"), loadNamespace("RandomFields"))
     if (model == "exponential") model <- "exp"
   }
+  # These releases mix up the two axes unless the grid is square.
+  if (version >= "3.2-0" && version <= "3.2-3") dimyx <- rep(max(dimyx), 2)
   rLGCP(model, mu = log(rate) - var / 2, var = var, scale = scale, ...,
     win = box, dimyx = dimyx, saveLambda = FALSE
   )

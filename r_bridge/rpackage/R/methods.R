@@ -1,47 +1,99 @@
+# Coefficients and their errors. A fit without a recipe has all of these stored in it.
+
 refuse_more <- function(...) {
-  if (...length()) stop("unused argument: ", toString(names(list(...))), call. = FALSE)
+  if (!...length()) return(invisible())
+  names <- names(match.call(expand.dots = FALSE)$...)
+  stop("unused argument: ", if (any(nzchar(names))) toString(names) else "one without a name", call. = FALSE)
 }
 
-coef.vare <- function(object, ...) object$coefficients
-
-vcov.vare <- function(object, kind = c("poisson", "cluster"), ...) {
-  found <- object$vcov[[match.arg(kind)]]
-  if (is.null(found)) stop("cluster errors need the covariates all over the window", call. = FALSE)
-  found
+as_kind <- function(object, kind) {
+  if (!is.null(kind)) return(match.arg(kind, c("poisson", "cluster")))
+  if (identical(object$given$method, "quasi")) "cluster" else "poisson"
 }
 
-confint.vare <- function(object, parm, level = 0.95, kind = c("poisson", "cluster"), ...) {
+# The covariance matrix, and the degrees of freedom of each coefficient.
+errors_of <- function(object, kind, bandwidth = NULL) {
+  kind <- as_kind(object, kind)
+  stored <- object$vcov[[kind]]
+  if (!is.null(stored) && is.null(bandwidth)) {
+    return(list(vcov = stored, freedom = if (kind == "cluster") object$freedom else Inf))
+  }
+  found <- ask_about(object, "errors", kind = kind, bandwidth = bandwidth)
+  list(vcov = labelled(found$vcov, names(coef(object))), freedom = found$freedom)
+}
+
+coef.vare <- function(object, complete = TRUE, ...) {
   refuse_more(...)
-  kind <- match.arg(kind)
-  if (!is.numeric(level) || length(level) != 1 || !(level > 0 && level < 1)) {
+  object$coefficients[complete | !is.na(object$coefficients)]
+}
+
+vcov.vare <- function(object, kind = NULL, what = c("vcov", "corr", "fisher"), bandwidth = NULL,
+                      complete = TRUE, ...) {
+  refuse_more(...)
+  what <- match.arg(what)
+  found <- errors_of(object, kind, bandwidth)$vcov
+  known <- is.finite(diag(found))
+  if (what != "vcov") {
+    errors <- sqrt(diag(found)[known])
+    correlation <- stats::cov2cor(found[known, known, drop = FALSE])
+    found[known, known] <- if (what == "corr") correlation else solve(correlation) / outer(errors, errors)
+  }
+  kept <- complete | !is.na(coef(object))
+  found[kept, kept, drop = FALSE]
+}
+
+check_level <- function(level) {
+  if (!is.numeric(level) || length(level) != 1 || !isTRUE(level > 0 && level < 1)) {
     stop("level must lie between 0 and 1, such as 0.95", call. = FALSE)
   }
-  tails <- (1 + c(-level, level)) / 2
-  reach <- sqrt(diag(vcov(object, kind))) * stats::qt(tails[2], if (kind == "cluster") object$freedom else Inf)
-  limits <- cbind(coef(object) - reach, coef(object) + reach)
-  colnames(limits) <- paste(format(100 * tails, trim = TRUE), "%")
+  level
+}
+
+tail_names <- function(level) paste(format(50 * (1 + c(-level, level)), trim = TRUE), "%")
+
+confint.vare <- function(object, parm, level = 0.95, kind = NULL, bandwidth = NULL, ...) {
+  refuse_more(...)
+  table <- tidy.vare(object, conf.int = TRUE, conf.level = level, kind = kind, bandwidth = bandwidth)
+  limits <- matrix(c(table$conf.low, table$conf.high), ncol = 2, dimnames = list(table$term, tail_names(level)))
   if (missing(parm)) limits else limits[parm, , drop = FALSE]
 }
 
-predict.vare <- function(object, ...) {
+tidy.vare <- function(x, conf.int = FALSE, conf.level = 0.95, kind = NULL, bandwidth = NULL, ...) {
   refuse_more(...)
-  if (is.null(object$intensity)) {
-    stop("an image needs two dimensions, and the covariates all over the window", call. = FALSE)
+  table <- data.frame(term = names(coef(x)), estimate = unname(coef(x)))
+  is_penalised <- is.null(x$vcov$poisson)
+  if (is_penalised && !conf.int && is.null(c(kind, bandwidth))) return(table)
+  errors <- errors_of(x, kind, bandwidth)
+  table$std.error <- unname(sqrt(diag(errors$vcov)))
+  table$statistic <- table$estimate / table$std.error
+  table$p.value <- 2 * stats::pt(-abs(table$statistic), errors$freedom)
+  if (conf.int) {
+    reach <- table$std.error * stats::qt((1 + check_level(conf.level)) / 2, errors$freedom)
+    table$conf.low <- table$estimate - reach
+    table$conf.high <- table$estimate + reach
   }
-  object$intensity
+  table
 }
 
 print.vare <- function(x, ...) {
-  cat("Log-linear intensity:", deparse1(x$formula), "\n")
+  cat("Log-linear intensity:", deparse1(formula(x)), "\n")
   print(coef(x), ...)
   invisible(x)
 }
 
 summary.vare <- function(object, ...) {
-  errors <- lapply(Filter(Negate(is.null), object$vcov), function(matrix) sqrt(diag(matrix)))
-  names(errors) <- paste0("se.", names(errors))
-  table <- do.call(cbind, c(list(estimate = coef(object)), errors))
-  structure(list(coefficients = table, text = object$summary), class = "summary.vare")
+  refuse_more(...)
+  if (is.null(object$recipe)) {
+    errors <- lapply(Filter(Negate(is.null), object$vcov), function(matrix) sqrt(diag(matrix)))
+    names(errors) <- paste0("se.", names(errors))
+    found <- list(table = c(list(estimate = coef(object)), errors), text = object$summary)
+  } else {
+    found <- ask_about(object, "summary")
+    names(found$table) <- sub(" [(](.*)[)]", ".\\1", names(found$table))
+  }
+  table <- do.call(cbind, found$table)
+  rownames(table) <- names(coef(object))
+  structure(list(coefficients = table, text = found$text), class = "summary.vare")
 }
 
 print.summary.vare <- function(x, ...) {

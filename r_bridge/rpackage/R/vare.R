@@ -1,60 +1,91 @@
-vare <- function(formula, data = NULL, ..., method = c("vare", "mcle")) {
-  if (!inherits(formula, "formula") || length(formula) != 3) {
+vare <- function(formula, data = NULL, ..., method = c("vare", "mcle", "quasi"), trend = NULL,
+                 covariates = NULL, covfunargs = list(), subset = NULL, window = NULL) {
+  call <- match.call()
+  options <- list(...)
+  if (inherits(formula, "formula") && length(formula) == 3) {
+    if (!is.null(trend)) stop("give the terms in the formula or as trend, not both", call. = FALSE)
+    data <- merged_data(data, covariates)
+    pattern <- eval(formula[[2]], data, environment(formula))
+  } else if (inherits(formula, c("ppp", "ppx", "sf", "sfc", "SpatVector", "quad"))) {
+    # As in ppm(X, ~ a, data).
+    if (inherits(data, "formula") && is.null(trend)) {
+      trend <- data
+      data <- NULL
+    }
+    if (is.null(trend)) trend <- stats::as.formula(quote(~1), parent.frame())
+    if (!inherits(trend, "formula") || length(trend) != 2) {
+      stop("after a pattern, the formula must have only a right side, as in ~ elev", call. = FALSE)
+    }
+    data <- merged_data(data, covariates)
+    pattern <- formula
+    name <- if (is.language(call$formula)) call$formula else quote(X)
+    formula <- stats::as.formula(call("~", name, trend[[2]]), environment(trend))
+  } else {
     stop("formula must have a point pattern on its left, as in bei ~ elev + grad", call. = FALSE)
   }
-  options <- list(...)
+  if (missing(method) && any(c("penalty", "background") %in% names(options))) method <- "mcle"
+  options$subset <- as_subset(substitute(subset), data, parent.frame())
+  given <- list(
+    pattern = as_pattern(pattern, window), window = as_covariate(window), data = data,
+    method = match.arg(method), options = options, covfunargs = covfunargs
+  )
+  fit_model(without_dot(formula, data), given, call)
+}
+
+merged_data <- function(data, covariates) {
+  if (!is.null(data) && !is.null(covariates)) {
+    stop("data and covariates mean the same. Give one of them", call. = FALSE)
+  }
+  as_data(if (is.null(data)) covariates else data)
+}
+
+without_dot <- function(formula, data) {
+  usable <- names(data)[!vapply(data, inherits, NA, c("ppp", "psp"))]
+  if (!"." %in% all.vars(formula[[3]]) || !length(usable)) return(formula)
+  whole <- Reduce(function(left, right) call("+", left, right), lapply(usable, as.name))
+  if (!identical(formula[[3]], quote(.))) {
+    whole <- do.call(substitute, list(formula[[3]], list(. = call("(", whole))))
+  }
+  formula[[3]] <- whole
+  formula
+}
+
+fit_model <- function(formula, given, call) {
+  options <- given$options
   if (length(options) && (is.null(names(options)) || !all(nzchar(names(options))))) {
     stop("options must be named, as in test = \"div\"", call. = FALSE)
   }
-  data <- as.list(data)
-  pattern <- eval(formula[[2]], data, environment(formula))
-  if (!inherits(pattern, c("ppp", "ppx"))) {
-    stop("the left side of the formula must be a ppp, a pp3 or a ppx", call. = FALSE)
+  # The same dummy points again, if the fit has to be made anew.
+  if (identical(options[["dummy"]], "random") && is.null(options[["seed"]])) {
+    options$seed <- sample.int(.Machine$integer.max, 1)
   }
-  reply <- ask_python(list(
-    pattern = spatstat.geom::unmark(pattern),
-    formula = deparse1(formula[[3]], backtick = TRUE),
-    data = covariates_for(formula, data, pattern),
-    method = match.arg(method),
-    options = options
-  ))
-  for (text in reply$warnings) warning(text, call. = FALSE)
-  as_fit(reply, formula, pattern)
+  texts <- unlist(Filter(is.character, options[intersect(names(options), c("subset", "test"))]))
+  mentioned <- unlist(lapply(setdiff(texts, c("div", "z")), names_in_text))
+  used <- union(all.vars(formula[[3]]), mentioned)
+  recipe <- new_recipe(
+    pattern = given$pattern, window = given$window, formula = as_text(formula[[3]]),
+    covariates = covariates_for(used, given$data, environment(formula), given$pattern, given$covfunargs),
+    method = given$method, options = options
+  )
+  as_fit(recipe, formula, given, call)
 }
 
-# As in ppm(), a name is looked for in data and then where the formula was written.
-covariates_for <- function(formula, data, pattern) {
-  used <- all.vars(formula[[3]])
-  found <- data[if ("." %in% used) !vapply(data, inherits, NA, "ppp") else names(data) %in% used]
-  is_builtin <- grepl("^(x|y|u[0-9]+|pi|[.])$", used)
-  for (name in setdiff(used[!is_builtin], names(found))) {
-    value <- get0(name, environment(formula))
-    # A mistyped name is often that of some unrelated function.
-    if (!is.function(value) || identical(names(formals(value))[1:2], c("x", "y"))) found[[name]] <- value
-  }
-  lapply(found, function(covariate) {
-    if (!is.function(covariate) && !inherits(covariate, "tess")) return(covariate)
-    spatstat.geom::as.im(covariate, W = spatstat.geom::Frame(pattern), dimyx = 512)
-  })
-}
+names_in_text <- function(text) tryCatch(all.vars(str2lang(text)), error = function(e) NULL)
 
-as_fit <- function(reply, formula, pattern) {
-  terms <- unlist(reply$terms)
-  labelled <- function(values) {
-    if (!is.null(values)) matrix(values, length(terms), dimnames = list(terms, terms))
-  }
-  image <- reply$image
+as_fit <- function(recipe, formula, given, call) {
+  found <- ask_python("fit", list(recipe), key = recipe$key)
+  terms <- unlist(found$terms)
+  poisson <- labelled(found$poisson, terms)
+  if (!is.null(recipe$parent)) formula[[3]] <- str2lang(found$formula)
+  recipe$coefficients <- found$coefficients
+  if (!is.null(poisson)) recipe$errors <- unname(sqrt(diag(poisson)))
   structure(class = "vare", list(
-    formula = formula,
-    coefficients = stats::setNames(as.vector(reply$coef), terms),
-    vcov = list(poisson = labelled(reply$poisson), cluster = labelled(reply$cluster)),
-    freedom = as.vector(reply$freedom),
-    summary = reply$summary,
-    intensity = if (!is.null(image)) {
-      spatstat.geom::im(image$v,
-        xrange = image$extent[1:2], yrange = image$extent[3:4],
-        unitname = spatstat.geom::unitname(pattern)
-      )
-    }
+    format = 2, call = call, formula = formula, points = found$points,
+    coefficients = stats::setNames(found$coefficients, terms), vcov = list(poisson = poisson),
+    given = given, recipe = recipe
   ))
+}
+
+labelled <- function(values, terms) {
+  if (!is.null(values)) matrix(values, length(terms), dimnames = list(terms, terms))
 }

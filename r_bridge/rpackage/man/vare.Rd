@@ -1,39 +1,41 @@
 \name{vare}
 \alias{vare}
-\alias{vcov.vare}
-\alias{confint.vare}
-\alias{predict.vare}
-\title{Fit a Log-Linear Intensity by the Variational Estimator}
+\title{Fit a Log-Linear Intensity}
 \description{
-  Fits the model that \code{ppm} would fit for the same formula, by the Python package pyvare.
-  The result has methods for \code{print}, \code{summary}, \code{coef}, \code{vcov},
-  \code{confint} and \code{predict}.
+  Fits the Poisson model that \code{ppm} would fit for the same formula, by the Python package
+  pyvare. \link{vare-methods} lists what can be done with the fit.
 }
 \usage{
-vare(formula, data = NULL, \dots, method = c("vare", "mcle"))
-\method{vcov}{vare}(object, kind = c("poisson", "cluster"), \dots)
-\method{confint}{vare}(object, parm, level = 0.95, kind = c("poisson", "cluster"), \dots)
-\method{predict}{vare}(object, \dots)
+vare(formula, data = NULL, \dots, method = c("vare", "mcle", "quasi"), trend = NULL,
+     covariates = NULL, covfunargs = list(), subset = NULL, window = NULL)
 }
 \arguments{
-  \item{formula}{A point pattern on the left, and terms on the right. Marks are left out.}
-  \item{data}{A named list of images, windows and numbers. Functions and tessellations are first
-    made into images of 512 by 512 pixels.}
-  \item{\dots}{For \code{vare}, options of the Python function, such as \code{test = "div"}.}
-  \item{method}{The variational estimator, or maximum composite likelihood.}
-  \item{object}{A fit.}
-  \item{kind}{Errors for a Poisson process, or ones that allow for clustering.}
-  \item{parm}{The coefficients wanted; by default all.}
-  \item{level}{The confidence level.}
+  \item{formula}{A point pattern on the left, and terms on the right. The pattern is a \code{ppp},
+    \code{pp3} or \code{ppx}, or sf points. As in \code{ppm}, it may also come alone, followed by
+    a formula with only a right side. Naming \code{marks} gives a multitype model.}
+  \item{data, covariates}{A named list of images, terra rasters, windows, tessellations, functions
+    and numbers, or a stack of terra rasters. Other names are looked for where the formula was
+    written. Functions and tessellations are evaluated exactly.}
+  \item{\dots}{Options of the Python function, such as \code{test = "div"} or
+    \code{penalty = "lasso"}; for sf points also \code{outside = "drop"}.}
+  \item{method}{The variational estimator, maximum composite likelihood, or the quasi-likelihood
+    for clustered points. A penalty implies \code{"mcle"}.}
+  \item{trend}{The right side, if \code{formula} is a pattern.}
+  \item{covfunargs}{Further arguments for covariates that are functions.}
+  \item{subset}{A window, a logical image or a condition, which restricts the fit.}
+  \item{window}{For sf points, the region that was surveyed: a polygon layer, an \code{owin}, or
+    \code{"hull"}.}
 }
 \details{
-  The Python that installed this package is used, unless the option \code{pyvare.python} or the
-  environment variable \env{PYVARE_PYTHON} names another. Each fit starts it afresh.
+  One Python process serves the R session. It starts on first use, ends with R, and starts again
+  after a crash or an interrupt. A forked child starts its own. It is the Python that installed
+  this package, unless the option \code{pyvare.python} or the environment variable
+  \env{PYVARE_PYTHON} names another.
+
+  A fit holds its data, so it can be saved with \code{saveRDS}. As with any R function, a
+  covariate that reads a global variable needs that variable again in a new session.
 }
-\value{
-  \code{vare} returns an object of class \code{"vare"}, and \code{predict} an \code{"im"} of its
-  intensity.
-}
+\value{An object of class \code{"vare"}.}
 \references{
   Coeurjolly, J.-F. and \enc{Møller}{Moller}, J. (2014). Variational approach for spatial point
   process intensity estimation. \emph{Bernoulli} \bold{20}(3), 1097--1125.
@@ -43,7 +45,6 @@ vare(formula, data = NULL, \dots, method = c("vare", "mcle"))
 library(spatstat)
 fit <- vare(bei ~ elev + grad, data = bei.extra)
 summary(fit)
-confint(fit, kind = "cluster")
-plot(predict(fit))
+vare(bei, ~ elev + grad, covariates = bei.extra, method = "quasi")
 }
 }

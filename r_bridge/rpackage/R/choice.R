@@ -1,0 +1,144 @@
+# Choosing among models. stats::step() and add1() need only these methods.
+
+formula.vare <- function(x, ...) stats::formula(x$formula)
+
+terms.vare <- function(x, ...) stats::terms(formula(x), ...)
+
+nobs.vare <- function(object, ...) {
+  recipe_of(object)
+  object$points
+}
+
+update.vare <- function(object, formula., ..., evaluate = TRUE) {
+  parent <- recipe_of(object)
+  if (!evaluate) {
+    # The call holds the fit, so that it can be evaluated anywhere.
+    call <- match.call()
+    call[[1]] <- update.vare
+    call$object <- object
+    if (!missing(formula.)) call$formula. <- formula.
+    call$evaluate <- NULL
+    return(call)
+  }
+  formula <- formula(object)
+  change <- if (missing(formula.)) ~. else stats::as.formula(formula., parent.frame())
+  changes <- match.call(expand.dots = FALSE)$...
+  call <- object$call
+  call[names(changes)] <- changes
+  call$trend <- NULL
+  if (is.call(call$data) && identical(call$data[[1]], quote(`~`))) call$data <- NULL
+  has_new_points <- length(change) == 3 && !deparse1(change[[2]]) %in% c(".", deparse1(formula[[2]]))
+  # Names that are new come from where the change was written.
+  is_new <- !all.vars(change) %in% c(all.vars(formula), names(object$given$data))
+  new_values <- mget(all.vars(change)[is_new], environment(change), inherits = TRUE, ifnotfound = list(NULL))
+  new_values <- Filter(Negate(is.null), new_values)
+  if (length(new_values)) environment(formula) <- list2env(new_values, parent = environment(formula))
+
+  if (length(changes) || has_new_points) {
+    formula <- stats::update.formula(formula, change)
+    given <- changed(object, changes, parent.frame())
+    if (has_new_points) {
+      given$pattern <- as_pattern(eval(change[[2]], given$data, environment(change)), given$window)
+    }
+    fit <- fit_model(formula, given, call)
+  } else {
+    # Python's update keeps the domain, so that the fits can be compared.
+    given <- object$given
+    terms <- change[[length(change)]]
+    added <- setdiff(all.vars(terms), names(covariates_of(object)))
+    covariates <- covariates_for(added, given$data, environment(formula), given$pattern, given$covfunargs)
+    recipe <- new_recipe(parent = parent, formula = as_text(terms), covariates = covariates)
+    fit <- as_fit(recipe, formula, given, call)
+  }
+  fit$call$formula <- fit$formula
+  fit
+}
+
+# The arguments of a fit, with some replaced.
+changed <- function(object, changes, scope) {
+  given <- object$given
+  if (length(changes) && (is.null(names(changes)) || !all(nzchar(names(changes))))) {
+    stop("options must be named, as in test = \"div\"", call. = FALSE)
+  }
+  for (name in setdiff(names(changes), "subset")) {
+    value <- eval(changes[[name]], scope)
+    switch(name,
+      data = ,
+      covariates = given$data <- as_data(value),
+      method = given$method <- match.arg(value, c("vare", "mcle", "quasi")),
+      covfunargs = given$covfunargs <- value,
+      window = given$window <- as_covariate(value),
+      given$options[[name]] <- value
+    )
+  }
+  if ("penalty" %in% names(changes) && !"method" %in% names(changes)) given$method <- "mcle"
+  if ("subset" %in% names(changes)) given$options$subset <- as_subset(changes$subset, given$data, scope)
+  given
+}
+
+logLik.vare <- function(object, kind = "poisson", ...) {
+  refuse_more(...)
+  found <- ask_about(object, "likelihood", kind = as_kind(object, kind))
+  structure(found$loglik, df = round(found$size, 6), nobs = object$points, class = "logLik")
+}
+
+extractAIC.vare <- function(fit, scale = 0, k = 2, kind = "poisson", ...) {
+  refuse_more(...)
+  if (scale != 0) stop("a point process has no scale. Use kind = \"cluster\"", call. = FALSE)
+  loglik <- logLik(fit, kind)
+  c(attr(loglik, "df"), k * attr(loglik, "df") - 2 * as.numeric(loglik))
+}
+
+AIC.vare <- function(object, ..., k = 2, kind = "poisson") {
+  found <- vapply(list(object, ...), extractAIC.vare, numeric(2), k = k, kind = kind)
+  if (!...length()) return(found[2])
+  if (length(unique(vapply(list(object, ...), nobs, 0))) > 1) {
+    warning("the fits have different numbers of points, so their AICs cannot be compared", call. = FALSE)
+  }
+  names <- vapply(as.list(substitute(list(object, ...)))[-1], deparse1, "")
+  data.frame(df = found[1, ], AIC = found[2, ], row.names = make.unique(names))
+}
+
+nested_tests <- function(fits, kind) {
+  recipes <- lapply(fits, recipe_of)
+  keys <- vapply(recipes, `[[`, "", "key", USE.NAMES = FALSE)
+  ask_python("anova", recipes, keys = keys, kind = as_kind(fits[[length(fits)]], kind))
+}
+
+statistic_name <- function(found) if (grepl("deviance", found$notes[[1]])) "Deviance" else "Wald"
+
+as_anova <- function(table, heading) structure(table, heading = heading, class = c("anova", "data.frame"))
+
+anova.vare <- function(object, ..., test = c("Chisq", "LRT", "LR", "none"), kind = NULL) {
+  found <- nested_tests(list(object, ...), kind)
+  table <- as.data.frame(found$table[c("coefficients", "df", "statistic", "p_value")])
+  names(table) <- c("Npar", "Df", statistic_name(found), "Pr(>Chi)")
+  if (match.arg(test) == "none") table$`Pr(>Chi)` <- NULL
+  models <- paste0("Model ", seq_along(found$models), ": ~", found$models)
+  as_anova(table, c("Tests of nested models\n", models, strwrap(unlist(found$notes)), ""))
+}
+
+drop1.vare <- function(object, scope, scale = 0, test = c("none", "Chisq", "LRT"), k = 2,
+                       trace = FALSE, kind = NULL, ...) {
+  refuse_more(...)
+  if (missing(scope)) scope <- stats::drop.scope(object)
+  if (!is.character(scope)) scope <- labels(stats::terms(stats::update.formula(formula(object), scope)))
+  if (!all(scope %in% labels(terms(object)))) stop("scope has terms that the model lacks", call. = FALSE)
+  smaller <- lapply(scope, function(term) {
+    if (trace > 1) cat("trying -", term, "\n")
+    suppressWarnings(update(object, call("~", call("-", quote(.), call("(", str2lang(term))))))
+  })
+  tests <- lapply(smaller, function(fit) nested_tests(list(fit, object), kind))
+  column <- function(name) c(NA, vapply(tests, function(found) found$table[[name]][2], 0))
+  table <- data.frame(Df = column("df"), row.names = c("<none>", scope))
+  has_aic <- !any(grepl("no likelihood", unlist(lapply(tests, `[[`, "notes"))))
+  if (has_aic) {
+    aic <- function(fit) extractAIC(fit, scale, k, as_kind(object, kind))[2]
+    table$AIC <- vapply(c(list(object), smaller), aic, 0)
+  }
+  if (length(scope) && (match.arg(test) != "none" || !has_aic)) {
+    table[[statistic_name(tests[[1]])]] <- column("statistic")
+    table$`Pr(>Chi)` <- column("p_value")
+  }
+  as_anova(table, c("Single term deletions", "\nModel:", deparse1(formula(object))))
+}

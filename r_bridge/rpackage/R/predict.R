@@ -1,0 +1,178 @@
+# The fitted intensity: as images, at places, and in simulations.
+
+predict.vare <- function(object, ..., locations = NULL, covariates = NULL, window = NULL,
+                         type = c("intensity", "trend", "lambda", "cif", "probability", "count"),
+                         se = FALSE, interval = c("none", "confidence"), level = 0.95, kind = NULL,
+                         ngrid = NULL, dimyx = ngrid, eps = NULL) {
+  refuse_more(...)
+  if (is.null(object$recipe) && !is.null(object$intensity) && nargs() == 1) return(object$intensity)
+  type <- match.arg(type)
+  limits <- if (match.arg(interval) == "confidence") c("lower", "upper")
+  refuse_idle(is.null(limits) && !missing(level), "level needs interval = \"confidence\"")
+  refuse_idle(is.null(limits) && !se && !is.null(kind), "kind needs se = TRUE or an interval")
+  refuse_idle(type == "probability" && (se || length(limits)), "probabilities have no errors")
+  if (spatstat.geom::is.owin(locations) && is.null(window)) {
+    window <- locations
+    locations <- NULL
+  }
+  is_image <- is.null(locations) && !is.data.frame(covariates) && type != "count"
+  refuse_idle(!is_image && length(c(dimyx, eps)), "dimyx, ngrid and eps apply only to an image")
+  refuse_idle(!is.null(locations) && !is.null(window), "give locations or a window, not both")
+  asked <- list(object, kind = as_kind(object, kind), level = check_level(level))
+  if (type == "count") {
+    refuse_idle(length(locations) || length(covariates), "a count takes only a window")
+    found <- do.call(ask_about, c(asked, task = "count", list(region = window)))
+    table <- do.call(cbind, found$table)
+    rownames(table) <- found$rows
+    return(table[, c(colnames(table)[1], if (se) "se", limits)])
+  }
+
+  first <- if (type == "probability") type else "intensity"
+  asked$what <- c(if (is.null(limits)) first else limits, if (se) "se")
+  if (is.data.frame(covariates)) {
+    asked$table <- covariates
+  } else if (!is.null(covariates)) {
+    scenario <- new_recipe(covariates = lapply(as_data(covariates), as_covariate, object$given$covfunargs))
+    asked <- c(asked, list(scenario = for_python(scenario), also = list(scenario)))
+  }
+  found <- if (is_image) as_images(asked, pixels_of(object, window, dimyx, eps)) else at_places(asked, locations)
+  estimate <- found[[1]]
+  if (length(limits)) {
+    estimate <- stats::setNames(found[limits], tail_names(level))
+    if (is.vector(estimate[[1]], "numeric")) estimate <- do.call(cbind, estimate)
+    if (is_image) estimate <- spatstat.geom::as.anylist(estimate)
+  }
+  if (se) list(estimate = estimate, se = found$se) else estimate
+}
+
+refuse_idle <- function(condition, text) if (condition) stop(text, call. = FALSE)
+
+as_images <- function(asked, mask) {
+  inside <- which(mask$m, arr.ind = TRUE)
+  places <- cbind(mask$xcol[inside[, 2]], mask$yrow[inside[, 1]])
+  found <- do.call(ask_about, c(asked, list(task = "predict", places = places, is_image = TRUE)))
+  image <- function(values) {
+    pixels <- array(NA_real_, dim(mask$m))
+    pixels[mask$m] <- values
+    spatstat.geom::im(pixels, mask$xcol, mask$yrow, mask$xrange, mask$yrange, spatstat.geom::unitname(mask))
+  }
+  lapply(found[asked$what], function(columns) {
+    if (found$multitype) spatstat.geom::as.imlist(lapply(columns, image)) else image(columns[[1]])
+  })
+}
+
+# Places that have a type get its value. Others get a column for each type.
+at_places <- function(asked, locations) {
+  marks <- NULL
+  places <- locations
+  if (inherits(locations, c("ppp", "ppx", "sf"))) marks <- marks_table(locations)
+  if (inherits(locations, c("ppp", "ppx"))) {
+    places <- as.matrix(spatstat.geom::coords(locations))
+  } else if (is.list(locations) && !inherits(locations, c("sf", "sfc"))) {
+    marks <- places <- as.data.frame(locations)
+  }
+  found <- do.call(ask_about, c(asked, list(task = "predict", places = places)))
+  lapply(found[asked$what], function(columns) {
+    if (!found$multitype) return(columns[[1]])
+    values <- do.call(cbind, columns)
+    types <- types_in(asked[[1]], marks)
+    if (is.null(types) || identical(asked$what, "probability")) return(values)
+    values[cbind(seq_along(types), match(as.character(types), colnames(values)))]
+  })
+}
+
+# The column of marks that the formula names.
+types_in <- function(object, marks) {
+  own <- Filter(Negate(is.numeric), marks_table(first_recipe(object)$pattern))
+  used <- unlist(lapply(lineage(object$recipe), function(recipe) names_in_text(recipe$formula)))
+  name <- c(intersect(used, names(own)), names(own))[1]
+  if (name %in% names(marks)) marks[[name]] else marks[["marks"]]
+}
+
+# Pixels that fill the window's frame, and are as fine as those of the finest covariate.
+pixels_of <- function(object, window, dimyx, eps) {
+  window <- spatstat.geom::as.owin(if (is.null(window)) planar_pattern(object) else window)
+  images <- Filter(spatstat.geom::is.im, covariates_of(object))
+  if (is.null(dimyx) && is.null(eps) && length(images)) {
+    finest <- images[[which.min(vapply(images, function(image) image$xstep * image$ystep, 0))]]
+    step <- c(finest$ystep, finest$xstep)
+    shift <- (c(window$yrange[1], window$xrange[1]) - c(finest$yrange[1], finest$xrange[1])) / step
+    # On a shifted grid of the same size, every centre could lie on the edge between two pixels.
+    step <- step / ifelse(abs(shift - round(shift)) < 1e-6, 1, 2)
+    dimyx <- round(c(diff(window$yrange), diff(window$xrange)) / step)
+    dimyx <- pmin(dimyx * ceiling(128 / pmax(dimyx, 1)), 2048)
+  } else if (is.null(dimyx) && is.null(eps) && !spatstat.geom::is.mask(window)) {
+    dimyx <- 256
+  }
+  spatstat.geom::as.mask(window, dimyx = dimyx, eps = eps)
+}
+
+as_window <- function(rings, units = NULL) {
+  rings <- lapply(rings, function(ring) list(x = ring[, 1], y = ring[, 2]))
+  spatstat.geom::owin(poly = rings, check = FALSE, fix = FALSE, unitname = units)
+}
+
+# The fit's points as a ppp, in the coordinates of the fit.
+planar_pattern <- function(object) {
+  pattern <- first_recipe(object)$pattern
+  if (inherits(pattern, "ppp")) return(pattern)
+  if (inherits(pattern, "ppx")) stop("this needs a pattern in two dimensions", call. = FALSE)
+  found <- ask_about(object, "pattern")
+  as_points(found, as_window(found$rings))
+}
+
+as_points <- function(found, window) {
+  u <- found$coordinates
+  marks <- if (length(found$levels)) factor(found$codes, seq_along(found$levels), unlist(found$levels))
+  if (spatstat.geom::is.owin(window)) return(spatstat.geom::ppp(u[, 1], u[, 2], window, marks = marks, check = FALSE))
+  if (inherits(window, "box3")) return(spatstat.geom::pp3(u[, 1], u[, 2], u[, 3], window, marks = marks))
+  table <- as.data.frame(u)
+  table$marks <- marks
+  spatstat.geom::ppx(table, window)
+}
+
+fitted.vare <- function(object, ..., dataonly = TRUE) {
+  refuse_more(...)
+  refuse_idle(!dataonly, "there are no dummy points. Use fitted(as.ppm(fit))")
+  predict(object, locations = first_recipe(object)$pattern)
+}
+
+residuals.vare <- function(object, ..., sigma = NULL) {
+  refuse_more(...)
+  found <- ask_about(object, "residuals", bandwidth = sigma)
+  spatstat.geom::im(found$v,
+    xrange = found$extent[1:2], yrange = found$extent[3:4],
+    unitname = spatstat.geom::unitname(planar_pattern(object))
+  )
+}
+
+simulate.vare <- function(object, nsim = 1, seed = NULL, ..., kind = "poisson", clusters = NULL, drop = FALSE) {
+  refuse_more(...)
+  if (!is.numeric(nsim) || length(nsim) != 1 || !isTRUE(nsim >= 1 && nsim == round(nsim))) {
+    stop("nsim must be a whole number, 1 or more", call. = FALSE)
+  }
+  if (!is.null(seed)) {
+    # As in other methods of simulate(), a seed leaves the user's stream as it was.
+    if (!exists(".Random.seed", globalenv())) stats::runif(1)
+    before <- get(".Random.seed", globalenv())
+    on.exit(assign(".Random.seed", before, globalenv()))
+    set.seed(seed)
+  }
+  seeds <- sample.int(.Machine$integer.max, nsim)
+  found <- ask_about(object, "simulate", seeds = seeds, kind = as_kind(object, kind), clusters = clusters)
+  pattern <- first_recipe(object)$pattern
+  window <- spatstat.geom::domain(if (inherits(pattern, "ppx")) pattern else planar_pattern(object))
+  patterns <- stats::setNames(lapply(found, as_points, window), paste("Simulation", seq_len(nsim)))
+  if (drop && nsim == 1) patterns[[1]] else spatstat.geom::as.solist(patterns, demote = TRUE)
+}
+
+plot.vare <- function(x, ..., what = c("intensity", "se", "residuals"), superimpose = TRUE, main = NULL) {
+  what <- match.arg(what)
+  image <- switch(what, intensity = predict(x), se = predict(x, se = TRUE)$se, residuals = residuals(x))
+  titles <- c(intensity = "Fitted intensity", se = "Standard error", residuals = "Smoothed residuals")
+  plot(image, ..., main = if (is.null(main)) titles[[what]] else main)
+  if (superimpose && spatstat.geom::is.im(image) && !is.null(x$recipe)) {
+    graphics::points(spatstat.geom::coords(planar_pattern(x)), pch = ".")
+  }
+  invisible(image)
+}

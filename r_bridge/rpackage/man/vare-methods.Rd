@@ -1,0 +1,95 @@
+\name{vare-methods}
+\alias{vare-methods}
+\alias{AIC.vare}
+\alias{anova.vare}
+\alias{coef.vare}
+\alias{confint.vare}
+\alias{drop1.vare}
+\alias{extractAIC.vare}
+\alias{fitted.vare}
+\alias{formula.vare}
+\alias{logLik.vare}
+\alias{nobs.vare}
+\alias{plot.vare}
+\alias{predict.vare}
+\alias{residuals.vare}
+\alias{simulate.vare}
+\alias{summary.vare}
+\alias{terms.vare}
+\alias{update.vare}
+\alias{vcov.vare}
+\alias{tidy.vare}
+\alias{as.ppm.vare}
+\title{Methods for a Fitted Intensity}
+\description{
+  \code{\link[stats]{step}} and \code{\link[stats]{add1}} work too, and take \code{kind}.
+  \code{as.ppm} gives a spatstat model with these coefficients, for \code{envelope},
+  \code{leverage} and the like. Where spatstat refits that model, it uses its own estimator.
+}
+\usage{
+\method{coef}{vare}(object, complete = TRUE, \dots)
+\method{vcov}{vare}(object, kind = NULL, what = c("vcov", "corr", "fisher"), bandwidth = NULL,
+     complete = TRUE, \dots)
+\method{confint}{vare}(object, parm, level = 0.95, kind = NULL, bandwidth = NULL, \dots)
+\method{tidy}{vare}(x, conf.int = FALSE, conf.level = 0.95, kind = NULL, bandwidth = NULL, \dots)
+\method{update}{vare}(object, formula., \dots, evaluate = TRUE)
+\method{logLik}{vare}(object, kind = "poisson", \dots)
+\method{AIC}{vare}(object, \dots, k = 2, kind = "poisson")
+\method{anova}{vare}(object, \dots, test = c("Chisq", "LRT", "LR", "none"), kind = NULL)
+\method{drop1}{vare}(object, scope, scale = 0, test = c("none", "Chisq", "LRT"), k = 2,
+      trace = FALSE, kind = NULL, \dots)
+\method{predict}{vare}(object, \dots, locations = NULL, covariates = NULL, window = NULL,
+        type = c("intensity", "trend", "lambda", "cif", "probability", "count"),
+        se = FALSE, interval = c("none", "confidence"), level = 0.95, kind = NULL,
+        ngrid = NULL, dimyx = ngrid, eps = NULL)
+\method{fitted}{vare}(object, \dots, dataonly = TRUE)
+\method{residuals}{vare}(object, \dots, sigma = NULL)
+\method{simulate}{vare}(object, nsim = 1, seed = NULL, \dots, kind = "poisson", clusters = NULL,
+         drop = FALSE)
+\method{plot}{vare}(x, \dots, what = c("intensity", "se", "residuals"), superimpose = TRUE,
+     main = NULL)
+\method{as.ppm}{vare}(object)
+}
+\arguments{
+  \item{object, x}{A fit from \code{\link{vare}}.}
+  \item{\dots}{Further fits for \code{anova} and \code{AIC}, arguments of \code{vare} for
+    \code{update}, and those of \code{plot.im} for \code{plot}. Elsewhere any is an error.}
+  \item{kind}{\code{"poisson"}, or \code{"cluster"} to allow for clustering. The default is
+    \code{"poisson"}, except after the quasi-likelihood.}
+  \item{what}{The matrix or the image that is wanted.}
+  \item{bandwidth}{Find cluster errors with a Gaussian kernel of this standard deviation.}
+  \item{complete}{Whether to keep the terms that were left out as collinear.}
+  \item{parm}{The coefficients wanted; by default all.}
+  \item{level, conf.level}{The confidence level.}
+  \item{conf.int, interval}{Whether to give confidence limits.}
+  \item{formula., evaluate}{As in \code{\link[stats]{update}}. A new right side alone keeps the
+    domain, so that the fits can be compared.}
+  \item{k, scope, scale, test, trace}{As in \code{\link[stats]{drop1}}.}
+  \item{locations}{A pattern, sf points, or a data frame with \code{x} and \code{y}.}
+  \item{covariates}{New values of some covariates, as a list or as a data frame.}
+  \item{window}{The region of an image or of a count.}
+  \item{type}{The intensity, under any of spatstat's four names; the probability of each type; or
+    the expected number of points.}
+  \item{se}{Whether to return a list of \code{estimate} and \code{se}.}
+  \item{ngrid, dimyx, eps}{The pixels of an image, as in \code{as.mask}.}
+  \item{dataonly}{Always \code{TRUE}, since there are no dummy points.}
+  \item{sigma}{The bandwidth with which residuals are smoothed.}
+  \item{nsim, seed}{As in \code{\link[stats]{simulate}}.}
+  \item{clusters}{\code{"Thomas"} or \code{"LGCP"}; by default the one that fits better.}
+  \item{drop}{Whether a single pattern comes without a list.}
+  \item{superimpose, main}{Whether to draw the points, and the title.}
+}
+\value{
+  \code{predict} returns an image on the window, or one for each type; with \code{locations}, a
+  value for each. \code{fitted} returns the intensity at each point, and \code{residuals} an image
+  of the observed less the fitted intensity, smoothed.
+}
+\examples{
+\dontrun{
+library(spatstat)
+fit <- vare(bei ~ elev + grad, data = bei.extra)
+confint(fit, kind = "cluster")
+step(fit, kind = "cluster")
+plot(envelope(as.ppm(fit), Kinhom, nsim = 19))
+}
+}

@@ -1,0 +1,1 @@
+"""The Python process that serves one R session, for the R package."""

@@ -1,0 +1,144 @@
+"""What R can ask for. Each task takes the key of a fit, and returns plain vectors and lists."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pyvare
+from pyvare import interop
+from r_bridge.worker.channel import Message
+from r_bridge.worker.fits import Fits, vector
+
+
+def _columns(table: pd.DataFrame) -> Message:
+    return {str(name): column.to_numpy(np.float64) for name, column in table.items()}
+
+
+def _unless_refused(work: Callable[[], Any]) -> Any:
+    """None for a figure that this kind of fit does not have."""
+    try:
+        return work()
+    except pyvare.InputError:
+        return None
+
+
+def _fit(fits: Fits, key: str) -> Message:
+    fit = fits[key]
+    return {
+        "formula": fit.formula,
+        "terms": fit.coef().index.tolist(),
+        "coefficients": fit.coef().to_numpy(),
+        "poisson": _unless_refused(lambda: fit.vcov("poisson").to_numpy()),
+        "points": float(len(fit.pattern)),
+    }
+
+
+def _errors(fits: Fits, key: str, kind: str, bandwidth: float | None = None) -> Message:
+    fit = fits[key]
+    freedom = fit.tidy(kind, bandwidth=bandwidth)["df"].to_numpy(np.float64)
+    return {"vcov": fit.vcov(kind, bandwidth=bandwidth).to_numpy(), "freedom": freedom}
+
+
+def _summary(fits: Fits, key: str) -> Message:
+    report = fits[key].summary()
+    return {"text": str(report), "table": _columns(report.table.filter(regex="estimate|^se"))}
+
+
+def _likelihood(fits: Fits, key: str, kind: str) -> Message:
+    """`size` is the number of terms as AIC counts them."""
+    loglik = fits[key].loglik()
+    return {"loglik": loglik, "size": fits[key].aic(kind) / 2 + loglik}
+
+
+def _anova(fits: Fits, keys: object, kind: str) -> Message:
+    report = pyvare.anova(*(fits[key] for key in vector(keys).tolist()), kind=kind)
+    remarks = [f"Statistic: {report.facts['Statistic']}", *report.notes, *report.warnings]
+    return {"models": list(report.table.index), "table": _columns(report.table), "notes": remarks}
+
+
+def _predict(
+    fits: Fits,
+    key: str,
+    what: object,
+    kind: str,
+    level: float,
+    places: Any = None,
+    scenario: Message | None = None,
+    table: pd.DataFrame | None = None,
+    is_image: bool = False,
+) -> Message:
+    """For each of `what`, a column of values, or one for each type."""
+    fit, found = fits[key], {}
+    data = table if scenario is None else fits.covariates(scenario["key"], scenario["covariates"])
+    for name in vector(what).tolist():
+        options: dict[str, Any] = {"kind": kind} if name in ("se", "lower", "upper") else {}
+        options |= {"level": level} if name in ("lower", "upper") else {}
+        with warnings.catch_warnings():
+            if is_image:
+                warnings.filterwarnings("ignore", r"\d+ points lie outside")
+            values = fit.predict(places, data=data, what=name, **options)
+        found[name] = _columns(pd.DataFrame(values))
+    return found | {"multitype": isinstance(values, pd.DataFrame)}
+
+
+def _count(fits: Fits, key: str, kind: str, level: float, region: object = None) -> Message:
+    count = fits[key].count(region, kind=kind, level=level)
+    table = count if isinstance(count, pd.DataFrame) else count.to_frame().T
+    return {"rows": list(table.index), "table": _columns(table)}
+
+
+def _residuals(fits: Fits, key: str, bandwidth: float | None = None) -> Message:
+    image = fits[key].residuals(bandwidth=bandwidth)
+    return {"v": np.asarray(image.values, np.float64), "extent": np.array(image.extent)}
+
+
+def _points(pattern: pyvare.PointPattern) -> Message:
+    """With the types, if the pattern's only mark is those."""
+    found: Message = {"coordinates": np.array(pattern.coords)}
+    if pattern.marks is not None and len(pattern.marks.columns) == 1:
+        types = pd.Categorical(pattern.marks.iloc[:, 0])
+        found |= {"codes": types.codes + 1.0, "levels": list(map(str, types.categories))}
+    return found
+
+
+def _outline(window: pyvare.Window) -> list[np.ndarray]:
+    return [np.array(ring) for ring in pyvare.Polygon(window.shape).rings]
+
+
+def _pattern(fits: Fits, key: str) -> Message:
+    """The points and their window, in the CRS of the fit."""
+    pattern = fits[key].pattern
+    return {"coordinates": np.array(pattern.coords), "rings": _outline(pattern.window)}
+
+
+def _simulate(
+    fits: Fits, key: str, seeds: object, kind: str, clusters: str | None = None
+) -> list[Message]:
+    draw = fits[key].simulate
+    return [_points(draw(seed, kind=kind, clusters=clusters)) for seed in vector(seeds).tolist()]
+
+
+def _as_lists(tree: Any) -> Any:
+    return [_as_lists(part) for part in tree] if isinstance(tree, tuple | list) else tree
+
+
+def _for_ppm(fits: Fits, key: str) -> Message:
+    """The formula with its knots spelled out, and the points in their domain."""
+    fit = fits[key]
+    model = interop.ExternalModel.like(fit)
+    pattern = model.pattern
+    found = _points(pattern) if model.type_names else {"coordinates": np.array(pattern.coords)}
+    rings = None if pattern.window == fit.pattern.window else _outline(pattern.window)
+    return found | {"rings": rings, "tree": _as_lists(model.tree), "types": list(model.type_names)}
+
+
+TASKS: dict[str, Callable[..., object]] = {
+    task.__name__.removeprefix("_"): task
+    for task in (
+        *(_fit, _errors, _summary, _likelihood, _anova, _predict, _count),
+        *(_residuals, _pattern, _simulate, _for_ppm),
+    )
+}

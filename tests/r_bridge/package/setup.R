@@ -1,0 +1,13 @@
+# Each script in this folder uses the R package as a user would.
+suppressMessages({
+  library(spatstat)
+  library(pyvare)
+})
+set.seed(1)
+fails_with <- function(call, text) grepl(text, tryCatch({call; ""}, error = conditionMessage))
+near <- function(ours, theirs, share = 0.01) isTRUE(all.equal(c(theirs), c(ours), tolerance = share, check.attributes = FALSE))
+agrees <- function(ours, theirs) {
+  identical(names(coef(ours)), names(coef(theirs))) &&
+    all(abs(coef(ours) - coef(theirs)) < 0.15 * sqrt(diag(vcov(theirs))))
+}
+worker <- function() pyvare:::session$worker$process
