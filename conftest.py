@@ -1,9 +1,27 @@
-"""Examples in docstrings share a small data set, and write their files in a folder of their own."""
+"""What tests and docstring examples share: the check for R, and the examples' small data set."""
+
+import functools
+import os
 
 import numpy as np
 import pytest
 
 import pyvare
+import r_bridge
+from r_bridge import doctor
+
+os.environ.setdefault("MPLBACKEND", "agg")
+
+
+@functools.cache
+def _r_faults():
+    return [str(finding) for finding in doctor.examine() if finding.remedy]
+
+
+def pytest_runtest_setup(item):
+    needs_r = item.get_closest_marker("r") or item.nodeid.startswith("r_bridge/")
+    if needs_r and _r_faults():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(" ".join(_r_faults()))
 
 
 @pytest.fixture(scope="session")
@@ -19,4 +37,6 @@ def _example_data():
 def _examples(request, monkeypatch, doctest_namespace):
     if isinstance(request.node, pytest.DoctestItem):
         monkeypatch.chdir(request.getfixturevalue("tmp_path"))
-        doctest_namespace.update(request.getfixturevalue("_example_data"), pyvare=pyvare)
+        doctest_namespace.update(
+            request.getfixturevalue("_example_data"), pyvare=pyvare, r_bridge=r_bridge
+        )

@@ -10,39 +10,116 @@ from types import FrameType, ModuleType
 
 
 class PyvareError(Exception):
-    """Base of every error that pyvare and r_bridge raise on purpose."""
+    """Base of every error that pyvare and r_bridge raise on purpose.
+
+    Examples
+    --------
+    >>> try:
+    ...     pyvare.vare(trees, "height")
+    ... except pyvare.PyvareError as error:
+    ...     print(type(error).__name__)
+    InputError
+    """
 
 
 class InputError(PyvareError, ValueError):
-    """An argument, a formula or a file breaks a rule."""
+    """An argument, a formula or a file breaks a rule.
+
+    Examples
+    --------
+    >>> try:
+    ...     pyvare.Box([1, 1], [0, 0])
+    ... except pyvare.InputError as error:
+    ...     print(type(error).__name__)
+    InputError
+    """
 
 
 class OptionError(InputError, TypeError):
-    """An option is unknown, or has no effect in this call."""
+    """An option is unknown, or has no effect in this call.
+
+    Examples
+    --------
+    >>> try:
+    ...     pyvare.vare(trees, "x", nd=100)
+    ... except pyvare.OptionError as error:
+    ...     print(type(error).__name__)
+    OptionError
+    """
 
 
 class EstimationError(PyvareError, ValueError):
-    """The data do not determine the coefficients."""
+    """The data do not determine the coefficients.
+
+    Examples
+    --------
+    >>> try:
+    ...     pyvare.vare(trees, "x + y", test="div")
+    ... except pyvare.EstimationError as error:
+    ...     print(type(error).__name__)
+    EstimationError
+    """
 
 
 class MissingDependencyError(PyvareError, ImportError):
-    """Optional software is missing; the message gives the command that installs it."""
+    """Optional software is missing; the message gives the command that installs it.
+
+    Examples
+    --------
+    >>> issubclass(MissingDependencyError, ImportError)
+    True
+    """
 
 
 class PyvareWarning(UserWarning):
-    """Base of every warning of pyvare and r_bridge."""
+    """Base of every warning of pyvare and r_bridge.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=PyvareWarning):
+    ...     len(pyvare.PointPattern([[0, 0], [0, 0]], trees.window))
+    2
+    """
 
 
 class DuplicatePointsWarning(PyvareWarning):
-    """Some points coincide. They are kept."""
+    """Some points coincide. They are kept.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = pyvare.PointPattern([[0, 0], [0, 0]], trees.window)
+    >>> caught[0].category.__name__
+    'DuplicatePointsWarning'
+    """
 
 
 class MissingDataWarning(PyvareWarning):
-    """Covariates are missing in part of the window."""
+    """Covariates are missing in part of the window.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = pyvare.vare(trees, "x").predict([[5, 5]])
+    >>> caught[0].category.__name__
+    'MissingDataWarning'
+    """
 
 
 class AccuracyWarning(PyvareWarning):
-    """A result was returned, but there is reason to doubt it."""
+    """A result was returned, but there is reason to doubt it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = pyvare.vare(trees, "x + I(2*x)")
+    >>> caught[0].category.__name__
+    'AccuracyWarning'
+    """
 
 
 _OWN_MODULES = ("pyvare.", "r_bridge.")

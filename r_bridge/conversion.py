@@ -42,6 +42,20 @@ def to_python(obj: Any) -> Any:
     """A ppp, pp3 or ppx as a PointPattern, an owin as a window, an im as a Raster.
 
     Named lists become dicts, other lists stay lists, and data frames become pandas tables.
+
+    Parameters
+    ----------
+    obj : R object
+        From rpy2.
+
+    Returns
+    -------
+    object
+
+    Examples
+    --------
+    >>> to_python(to_r(trees.window))
+    Box([0, 1] × [0, 1])
     """
     if not is_r_object(obj):
         raise InputError(f"to_python needs an R object from rpy2, not {type(obj).__name__}.")
@@ -66,16 +80,44 @@ def adapted(obj: Any) -> Any:
 
 @in_r
 def to_r(obj: Any) -> Any:
-    """The spatstat form of a pattern, window or raster, or of a dict or list of these."""
+    """The spatstat form of a pattern, window or raster, or of a dict or list of these.
+
+    Parameters
+    ----------
+    obj : object
+        It may also be a vector or a table.
+
+    Returns
+    -------
+    R object
+
+    Examples
+    --------
+    >>> list(to_r(trees).rclass)
+    ['ppp']
+    """
     return handed_out(encode(obj))
 
 
 @in_r
 def dataset(name: str) -> Any:
-    """A data set of spatstat.data, such as "bei" or "bei.extra".
+    """A data set of spatstat.data.
 
-    In a list such as "murchison", line segments stay R objects. So do parts that cannot be
-    converted, with a warning.
+    Parameters
+    ----------
+    name : str
+        Such as "bei" or "bei.extra".
+
+    Returns
+    -------
+    PointPattern, window or dict
+        In a list, line segments stay R objects. So do parts that cannot be converted, with a
+        warning.
+
+    Examples
+    --------
+    >>> len(dataset("bei")), list(dataset("bei.extra"))
+    (3604, ['elev', 'grad'])
     """
     if not isinstance(name, str):
         raise InputError(f"name must be text such as 'bei', not {name!r:.60}.")

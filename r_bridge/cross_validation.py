@@ -25,7 +25,13 @@ def _estimators(kind: str) -> dict[str, Callable[..., Fit]]:
 
 @dataclass(repr=False, eq=False)
 class CrossValidation:
-    """The `fits` by name, their `comparison`, and the `simulation` study if one was asked for."""
+    """The `fits` by name, their `comparison`, and the `simulation` study if one was asked for.
+
+    Examples
+    --------
+    >>> "ppm" in r_bridge.cross_validate(trees, "elev", {"elev": elev}).fits
+    True
+    """
 
     fits: dict[str, Fit]
     comparison: Report

@@ -34,9 +34,24 @@ def ppm(
     subset: object = None,
     **unknown: object,
 ) -> Fit:
-    """Fit a Poisson model by spatstat's ppm(). `fit.r` is R's object.
+    """Fit a Poisson model by spatstat's ppm().
 
-    `nd` is the number of dummy points along x and y, or `eps` their spacing.
+    Parameters
+    ----------
+    pattern, formula, data, missing, subset
+        As in `pyvare.vare`.
+    nd, eps : optional
+        The number of dummy points along x and y, or their spacing.
+
+    Returns
+    -------
+    Fit
+        Its `r` is R's object.
+
+    Examples
+    --------
+    >>> ppm(trees, "elev", {"elev": elev}, nd=100).theta.round(1).to_dict()
+    {'elev': 1.0}
     """
     arguments.refuse_unknown("ppm", unknown, "nd, eps, missing and subset")
     return _fit(
@@ -56,7 +71,28 @@ def kppm(
     subset: object = None,
     **unknown: object,
 ) -> Fit:
-    """Fit a cluster process by spatstat's kppm(). The errors of kind "cluster" are spatstat's."""
+    """Fit a cluster process by spatstat's kppm().
+
+    Parameters
+    ----------
+    pattern, formula, data, missing, subset
+        As in `pyvare.vare`.
+    nd, eps : optional
+        The number of dummy points along x and y, or their spacing.
+    clusters : {"Thomas", "MatClust", "Cauchy", "VarGamma", "LGCP"}
+        The cluster model.
+
+    Returns
+    -------
+    Fit
+        Its errors of kind "cluster" are spatstat's.
+
+    Examples
+    --------
+    >>> fit = kppm(r_bridge.dataset("redwood"), "x")
+    >>> bool(fit.se("cluster")["x"] > fit.se()["x"])
+    True
+    """
     arguments.refuse_unknown("kppm", unknown, "clusters, nd, eps, missing and subset")
     options = {"clusters": arguments.choice("clusters", clusters, _CLUSTERS), **_grid(nd, eps)}
     return _fit(

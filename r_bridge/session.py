@@ -19,11 +19,27 @@ T = TypeVar("T")
 
 
 class RError(PyvareError):
-    """R raised an error; this is its message."""
+    """R raised an error; this is its message.
+
+    Examples
+    --------
+    >>> try:
+    ...     r_bridge.dataset("unknown")
+    ... except RError as error:
+    ...     print(str(error)[:42])
+    R: spatstat.data has no data set 'unknown'
+    """
 
 
 class RWarning(PyvareWarning):
-    """R gave a warning; this is its message."""
+    """R gave a warning; this is its message.
+
+    Examples
+    --------
+    >>> with warnings.catch_warnings(action="ignore", category=RWarning):
+    ...     r_bridge.ppm(trees, "x").method
+    'ppm'
+    """
 
 
 _LOCK = threading.RLock()

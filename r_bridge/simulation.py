@@ -34,10 +34,25 @@ def simulate_poisson(
     seed: Any = None,
     **unknown: object,
 ) -> Any:
-    """A Poisson pattern, or with `nsim` a list of them.
+    """Simulate a Poisson process in spatstat.
 
-    `intensity` is a number, a function of the coordinates, a Raster or a Fit, which brings its own
-    window. The same `seed` gives the same patterns.
+    Parameters
+    ----------
+    intensity : number, function, Raster or Fit
+        A Fit brings its own window.
+    window : Window, optional
+        Where to simulate.
+    nsim, seed : int, optional
+        The number of patterns. The same seed gives the same ones.
+
+    Returns
+    -------
+    PointPattern, or with `nsim` a list
+
+    Examples
+    --------
+    >>> 900 < len(simulate_poisson(1000, trees.window, seed=1)) < 1100
+    True
     """
     arguments.refuse_unknown("simulate_poisson", unknown, "nsim and seed")
     return _simulate("poisson", intensity, window, nsim, seed, lambda window: {})
@@ -53,7 +68,24 @@ def simulate_thomas(
     seed: Any = None,
     **unknown: object,
 ) -> Any:
-    """As `simulate_poisson`, for Gaussian clusters of size `scale`, `kappa` to a unit of area."""
+    """Simulate Gaussian clusters in spatstat.
+
+    Parameters
+    ----------
+    intensity, window, nsim, seed
+        As in `simulate_poisson`.
+    kappa, scale : float
+        The number of clusters to a unit of area, and their standard deviation.
+
+    Returns
+    -------
+    PointPattern, or with `nsim` a list
+
+    Examples
+    --------
+    >>> len(simulate_thomas(500, trees.window, kappa=20, scale=0.02, nsim=3, seed=1))
+    3
+    """
     arguments.refuse_unknown("simulate_thomas", unknown, "kappa, scale, nsim and seed")
     options = {
         "kappa": arguments.positive("kappa", kappa),
@@ -74,11 +106,27 @@ def simulate_lgcp(
     seed: Any = None,
     **shape: float,
 ) -> Any:
-    """As `simulate_poisson`, for a log-Gaussian Cox process.
+    """Simulate a log-Gaussian Cox process in spatstat.
 
-    The Gaussian field has variance `var` and correlation `model` at `scale`; "stable" also takes
-    `alpha`, "gencauchy" `alpha` and `beta`, and "matern" `nu`. It is drawn on `dimyx` pixels: by
-    default three for each `scale`, but 128 to 1,024 along a side.
+    Parameters
+    ----------
+    intensity, window, nsim, seed
+        As in `simulate_poisson`.
+    var, scale : float
+        The variance and the scale of the Gaussian field.
+    model : {"exponential", "gauss", "stable", "gencauchy", "matern"}
+        Its correlation. "stable" also takes `alpha`, "gencauchy" `alpha` and `beta`, "matern" `nu`.
+    dimyx : int or (int, int), optional
+        Its pixels: by default three for each `scale`, but 128 to 1,024 along a side.
+
+    Returns
+    -------
+    PointPattern, or with `nsim` a list
+
+    Examples
+    --------
+    >>> simulate_lgcp(500, trees.window, var=1, scale=0.05, seed=1).window
+    Box([0, 1] × [0, 1])
     """
     wanted = _MODELS[arguments.choice("model", model, _MODELS)]
     if set(shape) != set(wanted):

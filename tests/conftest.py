@@ -1,28 +1,14 @@
-import functools
-import os
 from pathlib import Path
 
 import hypothesis
 import pytest
 
 import r_bridge
-from r_bridge import doctor
 
-os.environ.setdefault("MPLBACKEND", "agg")
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None
 )
 hypothesis.settings.load_profile("seeded")
-
-
-@functools.cache
-def _r_faults():
-    return [str(finding) for finding in doctor.examine() if finding.remedy]
-
-
-def pytest_runtest_setup(item):
-    if item.get_closest_marker("r") and _r_faults():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(" ".join(_r_faults()))
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,15 @@ from pyvare.estimators.methods import TESTS
 
 
 def add_inputs(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments of `pyvare fit` that say what to fit."""
+    """Add the arguments of `pyvare fit` that say what to fit.
+
+    Examples
+    --------
+    >>> import argparse
+    >>> pyvare.interop.add_inputs(parser := argparse.ArgumentParser())
+    >>> parser.parse_args(["trees.csv", "x + y"]).formula
+    'x + y'
+    """
     parser.add_argument(
         "points", help="a table, a vector layer, a zip or Darwin Core archive, or an R file"
     )

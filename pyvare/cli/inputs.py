@@ -129,7 +129,19 @@ def _window(arguments: argparse.Namespace, data: dict[str, Any]) -> Window | str
 
 
 def read_inputs(arguments: argparse.Namespace) -> tuple[PointPattern, dict[str, Any]]:
-    """The pattern and the covariates that the arguments name."""
+    """The pattern and the covariates that the arguments name.
+
+    Examples
+    --------
+    >>> import argparse
+    >>> pyvare.interop.add_inputs(parser := argparse.ArgumentParser())
+    >>> import numpy as np
+    >>> np.savetxt("trees.csv", 500 * trees.coords, delimiter=",", header="x,y", comments="")
+    >>> words = ["trees.csv", "x", "--window", "0,500,0,500"]
+    >>> pattern, data = read_inputs(parser.parse_args(words))
+    >>> len(pattern) == len(trees)
+    True
+    """
     with collected() as said:
         data = covariates_in(arguments.covariate, arguments)
         for text in arguments.density:
@@ -176,7 +188,15 @@ def _distance(source: str, arguments: argparse.Namespace) -> Distance:
 
 
 def fit_inputs(arguments: argparse.Namespace, pattern: PointPattern, data: dict[str, Any]) -> Fit:
-    """The fit that the arguments ask for."""
+    """The fit that the arguments ask for.
+
+    Examples
+    --------
+    >>> import argparse
+    >>> pyvare.interop.add_inputs(parser := argparse.ArgumentParser())
+    >>> fit_inputs(parser.parse_args(["trees.csv", "x", "--method", "mcle"]), trees, {}).method
+    'mcle'
+    """
     given = {name: value for name in _OWNERS if (value := getattr(arguments, name)) is not None}
     method = arguments.method or ("mcle" if "mcle" in map(_OWNERS.get, given) else "vare")
     if unused := [name for name in given if _OWNERS[name] != method]:

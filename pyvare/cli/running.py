@@ -17,7 +17,16 @@ _STARTS_NEGATIVE = re.compile(r"-[\d.]")
 
 
 def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None = None) -> int:
-    """Parse, call the `run` that the chosen sub-command set, and give the exit code."""
+    """Parse, call the `run` that the chosen sub-command set, and give the exit code.
+
+    Examples
+    --------
+    >>> parser = argparse.ArgumentParser()
+    >>> parser.set_defaults(run=lambda arguments: print("done"))
+    >>> run_command(parser, [])
+    done
+    0
+    """
     words: list[str] = []
     for word in sys.argv[1:] if argv is None else argv:
         # argparse would take the value in `--window -1,1,-1,1` for an option.

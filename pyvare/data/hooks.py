@@ -13,7 +13,18 @@ _ADAPTERS: list[Adapter] = []
 
 
 def register_adapter(adapter: Adapter) -> None:
-    """Teach pyvare a foreign type. `adapter` converts an object, or returns NotImplemented."""
+    """Teach pyvare a foreign type. `adapter` converts an object, or returns NotImplemented.
+
+    Examples
+    --------
+    >>> register_adapter(
+    ...     lambda item: item.plot if type(item).__name__ == "Site" else NotImplemented
+    ... )
+    >>> class Site:
+    ...     plot = trees.window
+    >>> pyvare.PointPattern([[0.5, 0.5]], Site())
+    PointPattern(1 points in Box([0, 1] × [0, 1]))
+    """
     _ADAPTERS.append(adapter)
 
 

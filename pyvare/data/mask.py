@@ -23,10 +23,17 @@ from pyvare.errors import InputError
 
 
 class Mask(Window):
-    """The union of the true pixels of a boolean raster. Missing pixels are outside.
+    """A window made of the true pixels of a raster.
 
-    `frame` is spatstat's enclosing rectangle, kept for the way back to R.
+    Parameters
+    ----------
+    raster : Raster
+        True or false. Missing pixels are outside.
+    frame : Box, optional
+        spatstat's enclosing rectangle, kept for the way back to R.
 
+    Examples
+    --------
     >>> Mask(Raster([[True, False], [True, True]], x=[0, 2], y=[0, 1])).volume
     6.0
     """

@@ -29,12 +29,20 @@ _LAST_LATITUDE = 92
 class PointPattern(Drawable):
     """Points in a window, in any dimension, with optional marks.
 
-    `coords` is an (n, d) array, a data frame, or for large data a memory-mapped array, the path of
-    a Parquet file, or a Dask array or data frame. Arrays above 32 MB are not copied: leave them
-    unchanged while the pattern is in use. A vector of marks becomes the one column "marks".
-    With outside="drop", points beyond the window are left out with a warning. `doubts` keeps such
-    warnings for the summary of a fit.
+    Parameters
+    ----------
+    coords : (n, d) array or DataFrame
+        For large data also a memory-mapped array, the path of a Parquet file, or a Dask array or
+        data frame. Arrays above 32 MB are not copied: leave them unchanged while in use.
+    window : Window
+        The region in which points were looked for.
+    marks : vector or DataFrame, optional
+        A vector becomes the one column "marks".
+    outside : {"raise", "drop"}
+        What to do with points beyond the window. A fit's summary counts those that were dropped.
 
+    Examples
+    --------
     >>> from pyvare import Box
     >>> PointPattern([[0.2, 0.3], [0.5, 0.9]], Box([0, 0], [1, 1]))
     PointPattern(2 points in Box([0, 1] × [0, 1]))

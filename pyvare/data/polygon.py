@@ -25,12 +25,24 @@ _COMPASS = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
 
 
 class Polygon(Window):
-    """A window from a shapely (multi)polygon or an (m, 2) array of vertices, wound either way.
+    """A window with any outline, holes and islands.
 
-    `.shape` is the shapely geometry. `.rings` lists its boundaries as spatstat does: outer ones
-    anticlockwise, holes clockwise, none closed. `frame` is spatstat's enclosing rectangle, kept
-    for the way back to R.
+    `shape` is the shapely geometry. `rings` lists its boundaries as spatstat does: outer ones
+    anticlockwise, holes clockwise, none closed.
 
+    Parameters
+    ----------
+    shape : shapely geometry or (m, 2) array
+        A polygon, several, or vertices wound either way. Small defects are mended, with a warning.
+    frame : Box, optional
+        spatstat's enclosing rectangle, kept for the way back to R.
+    units : str or Units, optional
+        The unit of length.
+    crs : optional
+        Anything that pyproj takes, such as "EPSG:27700". It is kept as text.
+
+    Examples
+    --------
     >>> Polygon([(0, 0), (4, 0), (0, 3)]).volume
     6.0
     """

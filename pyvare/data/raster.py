@@ -30,15 +30,28 @@ _STRIP_PIXELS = 2**22
 class Raster(Drawable):
     """Pixel values: ``values[i, j]`` lies at the pixel centre ``(x[j], y[i])``.
 
-    `x` and `y` are evenly spaced, rising or falling. NaN and masked values are missing. Text values
-    make a categorical raster, as do whole-number codes from 0 with `levels`; `.values` then holds
-    the codes. `values` may also be memory-mapped, or any array that is read by slicing (Dask,
-    Zarr).
+    Parameters
+    ----------
+    values : 2-d array
+        NaN and masked values are missing. Text makes a categorical raster, whose `values` then hold
+        codes. It may be memory-mapped, or any array that is read by slicing (Dask, Zarr).
+    x, y : 1-d array
+        The pixel centres, evenly spaced, rising or falling.
+    levels : sequence, optional
+        The names of the codes 0, 1, …, which make a categorical raster.
+    codes : sequence of float, optional
+        The numbers by which a file knows the levels. A formula may compare with those.
+    kind : {"real", "integer", "logical"}, optional
+        What floating-point values with gaps stand for.
+    step : (float, float), optional
+        The pixel's width and height, where there is only one column or row.
+    units : str or Units, optional
+        The unit of length.
+    crs : optional
+        Anything that pyproj takes, such as "EPSG:27700". It is kept as text.
 
-    `codes` are the numbers by which a file knows the levels; a formula may compare with those.
-    `kind` says what floating-point values stand for ("integer" or "logical" with gaps).
-    `step` gives the pixel's width and height where there is only one column or row.
-
+    Examples
+    --------
     >>> soil = Raster([["clay", "sand"], ["sand", None]], x=[0, 10], y=[5, 0])
     >>> soil.levels, soil.at([[9, 4], [9, 1]])
     (('clay', 'sand'), array([ 1., nan]))

@@ -12,7 +12,13 @@ from pyvare.errors import InputError, require
 
 
 class Units(NamedTuple):
-    """A unit of length as spatstat keeps it: one coordinate unit is `multiplier` of these."""
+    """A unit of length as spatstat keeps it: one coordinate unit is `multiplier` of these.
+
+    Examples
+    --------
+    >>> pyvare.Box([0, 0], [1, 1], units=Units("foot", "feet", 924)).units.multiplier
+    924
+    """
 
     singular: str
     plural: str

@@ -28,6 +28,11 @@ class Window(Drawable, ABC):
     """The region in which points were looked for: a Box, a Polygon or a Mask.
 
     `lower` and `upper` are the corners of its bounding box.
+
+    Examples
+    --------
+    >>> trees.window.volume, trees.window.contains([[0.5, 0.5], [2, 2]]).tolist()
+    (1.0, [True, False])
     """
 
     def __init__(self, lower: Any, upper: Any, units: UnitsLike, crs: Any) -> None:
@@ -96,8 +101,19 @@ class Window(Drawable, ABC):
 
 
 class Box(Window):
-    """A box in any dimension, from its lower and upper corners.
+    """A box in any dimension.
 
+    Parameters
+    ----------
+    lower, upper : sequence of float
+        The corners.
+    units : str or Units, optional
+        The unit of length.
+    crs : optional
+        Anything that pyproj takes, such as "EPSG:27700". It is kept as text.
+
+    Examples
+    --------
     >>> Box([0, 0], [1000, 500]).volume
     500000.0
     """

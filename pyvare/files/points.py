@@ -48,18 +48,41 @@ def read_points(
     outside: str = "raise",
     **unknown: object,
 ) -> PointPattern:
-    """A pattern from a text table, xlsx, Parquet, vector or R file, or a (Geo)DataFrame.
+    """A pattern from a file or a table. Other columns become marks.
 
-    Other columns become marks. A ppp brings its own window; otherwise `window` is a Window,
-    anything that `read_window` takes, "bbox" or "hull". The rest is found out where it can be:
+    What is not given is found out where it can be.
 
-    columns: the coordinates' names, or their numbers counting from 1.
-    layer: the sheet, layer or R object, where a file has several.
-    crs: the points' CRS, or "planar" for local coordinates. `to_crs` projects them and the window.
-    sep, decimal, encoding: the dialect of a text table.
-    where: a condition on the columns, in the language of formulas, such as "species == 'oak'".
-    counts: the column with the number of events in each row.
-    incomplete, outside: "raise" or "drop", for rows without coordinates and beyond the window.
+    Parameters
+    ----------
+    source : path, DataFrame or GeoDataFrame
+        A text table, xlsx, Parquet, vector or R file, or a zip or Darwin Core archive.
+    window : optional
+        A Window, anything that `read_window` takes, "bbox" or "hull". A ppp brings its own.
+    columns : sequence, optional
+        The coordinates' names, or their numbers counting from 1.
+    layer : str, optional
+        The sheet, layer or R object, where a file has several.
+    crs, to_crs : optional
+        The points' CRS, or "planar" for local coordinates; and one to project everything to.
+    sep, decimal, encoding : str, optional
+        The dialect of a text table.
+    where : str, optional
+        The rows to keep, in the language of formulas, such as "species == 'oak'".
+    counts : str, optional
+        The column with the number of events in each row.
+    incomplete, outside : {"raise", "drop"}
+        What to do with rows without coordinates, and with points beyond the window.
+
+    Returns
+    -------
+    PointPattern
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"east": [200, 700], "north": [300, 100], "deaths": [3, 0]})
+    >>> len(read_points(table, pyvare.Box([0, 0], [1000, 500]), counts="deaths"))
+    3
     """
     known = "columns layer crs to_crs sep decimal encoding where counts incomplete outside"
     options.refuse_unknown("read_points", unknown, known.split())

@@ -78,7 +78,13 @@ def write_raster(raster: Raster | Mapping[str, Raster], path: Any) -> None:
 
 
 def as_record(fit: Fit) -> dict[str, Any]:
-    """A fit as plain data for JSON. What is not known is None."""
+    """A fit as plain data for JSON. What is not known is None.
+
+    Examples
+    --------
+    >>> as_record(pyvare.vare(trees, "x"))["method"]
+    'vare'
+    """
     summary = fit.summary()
 
     def column(name: str) -> dict[str, float | None] | None:
@@ -104,7 +110,22 @@ def as_record(fit: Fit) -> dict[str, Any]:
 
 
 def write_coefficients(fit: Fit, path: Any) -> None:
-    """Write the coefficients and both kinds of standard error, as .csv or .json."""
+    """Write the coefficients and both kinds of standard error.
+
+    Parameters
+    ----------
+    fit : Fit
+        The model.
+    path : path
+        Ending in .csv or .json.
+
+    Examples
+    --------
+    >>> write_coefficients(pyvare.vare(trees, "x"), "fit.json")
+    >>> import json, pathlib
+    >>> json.loads(pathlib.Path("fit.json").read_text())["formula"]
+    'x'
+    """
     _expect("fit", fit, Fit, "a Fit")
     target, record = paths.writable(path, TABLE_SUFFIXES), as_record(fit)
     with paths.replacing(target) as partial:
@@ -122,7 +143,19 @@ def _as_text(name: str) -> str:
 
 
 def write_plot(item: Drawable, path: Any) -> None:
-    """Write the plot of a fit, pattern, window or raster, as .png, .pdf or .svg."""
+    """Write a figure.
+
+    Parameters
+    ----------
+    item : object
+        A fit, pattern, window or raster, or a result that has a plot.
+    path : path
+        Ending in .png, .pdf or .svg.
+
+    Examples
+    --------
+    >>> write_plot(trees, "trees.png")
+    """
     _expect("item", item, Drawable, "a fit, a pattern, a window or a raster")
     target, figure = paths.writable(path, PLOT_SUFFIXES), item.plot()
     try:

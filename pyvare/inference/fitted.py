@@ -112,8 +112,16 @@ class FittedModel:
         if kind == "poisson":
             return Covariance(of_coefficients(basis, self.poisson), standard=self.poisson)
         residuals = self.residuals
+
+        def by_kernel() -> Covariance:
+            return cluster.covariance(basis, residuals, self.poisson, bandwidth or self.bandwidth)
+
         with Job("finding cluster errors"):
             # One pair correlation cannot say how several types cluster with one another.
-            if bandwidth is None and self.problem.design.type_count == 1:
-                return modelled.covariance(self.solution, residuals, self.poisson, self.correlation)
-            return cluster.covariance(basis, residuals, self.poisson, bandwidth or self.bandwidth)
+            if bandwidth is not None or self.problem.design.type_count > 1:
+                return by_kernel()
+            found = modelled.covariance(self.solution, residuals, self.poisson, self.correlation)
+            if self.solution.influence().is_binned:
+                # The quasi-likelihood leans on that correlation, so its residuals get a say too.
+                return modelled.at_least(found, by_kernel(), basis)
+            return found

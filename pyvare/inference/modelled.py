@@ -35,6 +35,15 @@ def covariance(
     return Covariance(of_coefficients(basis, standard), freedom, None, standard)
 
 
+def at_least(modelled: Covariance, other: Covariance, basis: Basis) -> Covariance:
+    """Raised in the directions in which another estimate is larger."""
+    if modelled.standard is None or other.standard is None:
+        return modelled
+    excess = _positive_part(other.standard - modelled.standard, modelled.standard)
+    standard = modelled.standard + excess
+    return modelled._replace(matrix=of_coefficients(basis, standard), standard=standard)
+
+
 def _modelled(
     basis: Basis,
     residuals: Residuals,

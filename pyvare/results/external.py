@@ -31,7 +31,18 @@ from pyvare.results.simulator import Simulator
 
 
 class ExternalModel:
-    """A formula and its data, parsed and checked, for another program's composite likelihood."""
+    """A formula and its data, parsed and checked, for another program's composite likelihood.
+
+    Parameters
+    ----------
+    pattern, formula, data, missing, subset
+        As in `vare`.
+
+    Examples
+    --------
+    >>> ExternalModel(trees, "sqrt(elev + 1)", {"elev": elev}).tree
+    ('sqrt', [('+', [('name', 'elev'), 1.0])])
+    """
 
     def __init__(
         self,
@@ -174,6 +185,12 @@ def thinning(intensity: Any, window: Window | None) -> tuple[Window, Callable[..
 
     That function takes `propose(rate)`, which returns points in the window's bounding box and a
     uniform number for each, and returns the points that are kept.
+
+    Examples
+    --------
+    >>> window, thin = thinning(100, trees.window)
+    >>> thin(lambda rate: (np.array([[0.2, 0.3]]), np.array([0.5])))
+    array([[0.2, 0.3]])
     """
     if isinstance(intensity, Fit) and window in (None, intensity.pattern.window):
         simulator = Simulator.fitted(intensity.model)

@@ -16,7 +16,24 @@ _WIDTH = 96
 
 @dataclass(repr=False, eq=False)
 class Report:
-    """`table` holds the figures, `facts` describe the fit, and `warnings` say what is doubtful."""
+    """A result that prints as text, and as HTML in a notebook.
+
+    Attributes
+    ----------
+    title : str
+        What it reports.
+    facts : dict
+        How the figures were made.
+    table : DataFrame
+        The figures.
+    notes, warnings : list of str
+        What was chosen, and what is doubtful.
+
+    Examples
+    --------
+    >>> list(pyvare.vare(trees, "x").summary().table)
+    ['estimate', 'se (poisson)', 'se (cluster)', 'lower', 'upper']
+    """
 
     title: str
     facts: dict[str, str]

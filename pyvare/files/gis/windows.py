@@ -30,10 +30,26 @@ FROM_POINTS = ("bbox", "hull")
 def read_window(
     source: Any, *, layer: str | None = None, crs: Any = None, to_crs: Any = None
 ) -> Window:
-    """A window from a vector file, an R file, a GeoDataFrame or a shapely geometry.
+    """A window from polygons. Several are joined, and a plain rectangle becomes a Box.
 
-    Several polygons are joined, and a plain rectangle becomes a Box. `layer` names a layer or an R
-    object, `crs` overrules what the source says, and `to_crs` projects the window.
+    Parameters
+    ----------
+    source : path, GeoDataFrame or shapely geometry
+        A vector file or an R file.
+    layer : str, optional
+        The layer or R object, where a file has several.
+    crs, to_crs : optional
+        A CRS that overrules the source's; and one to project the window to.
+
+    Returns
+    -------
+    Window
+
+    Examples
+    --------
+    >>> import shapely
+    >>> read_window(shapely.box(0, 0, 400, 200))
+    Box([0, 400] × [0, 200])
     """
     if not paths.is_path(source):
         options.refuse_unused("unless the source is a file", layer=layer)
@@ -67,12 +83,22 @@ def adapt_geometry(value: Any) -> Any:
 
 
 def window_from(source: Any, kind: str = "rasters") -> Window:
-    """A window where none was recorded.
+    """A window where none was recorded. Use the surveyed region if it is known.
 
-    "rasters" is the area in which a raster, or all in a dict, have values. "bbox" and "hull" are
-    the bounding box and the convex hull of (n, d) coordinates. Those two hug the points, and so
-    overstate the intensity near the edge: use the surveyed region if it is known.
+    Parameters
+    ----------
+    source : Raster, dict of rasters, or (n, d) array
+        What to make it from.
+    kind : {"rasters", "bbox", "hull"}
+        The area in which all rasters have values, or the bounding box or convex hull of points.
+        Those two hug the points, and so overstate the intensity near the edge.
 
+    Returns
+    -------
+    Window
+
+    Examples
+    --------
     >>> window_from([[0, 0], [4, 1], [2, 3]], "bbox")
     Box([0, 4] × [0, 3])
     """

@@ -21,9 +21,26 @@ _OPEN_LISTS = {"list", "listof", "solist", "anylist", "ppplist", "imlist", "spli
 
 
 def read_r(source: Any, name: str | None = None) -> Any:
-    """The pattern, window, raster or list of them in an .rds file, or a dict of all in an .RData.
+    """The object in an .rds file, or a dict of all in an .RData.
 
-    `name` picks one part, with $ between levels, as in "bei.extra$elev".
+    Parameters
+    ----------
+    source : path
+        R need not be installed.
+    name : str, optional
+        Picks one part, with $ between levels, as in "bei.extra$elev".
+
+    Returns
+    -------
+    object
+        A pattern, window, raster or table, or a dict or list of these.
+
+    Examples
+    --------
+    >>> import rdata
+    >>> rdata.write_rds("plot.rds", {"size": {"width": 20.0}})
+    >>> read_r("plot.rds", "size$width")
+    20.0
     """
     value = _load(source)
     for part in name.split("$") if name else ():

@@ -20,6 +20,11 @@ class RValue(NamedTuple):
 
     That is a flat array for "double", "integer" and "logical" (the last two int32, with R's NA), a
     list of text or None for "character", and a list of RValue for "list".
+
+    Examples
+    --------
+    >>> RValue("character", ["oak", None], {}).classes
+    []
     """
 
     type: str

@@ -34,7 +34,13 @@ _LISTS = {"list", "listof", "solist", "anylist"}
 
 
 def from_r(value: RValue) -> Any:
-    """A pattern, window, raster, table or vector, or a dict or list of these."""
+    """A pattern, window, raster, table or vector, or a dict or list of these.
+
+    Examples
+    --------
+    >>> from_r(RValue("double", np.array([1.5, 2.5]), {}))
+    array([1.5, 2.5])
+    """
     classes = value.classes
     if refused := next((name for name in classes if name in _WAYS_FORWARD), None):
         raise _unsupported(refused)
