@@ -37,6 +37,9 @@ if [ "$1" = test ] && [ -n "$(r_extra)" ] && ! Rscript scripts/r_has.R processx 
     # shellcheck disable=SC2086
     apt_install r-cran-processx $R_TEST_PACKAGES || true
 fi
+if [ "$1" = test ] && ! command -v chromium >/dev/null; then
+    apt_install chromium || true
+fi
 extra=$(r_extra)
 if [ -z "$extra" ]; then
     echo "R with spatstat could not be installed, so the parts that need it are left out."

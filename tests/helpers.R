@@ -100,3 +100,19 @@ save_bei <- function(folder) {
   utils::write.csv(as.data.frame(bei), file.path(folder, "bei.csv"))
   utils::write.table(as.data.frame(bei), file.path(folder, "bei.txt"))
 }
+
+# What spatstat says after a fit, on a fine grid.
+after_the_fit <- function(x, y) {
+  data <- spatstat.data::bei.extra
+  pattern <- spatstat.data::bei
+  fit <- ppm(pattern ~ elev + grad, data = data, nd = c(400, 200))
+  smaller <- ppm(pattern ~ grad, data = data, nd = c(400, 200))
+  effect <- effectfun(fit, "grad", elev = 140, se.fit = TRUE)
+  list(
+    loglik = as.numeric(stats::logLik(fit)), deviance = stats::anova(smaller, fit)$Deviance[2],
+    se = stats::predict(fit, locations = data.frame(x, y), se = TRUE)$se,
+    grad = effect$grad, effect = effect$lambda, effect_se = effect$se
+  )
+}
+
+k_function <- function(pattern, intensity, r) Kinhom(pattern, intensity, r = r, correction = "iso", renormalise = FALSE)$iso

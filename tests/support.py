@@ -91,3 +91,31 @@ def python(*words, cwd=ROOT, **variables):
         env=os.environ | {"PYTHONPATH": os.pathsep.join(search)} | variables,
         stdin=subprocess.DEVNULL,
     )
+
+
+def poisson_regression(columns, counts, areas):
+    """The coefficients and their covariance, by plain Newton steps on a table of cells."""
+    terms, counts = np.column_stack(columns).astype(float), np.ravel(counts)
+    found = np.linalg.lstsq(terms, np.log((counts + 0.5) / areas))[0]
+    for _ in range(50):
+        mean = areas * np.exp(terms @ found)
+        information = terms.T @ (terms * mean[:, None])
+        found = found + np.linalg.solve(information, terms.T @ (counts - mean))
+    return found, np.linalg.inv(information)
+
+
+def pixel_counts(points, columns=50, rows=40):
+    """On the pixels of `raster`."""
+    return np.histogram2d(*points.T[::-1], (rows, columns), [(-1, 1)] * 2)[0].ravel()
+
+
+def thomas(seed, kappa=60, scale=0.03, size=15, slope=0.5):
+    """Clusters in SQUARE, thinned to a trend in x."""
+    random = np.random.default_rng(seed)
+    parents = random.uniform(-1.25, 1.25, (random.poisson(kappa * 2.5**2), 2))
+    points = np.repeat(parents, random.poisson(size, len(parents)), axis=0)
+    points += random.normal(0, scale, points.shape)
+    kept = SQUARE.contains(points) & (
+        random.random(len(points)) < np.exp(slope * (points[:, 0] - 1))
+    )
+    return pyvare.PointPattern(points[kept], SQUARE)

@@ -17,7 +17,7 @@ def _imports(path):
 def test_the_bridge_imports_only_public_names():
     public = {"pyvare", "pyvare.interop", *(f"pyvare.{name}" for name in pyvare.__all__)}
     public |= {f"pyvare.interop.{name}" for name in interop.__all__}
-    used = {name for path in support.ROOT.glob("r_bridge/*.py") for name in _imports(path)}
+    used = {name for path in support.ROOT.glob("r_bridge/**/*.py") for name in _imports(path)}
     assert {name for name in used if name.startswith("pyvare")} <= public
 
 

@@ -34,6 +34,8 @@ from pyvare.model.values import TYPE, Learned
 from pyvare.text import spelled
 
 _SAMPLED_POINTS = 700
+# Projected layers leave such a share of the window between their outlines.
+_SLIVER = 1e-6
 
 
 class Problem:
@@ -174,7 +176,7 @@ class Problem:
         whole, lost = domain.window_area, domain.window_area - known
         if known <= 1e-9 * whole:
             raise domain.nowhere()
-        if lost <= 1e-9 * whole and self.size == total:
+        if lost <= _SLIVER * whole and self.size == total:
             return
         found = (
             f"Values of {listing(domain.incomplete)} are missing (NaN, or beyond the raster) in an "

@@ -105,7 +105,8 @@ class Predictor:
             self._covariance = np.asarray(covariance.standard)
             self._reach = quantile(0.95 if level is None else level, typical_freedom(covariance))
         self._ranges = {} if setting is None else _fitted_ranges(model)
-        nodes = [*map(field, self._ranges), *design.unseen.values()] if setting else []
+        nodes = [design.covariates.scope[name].node for name in self._ranges]
+        nodes += design.unseen.values() if setting else []
         self._watch = Evaluator(Program(nodes), design.covariates.sources())
         self._tallies: list[np.ndarray] = []
 

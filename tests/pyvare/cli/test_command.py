@@ -96,3 +96,21 @@ def test_the_demo_runs_without_r(tmp_path):
     assert run.returncode == 0
     assert "model 2" in run.stdout
     assert "r_bridge doctor" in run.stdout
+
+
+def test_a_scenario_and_its_errors_are_written_as_maps():
+    pyvare.write_raster(support.raster(lambda x, y: 0 * x), "b.tif")
+    assert main([*FIT, "--scenario", "a=b.tif", "--intensity", "i.tif", "--errors", "e.tif"]) == 0
+    fit, places = pyvare.vare(support.waves(), FIT[2], {"a": RASTER}), [[0.3, 0.325]]
+    for name, what in (("i.tif", "intensity"), ("e.tif", "se")):
+        expected = fit.predict(places, data={"a": 0}, what=what)
+        assert pyvare.read_raster(name).at(places) == pytest.approx(expected, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("words", "method"), [(["--method", "quasi"], "quasi"), (["--penalty", "lasso"], "mcle")]
+)
+def test_the_other_estimators(capsys, words, method):
+    assert main([*FIT, *words, "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["method"], found["coef"]["a"]) == (method, pytest.approx(1, abs=0.15))

@@ -2,6 +2,7 @@ import pickle
 import re
 
 import numpy as np
+import psutil
 import pytest
 
 import pyvare
@@ -145,3 +146,10 @@ def test_too_few_points(count, message):
 def test_bad_options(estimator, options, message):
     with pytest.raises(pyvare.PyvareError, match=message):
         estimator(support.uniform(), "x", **options)
+
+
+def test_a_job_that_cannot_fit_in_memory_is_refused_before_it_starts(monkeypatch):
+    memory = psutil.virtual_memory()._replace(available=2**30)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: memory)
+    with pytest.raises(pyvare.InputError, match="memory"):
+        pyvare.vare(support.uniform(), "polynom(x, y, 5)", cells=4096)

@@ -1,0 +1,99 @@
+import pickle
+
+import geopandas
+import numpy as np
+import pyproj
+import pytest
+import shapely
+
+import pyvare
+from tests import support
+
+CELLS = shapely.intersection(
+    shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(support.uniform(40).coords))),
+    support.SQUARE.shape,
+)
+WARDS = geopandas.GeoDataFrame(
+    {"income": np.sin(np.arange(len(CELLS))), "people": 100.0 + np.arange(len(CELLS))},
+    geometry=CELLS,
+)
+
+
+def _counts(shapes, points):
+    return [shapely.contains_xy(shape, *points.T).sum() for shape in shapes]
+
+
+@pytest.mark.parametrize("estimator", [pyvare.vare, pyvare.mcle])
+def test_zones_give_a_poisson_regression_on_their_counts(estimator):
+    pattern = support.waves()
+    data = {
+        "income": pyvare.Zones(WARDS, "income"),
+        "people": pyvare.Zones(WARDS, "people", per_area=True),
+    }
+    fit = estimator(pattern, "income + offset(log(people))", data)
+    terms, counts = [np.ones(len(WARDS)), WARDS["income"]], _counts(CELLS, pattern.coords)
+    expected, covariance = support.poisson_regression(terms, counts, WARDS["people"].to_numpy())
+    np.testing.assert_allclose(fit.coef(), expected, 0, 1e-4)
+    np.testing.assert_allclose(fit.vcov(), covariance, 1e-3)
+    assert pickle.loads(pickle.dumps(fit)).predict([[0, 0]]) == pytest.approx(fit.predict([[0, 0]]))
+
+
+def test_overlapping_zones_are_refused():
+    with pytest.raises(pyvare.InputError, match="overlap"):
+        pyvare.Zones(WARDS.set_geometry(WARDS.buffer(0.1)), "income")
+
+
+@pytest.mark.parametrize("shapes", [shapely.boundary(CELLS), shapely.centroid(CELLS), CELLS[:3]])
+def test_distances_are_shapely_s(shapes):
+    places = 1.5 * support.uniform(2000).coords
+    expected = shapely.distance(shapely.union_all(shapes), shapely.points(places))
+    found = pyvare.distance_to(geopandas.GeoSeries(shapes))(*places.T)
+    np.testing.assert_allclose(found, expected, 0, 1e-12)
+
+
+def test_distances_in_degrees_are_metres():
+    pump = geopandas.GeoSeries([shapely.Point(179.9, 60)], crs=4326)
+    expected = pyproj.Geod(ellps="WGS84").inv(179.9, 60, -179.5, 61)[2]
+    assert pyvare.distance_to(pump)([-179.5], [61]) == pytest.approx(expected, 1e-4)
+
+
+def _even_on_the_globe(west, east, south, north, count=20_000):
+    """Even in an equal-area projection."""
+    cylinder = pyproj.Proj("+proj=cea +ellps=WGS84")
+    random = np.random.default_rng(0)
+    heights = random.uniform(cylinder(0, south)[1], cylinder(0, north)[1], count)
+    latitudes = cylinder(0 * heights, heights, inverse=True)[1]
+    return np.column_stack([random.uniform(west, east, count), latitudes])
+
+
+@pytest.mark.parametrize("west", [-180, 0])
+def test_even_points_on_the_globe_have_no_trend(west):
+    globe = pyvare.Box([west, -90], [west + 360, 90], crs=4326)
+    pattern = pyvare.PointPattern(_even_on_the_globe(-180, 180, -90, 90), globe)
+    support.assert_recovers(pyvare.vare(pattern, "y + I(y^2)"), [0, 0])
+    density = np.exp(pyvare.vare(pattern, "1").coef().item())
+    assert density == pytest.approx(20_000 / 5.10065622e14, 1e-5)
+
+
+def test_a_fit_in_degrees_is_that_of_an_equal_area_map():
+    shapes = shapely.transform(CELLS, lambda u: u * [20, 15] + [10, 55])
+    zones = geopandas.GeoDataFrame(
+        WARDS[["income"]], geometry=shapely.segmentize(shapes, 0.1), crs=4326
+    )
+    points = _even_on_the_globe(-9.9, 29.9, 40.1, 69.9)
+    points = geopandas.GeoSeries.from_xy(*points[points[:, 0] < points[:, 1] - 30].T, crs=4326)
+    fits = []
+    for crs in (4326, 3035):
+        region = geopandas.GeoSeries([shapely.box(-10, 40, 30, 70).segmentize(0.1)], crs=4326)
+        pattern = pyvare.read_points(points.to_crs(crs).to_frame("geometry"), region.to_crs(crs))
+        fits.append(
+            pyvare.vare(pattern, "income", {"income": pyvare.Zones(zones.to_crs(crs), "income")})
+        )
+    assert ((fits[0].coef() - fits[1].coef()).abs() < 0.05 * fits[1].se()).all()
+
+
+def test_the_paper_s_test_refuses_degrees_with_a_remedy():
+    region = pyvare.Box([170, 10], [190, 30], crs=4326)
+    pattern = pyvare.PointPattern(_even_on_the_globe(170, 190, 10, 30, 500), region)
+    with pytest.raises(pyvare.InputError, match="to_crs"):
+        pyvare.vare(pattern, "sin(y)", test="div")

@@ -1,0 +1,56 @@
+import pickle
+
+import numpy as np
+import pytest
+from scipy import spatial
+
+import pyvare
+from tests import support
+
+
+def test_the_thomas_model_of_thomas_points():
+    found = [pyvare.vare(support.thomas(seed), "x").clustering(rmax=0.15) for seed in range(12)]
+    at = np.searchsorted(found[0].curves["r"], 0.06)
+    r = found[0].curves["r"][at]
+    theory = np.pi * r**2 + (1 - np.exp(-(r**2) / (4 * 0.03**2))) / 60
+    support.assert_mean([own.curves["K"][at] for own in found], theory)
+    support.assert_mean([[own.thomas["kappa"], own.thomas["scale"]] for own in found], [60, 0.03])
+    assert found[0].plot().axes
+
+
+@pytest.mark.parametrize("clusters", ["Thomas", "LGCP"])
+def test_simulated_clusters_have_the_k_function_of_their_model(clusters):
+    fit = pyvare.vare(support.thomas(0), "1")
+    curves = fit.clustering().curves
+    r, theory = curves[["r", clusters]].iloc[np.searchsorted(curves["r"], 0.08)]
+    found, density = [], len(fit.pattern) / 4
+    for seed in range(40):
+        points = fit.simulate(seed, kind="cluster", clusters=clusters).coords
+        inner = points[(np.abs(points) < 1 - r).all(axis=1)]
+        pairs = spatial.KDTree(inner).count_neighbors(spatial.KDTree(points), r) - len(inner)
+        found.append([len(points) / 4 / density, pairs / (2 - 2 * r) ** 2 / density**2])
+    support.assert_mean(found, [1, theory])
+
+
+def test_quasi_is_the_likelihood_without_clustering():
+    pattern = support.waves()
+    fit = pyvare.quasi(pattern, support.WAVES)
+    assert fit.coef().equals(pyvare.mcle(pattern, support.WAVES).coef())
+    assert "no evidence of clustering" in fit.summary().notes[0]
+
+
+def test_quasi_is_unbiased_and_better_for_a_covariate_that_varies_within_clusters():
+    estimates, formula = [], "I(x + sin(40*y) / 3)"
+    for seed in range(40):
+        pattern = support.thomas(seed, kappa=8, scale=0.08, size=100, slope=0)
+        estimates.append([fitter(pattern, formula).theta for fitter in (pyvare.mcle, pyvare.quasi)])
+    support.assert_mean(np.array(estimates)[:, 1], 0)
+    likelihood, quasi = np.std(estimates, axis=0)[:, 0]
+    # The logarithm of each spread has a standard error of 1 / √80.
+    assert np.log(likelihood / quasi) > 2 / 40**0.5
+
+
+def test_quasi_s_errors_are_of_the_cluster_kind_and_survive_a_pickle():
+    fit = pyvare.quasi(support.thomas(1), "x", subset=support.HOLED)
+    assert fit.se().equals(fit.se("cluster"))
+    assert pickle.loads(pickle.dumps(fit)).tidy().equals(fit.tidy())
