@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo test lint test-rpy2-3.6
+.PHONY: demo test lint docs test-oldest test-current-r test-rpy2-3.6
 
 demo:
 	@sh scripts/setup.sh demo
@@ -16,6 +16,16 @@ lint:
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs:
+	@sh scripts/setup.sh test
+	$(BIN)/sphinx-build -q -W --keep-going -E docs build/docs
+
+test-oldest:
+	@sh scripts/test_oldest.sh
+
+test-current-r:
+	@sh scripts/test_current_r.sh
 
 # The last release of the 3.6 API that starts on R before 4.5.
 test-rpy2-3.6:

@@ -23,6 +23,7 @@ EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name
 )
+@pytest.mark.filterwarnings("default::pyvare.PyvareWarning")
 def test_examples(page, bei, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     trees, _, terrain = bei
@@ -35,7 +36,7 @@ def test_examples(page, bei, tmp_path, monkeypatch, capsys):
         exec(code, names)
         printed = capsys.readouterr().out
         assert not output or printed == output
-    for command in re.findall(r"pyvare (fit trees[^`]*)", text):
+    for command in re.findall(r"pyvare (fit \w+\.\w+ [^`]*)", text):
         assert main(shlex.split(command.replace("\\\n", ""))) == 0
     pyplot.close("all")
 
@@ -46,8 +47,12 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_reference_has_every_public_name_and_function():
-    words = set(re.findall(r"[\w.]+", (support.ROOT / "docs" / "api.md").read_text()))
-    assert {*pyvare.__all__, *interop.__all__, *r_bridge.__all__, *FUNCTIONS} - words == {
-        "__version__"
-    }
+def test_the_page_on_formulas_has_every_function():
+    words = re.findall(r"[\w.]+", (support.ROOT / "docs" / "formulas.md").read_text())
+    assert set(FUNCTIONS) <= set(words)
+
+
+@pytest.mark.parametrize("module", [pyvare, interop, r_bridge], ids=lambda module: module.__name__)
+def test_every_public_name_has_an_example(module):
+    names = set(module.__all__) - {"__version__", "converter"}
+    assert [name for name in names if "Examples\n" not in getattr(module, name).__doc__] == []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from pyvare.compute import engine
 from pyvare.compute.graph import field
 from pyvare.compute.places import Places
 from pyvare.compute.program import Evaluator, Program
+from pyvare.data.raster import Raster
 from pyvare.data.window import Window
 from pyvare.errors import AccuracyWarning, InputError, MissingDataWarning, listing, warn
 from pyvare.estimators.setting import Setting, setting_for
@@ -45,6 +47,8 @@ def scenario(model: FittedModel, data: Mapping[str, object], window: Window | No
     request = problem.request._replace(extras=(), also=(), keep_gaps=False)
     if window is not None:
         request = request._replace(subset=None)
+    else:
+        data = {name: _on_old_pixels(item, own.get(name)) for name, item in data.items()}
     # The names stay as they were, since a dot in the formula stands for them all.
     merged = {name: data.get(name, own.get(name, item)) for name, item in problem.data.items()}
     merged |= {name: data.get(name, item) for name, item in own.items() if name not in merged}
@@ -55,6 +59,13 @@ def scenario(model: FittedModel, data: Mapping[str, object], window: Window | No
         problem.design.types,
         problem.design.learned,
     )
+
+
+def _on_old_pixels(new: object, old: object) -> object:
+    """A number would vanish from the terms, and its coefficient's error with it."""
+    if isinstance(new, Real) and isinstance(old, Raster) and old.kind in ("real", "integer"):
+        return old.like(values=np.full(old.shape, float(new)), kind="real")
+    return new
 
 
 def as_columns(model: FittedModel, names: list[str]) -> dict[str, Column]:

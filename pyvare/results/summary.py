@@ -16,7 +16,7 @@ from pyvare.model.types import is_categorical
 from pyvare.results.report import Report
 
 _CLUSTERED_FROM, _MUCH_NARROWER = 1.5, 0.75
-_FEW_FREEDOM, _MOST_TERMS_FOR_QUASI = 8, 30
+_FEW_FREEDOM, _MOST_TERMS_FOR_QUASI, _MOST_TYPES = 8, 30, 50
 _TITLES = {
     "vare": "Variational estimator (VARE)",
     "mcle": "Maximum composite likelihood (MCLE)",
@@ -147,10 +147,11 @@ def _pooled_types(problem: Problem) -> list[str]:
     marks = problem.pattern.marks
     if marks is None or problem.design.types:
         return []
+    marks = marks.iloc[:: len(marks) // 5000 + 1]
     names = [
         name
         for name, column in marks.items()
-        if is_categorical(column) and 1 < column.iloc[:1000].nunique() <= 50 < 5 * len(column)
+        if is_categorical(column) and 1 < column.nunique() <= min(_MOST_TYPES, len(column) / 10)
     ]
     if not names:
         return []

@@ -2,9 +2,13 @@
 
 import copy
 import itertools
+import subprocess
+import sys
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +17,7 @@ from scipy import ndimage
 import pyvare
 import r_bridge
 from validation import datasets, models
-from validation.bench.measure import Row, cost, faster, in_turns, seconds, timed
+from validation.bench.measure import Row, Timing, cost, faster, in_turns, seconds, timed
 
 
 def table3() -> Iterator[Row]:
@@ -87,6 +91,44 @@ def lansing() -> Iterator[Row]:
 
     [ours], theirs = in_turns([fit], rival, 7)
     yield faster("lansing, six types by a cubic", ours, "ppm and vcov", theirs, 20)
+
+
+def _in_r(name: str) -> Callable[[], float]:
+    rival = datasets.source(Path(__file__).with_name("rivals.R")).rx2(name)
+    return lambda: rival()[0]
+
+
+def stepwise() -> Iterator[Row]:
+    warnings.simplefilter("ignore", pyvare.PyvareWarning)
+    pattern, data = datasets.load("gorillas")
+    fits = [
+        pyvare.vare(own, ".", rasters) for own, rasters in (anew(pattern, data) for _ in range(99))
+    ]
+    [ours], theirs = in_turns([lambda: pyvare.step(fits.pop())], _in_r("step"), 5)
+    yield faster("gorillas, step over seven covariates", ours, "R's step of ppm", theirs, 30)
+
+
+def quasi() -> Iterator[Row]:
+    given = datasets.load("bei")[0], datasets.FORMULAS["bei"], datasets.load("bei")[1]
+    [ours], theirs = in_turns(
+        [partial(fit_anew, pyvare.quasi, *given, "cluster")], _in_r("quasi"), 3
+    )
+    yield faster("bei, quasi with its errors", ours, "kppm and improve.kppm", theirs, 25)
+    # The two roughest rasters are left out of the model, so the points are clustered.
+    pattern, data = terrain(2000, 10**6)
+    work = partial(fit_anew, pyvare.quasi, pattern, "a + b", data, "cluster")
+    likelihood = partial(seconds, partial(fit_anew, pyvare.mcle, pattern, "a + b", data))
+    [ours], theirs = in_turns([work], likelihood, 5)
+    yield cost("10⁶ points, 2000² rasters, quasi with its errors", ours.warm, "mcle", theirs, 5)
+
+
+def from_r() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as library:
+        install = [sys.executable, "-m", "r_bridge", "install", "--library", library]
+        subprocess.run(install, check=True, capture_output=True)
+        script = ["Rscript", str(Path(__file__).with_name("from_r.R")), library]
+        first, ours, theirs = map(float, subprocess.check_output(script).split())
+    yield faster("bei, called from R", Timing(first, ours), "ppm and vcov", theirs, 3)
 
 
 def terrain(side: int, size: int) -> tuple[pyvare.PointPattern, dict[str, pyvare.Raster]]:

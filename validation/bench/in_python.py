@@ -1,6 +1,7 @@
 """Cases timed beside NumPy, pandas or pyvare itself."""
 
 import functools
+import itertools
 import os
 import subprocess
 import sys
@@ -48,6 +49,31 @@ def closed_form() -> Iterator[Row]:
     yield faster(
         "10⁷ points, div, with the pattern's checks", checked, "closed form in NumPy", theirs
     )
+
+
+def paper_against_default() -> Iterator[Row]:
+    """The paper's test needs no integral for its slopes."""
+    for dimension, size, name in (
+        (2, 10**4, "10⁴"),
+        (3, 10**4, "10⁴"),
+        (6, 10**4, "10⁴"),
+        (2, 10**7, "10⁷"),
+    ):
+        given = models.waves_points(1, dimension, size), dimension
+        rival = functools.partial(seconds, functools.partial(_slopes, *given))
+        [ours], theirs = in_turns([functools.partial(_slopes, *given, test="div", eps=0)], rival, 7)
+        yield faster(f"{name} points, d = {dimension}, div, slopes", ours, "the default", theirs)
+
+
+_UNITS = map(str, itertools.count())
+
+
+def _slopes(points: np.ndarray, dimension: int, **options: Any) -> pd.Series:
+    # A box of another unit each time, so that nothing is remembered from the last fit.
+    box = pyvare.Box([-1] * dimension, [1] * dimension, units=next(_UNITS))
+    return pyvare.vare(
+        pyvare.PointPattern(points, box), models.waves_formula(dimension), **options
+    ).theta
 
 
 def start_up() -> Iterator[Row]:

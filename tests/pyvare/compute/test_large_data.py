@@ -99,4 +99,4 @@ def test_a_cluster_gives_the_same_fit_even_if_a_worker_stops(pattern):
         threading.Thread(target=stop_once_busy, daemon=True).start()
         survived = pyvare.vare(slow, support.WAVES).theta
         assert stopped.is_set()
-    np.testing.assert_allclose(survived, pyvare.vare(pattern, support.WAVES).theta, 1e-9)
+    np.testing.assert_allclose(survived, pyvare.vare(pattern, support.WAVES).theta, SAME)
