@@ -1,5 +1,6 @@
 #!/bin/sh
 # Runs the tests that need R on current R, spatstat and rpy2, in a Debian sid root. Needs root.
+# The root is kept. Remove it to get the versions of the day.
 set -eu
 cd "$(dirname "$0")/.."
 ROOT=${SID_ROOT:-${XDG_CACHE_HOME:-$HOME/.cache}/pyvare/sid}
@@ -19,8 +20,11 @@ git ls-files -z --cached --others --exclude-standard | tar -c --null -T - | tar 
 unshare --mount --fork --mount-proc="$ROOT/proc" chroot "$ROOT" /usr/bin/env -i \
     PATH=/usr/sbin:/usr/bin HOME=/root LANG=C.UTF-8 CI=true DEBIAN_FRONTEND=noninteractive \
     PIP_CERT=/etc/host-certificates.crt sh -euc '
-        apt-get update -qq
-        apt-get install -y -qq --no-install-recommends python3-venv python3-dev gcc libc6-dev libffi-dev
+        tools="python3-venv python3-dev gcc libc6-dev libffi-dev"
+        if ! dpkg -s $tools >/dev/null 2>&1; then
+            apt-get update -qq
+            apt-get install -y -qq --no-install-recommends $tools
+        fi
         cd /pyvare
         sh scripts/setup.sh test
         .venv/bin/python -m r_bridge doctor

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyvare.compute import engine, linear
 
-_NO_OFFSET = np.empty(0)
+_NO_OFFSET, _NO_GROUP = np.empty(0), np.empty(0, np.intp)
 
 
 class Scaled(NamedTuple):
@@ -18,10 +18,12 @@ class Scaled(NamedTuple):
     log_scale: float
     values: np.ndarray
 
+    def at_scale(self, log_scale: float) -> np.ndarray:
+        return self.values * math.exp(self.log_scale - log_scale)
+
     def plus(self, other: Scaled) -> Scaled:
         larger = max(self.log_scale, other.log_scale)
-        mine, theirs = math.exp(self.log_scale - larger), math.exp(other.log_scale - larger)
-        return Scaled(larger, self.values * mine + other.values * theirs)
+        return Scaled(larger, self.at_scale(larger) + other.at_scale(larger))
 
 
 def scaled_exp(logs: np.ndarray) -> Scaled:
@@ -31,25 +33,37 @@ def scaled_exp(logs: np.ndarray) -> Scaled:
     return Scaled(largest, np.exp(logs, out=logs))
 
 
+class Moments(NamedTuple):
+    """Σ m z zᵀ, and Σ m z within each group, for the masses m over exp(`log_scale`)."""
+
+    log_scale: float
+    products: np.ndarray
+    by_group: np.ndarray
+
+
 def exponential_moments(
     rows: np.ndarray,
     slopes: np.ndarray,
     offset: np.ndarray | None,
     weights: np.ndarray,
     compiled: bool,
-) -> Scaled:
-    """Σ w exp(slopes·z + offset) z zᵀ, over the columns z of `rows`."""
+    group: np.ndarray = _NO_GROUP,
+    count: int = 0,
+) -> Moments:
+    """For the masses w exp(slopes·z + offset) of the columns z of `rows`, in `count` groups."""
     if compiled:
-        sums = np.empty((len(rows), len(rows)))
-        given = rows, slopes, _NO_OFFSET if offset is None else offset, weights
+        products, by_group = np.empty((len(rows), len(rows))), np.zeros((len(rows), count))
+        given = rows, slopes, _NO_OFFSET if offset is None else offset, weights, group
         arrays = map(np.ascontiguousarray, given)
-        return Scaled(engine.kernel().moments.exponential_moments(*arrays, sums), sums)
+        log_scale = engine.kernel().moments.exponential_moments(*arrays, products, by_group)
+        return Moments(log_scale, products, by_group)
     logs = linear.mix(slopes, rows)
     if offset is not None:
         logs += offset
     log_scale, mass = scaled_exp(logs)
     mass *= weights
-    return Scaled(log_scale, linear.weighted_products(rows, mass))
+    by_group = sums_by(group, count, rows * mass) if count else np.empty((len(rows), 0))
+    return Moments(log_scale, linear.weighted_products(rows, mass), by_group)
 
 
 def sums_by(group: np.ndarray, count: int, rows: np.ndarray) -> np.ndarray:

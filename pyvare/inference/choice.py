@@ -1,4 +1,4 @@
-"""Choosing among models: AIC, tests of nested models, and stepwise selection."""
+"""Choosing among models: AIC, and tests of nested models."""
 
 from __future__ import annotations
 
@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pyvare.compute.progress import Job
 from pyvare.errors import InputError, listing
 from pyvare.estimators.problem import Problem
-from pyvare.formula import algebra, editing
+from pyvare.formula import editing
 from pyvare.inference.difference import same_points
 from pyvare.inference.fitted import FittedModel
 from pyvare.inference.performance import loglik
@@ -52,19 +51,19 @@ def aic(model: FittedModel, kind: str) -> float:
     return 2 * size - 2 * loglik(model)
 
 
+def columns_of(model: FittedModel, terms: Iterable[editing.Term]) -> np.ndarray:
+    """The numbers of these terms' coefficients, of those that have an estimate."""
+    formula, (columns, values, *_) = model.problem.design.formula, model.solution.coefficients
+    own = dict(zip(editing.terms_of(formula), formula.terms, strict=True))
+    wanted = {own[term] for term in terms}
+    return np.flatnonzero([term in wanted for term in columns.terms] & np.isfinite(values))
+
+
 def wald(model: FittedModel, terms: Iterable[editing.Term], kind: str) -> Test:
     """That the coefficients of some terms are 0. Cluster errors are estimated, hence Hotelling's
     F."""
     solution, covariance = model.solution, model.standard_covariance(kind)
-    own = dict(
-        zip(
-            editing.terms_of(model.problem.design.formula),
-            model.problem.design.formula.terms,
-            strict=True,
-        )
-    )
-    wanted, (columns, values, *_) = {own[term] for term in terms}, solution.coefficients
-    rows = np.flatnonzero([term in wanted for term in columns.terms] & np.isfinite(values))
+    rows, values = columns_of(model, terms), solution.coefficients.values
     if not len(rows):
         return Test(0.0, 0, np.nan)
     # Orthogonal combinations of these coefficients keep their digits.
@@ -138,39 +137,10 @@ def refit(
 def without(model: FittedModel, term: editing.Term) -> FittedModel:
     formula = model.problem.design.formula
     rest = [text for own, text in editing.terms_of(formula).items() if own != term]
-    return refit(model, editing.with_terms(formula, rest), None, _covariates(model.problem), True)
+    return refit(
+        model, editing.with_terms(formula, rest), None, covariate_names(model.problem), True
+    )
 
 
-def _covariates(problem: Problem) -> list[str]:
+def covariate_names(problem: Problem) -> list[str]:
     return [name for name in problem.domain.covariates.given if not name.startswith("(")]
-
-
-def stepwise(model: FittedModel, kind: str, scope: str | None) -> tuple[FittedModel, list[str]]:
-    """The best model, and a line for each step. Without a `scope`, terms are only dropped."""
-    formula, names = model.problem.design.formula, _covariates(model.problem)
-    terms, widest = editing.terms_of(formula), dict[editing.Term, str]()
-    if scope is not None:
-        upper = algebra.expand(editing.updated(formula, scope), ())
-        widest, names = terms | editing.terms_of(upper), list(dict.fromkeys([*names, *upper.names]))
-        model = refit(model, editing.with_terms(formula, terms.values()), None, names, True)
-    best, steps = aic(model, kind), list[str]()
-    with Job("choosing terms"):
-        while True:
-            moves = {
-                f"− {terms[t]}": {k: v for k, v in terms.items() if k != t}
-                for t in editing.droppable(terms)
-            }
-            moves |= {
-                f"+ {widest[t]}": terms | {t: widest[t]} for t in editing.addable(terms, widest)
-            }
-            fits = {
-                move: refit(model, editing.with_terms(formula, own.values()), None, names, True)
-                for move, own in moves.items()
-                if own or formula.intercept
-            }
-            scores = {move: aic(fit, kind) for move, fit in fits.items()}
-            move = min(scores, key=scores.__getitem__, default=None)
-            if move is None or scores[move] > best + (1e-6 if move[0] == "−" else -1e-6):
-                return model, steps
-            model, terms, best = fits[move], moves[move], scores[move]
-            steps.append(f"{move} (AIC {best:.2f})")

@@ -6,7 +6,7 @@ import functools
 
 import numpy as np
 
-from pyvare.compute import engine, linear, weighted
+from pyvare.compute import engine, weighted
 from pyvare.compute.blocks import spans
 from pyvare.compute.weighted import Scaled
 from pyvare.integration.integral import NodeRows, Quadrature
@@ -30,7 +30,7 @@ def _of_block(
     intensity: Intensity, pooled_in: np.ndarray | None, compiled: bool, nodes: NodeRows
 ) -> Scaled:
     rows, table = nodes.rows, intensity.table
-    types, strata, size = table.shape
+    types, strata, _ = table.shape
     has_one_offset = rows.offset is None or len(rows.offset) == 1
     if (
         strata == 1
@@ -40,25 +40,39 @@ def _of_block(
         # The types differ only in level, so one pass serves them all.
         offset, slopes = None if rows.offset is None else rows.offset[0], table[0, 0].copy()
         slopes[0] = 0
-        log_scale, sums = weighted.exponential_moments(
+        log_scale, sums, _ = weighted.exponential_moments(
             rows.base, slopes, offset, nodes.weights, compiled
         )
         if types == 1:
             return Scaled(log_scale + table[0, 0, 0], sums[None, None])
         level, ratios = weighted.scaled_exp(table[:, :, 0].copy())
         return Scaled(log_scale + level, ratios[..., None, None] * sums)
+    if rows.stratum is not None and pooled_in is not None:
+        by_type = [_pooled(nodes, table, kind, pooled_in[kind], compiled) for kind in range(types)]
+        log_scale = max(own.log_scale for own in by_type)
+        return Scaled(log_scale, np.array([own.at_scale(log_scale) for own in by_type]))
     log_scale, mass = weighted.scaled_exp(intensity.logs(rows))
     mass *= nodes.weights
     if rows.stratum is None:
         return Scaled(log_scale, _by_type(rows.base, mass)[:, None])
-    if pooled_in is None:
-        by_type = [weighted.products_by(rows.stratum, strata, rows.base, own) for own in mass]
-        return Scaled(log_scale, np.array(by_type))
-    sums = np.zeros((types, strata, size, size))
-    for kind, own in enumerate(mass):
-        sums[kind, pooled_in[kind]] = linear.weighted_products(rows.base, own)
-        first = weighted.sums_by(rows.stratum, strata, rows.base * own).T
-        sums[kind, :, 0], sums[kind, :, :, 0] = first, first
+    products = [weighted.products_by(rows.stratum, strata, rows.base, own) for own in mass]
+    return Scaled(log_scale, np.array(products))
+
+
+def _pooled(nodes: NodeRows, table: np.ndarray, kind: int, pool: int, compiled: bool) -> Scaled:
+    """For one type, whose strata differ only in level."""
+    rows, (_, strata, size) = nodes.rows, table.shape
+    assert rows.stratum is not None
+    offset = table[kind, :, 0].take(rows.stratum)
+    if rows.offset is not None:
+        offset += rows.offset[kind % len(rows.offset)]
+    slopes = np.append(0, table[kind, 0, 1:])
+    log_scale, products, by_stratum = weighted.exponential_moments(
+        rows.base, slopes, offset, nodes.weights, compiled, rows.stratum, strata
+    )
+    sums = np.zeros((strata, size, size))
+    sums[pool] = products
+    sums[:, 0], sums[:, :, 0] = by_stratum.T, by_stratum.T
     return Scaled(log_scale, sums)
 
 

@@ -28,6 +28,11 @@ def is_exact(integral: Integral) -> bool:
     return _kind(integral) == "exact"
 
 
+def is_final(integral: Integral) -> bool:
+    """Whether the first nodes are those on which every fit ends."""
+    return is_exact(integral) and not _is_huge(integral)
+
+
 def _is_huge(integral: Integral) -> bool:
     domain = integral.domain
     if domain.background is not None:

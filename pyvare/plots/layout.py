@@ -34,6 +34,7 @@ def panels(
     figure = require("matplotlib.pyplot", "Plotting", "plot").figure(
         figsize=size, layout="constrained"
     )
+    figure.get_layout_engine().set(wspace=0.06)
     return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 

@@ -63,9 +63,9 @@ def _points(ax: Axes, coords: np.ndarray, style: dict[str, Any]) -> None:
     plain: dict[str, Any] = {"s": size, "color": "black", "linewidths": 0}
     if counts.max(initial=0) > 1:
         plain |= {"s": np.minimum(size * counts[order] / counts.mean() ** 0.5, 150), "alpha": 0.55}
-        ax.annotate(
-            f"dot area: 1 to {counts.max()} points", (0.01, 0.01), xycoords="axes fraction", size=7
-        )
+        key = f"dot area: 1 to {counts.max()} points"
+        paper = {"color": "white", "alpha": 0.85, "pad": 1.5}
+        ax.annotate(key, (0.015, 0.015), xycoords="axes fraction", size=7, bbox=paper)
     ax.scatter(*coords[first[order]].T, **plain | style)
 
 

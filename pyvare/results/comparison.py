@@ -7,9 +7,11 @@ import time
 import pandas as pd
 
 from pyvare import options
+from pyvare.compute import engine
 from pyvare.errors import InputError
 from pyvare.inference import choice, difference
 from pyvare.inference.covariance import KINDS
+from pyvare.inference.stepwise import stepwise
 from pyvare.results.choice import anova_of, in_sequence
 from pyvare.results.fit import Fit
 from pyvare.results.report import Report
@@ -135,7 +137,8 @@ def step(fit: Fit, *, kind: str = "poisson", scope: str | None = None) -> Fit:
     if not isinstance(fit, Fit):
         raise InputError(f"fit must be a Fit, not {type(fit).__name__}.")
     start = time.perf_counter()
-    best, steps = choice.stepwise(fit.model, fit.model.kind(kind), scope)
+    best, steps = stepwise(fit.model, fit.model.kind(kind), scope)
+    engine.count_time(time.perf_counter() - start)
     if not steps:
         return fit
     best = choice.refit(best, best.problem.request.formula)

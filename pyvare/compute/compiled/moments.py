@@ -9,6 +9,7 @@ from pyvare.compute.compiled.caching import cached
 _LANES = 256
 _VECTOR = types.Array(types.float64, 1, "C", readonly=True)
 _MATRIX = types.Array(types.float64, 2, "C", readonly=True)
+_INDICES = types.Array(types.intp, 1, "C", readonly=True)
 _summing = njit(nogil=True, fastmath={"reassoc", "contract"})
 
 
@@ -49,11 +50,29 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
         target[i] = 0.0
 
 
-@cached(types.float64(_MATRIX, _VECTOR, _VECTOR, _VECTOR, types.float64[:, ::1]))
+@njit(nogil=True)
+def _add_by_group(group: np.ndarray, weighted: np.ndarray, sums: np.ndarray) -> None:
+    for i in range(len(group)):
+        sums[group[i]] += weighted[i]
+
+
+_OUT = types.float64[:, ::1]
+
+
+@cached(types.float64(_MATRIX, _VECTOR, _VECTOR, _VECTOR, _INDICES, _OUT, _OUT))
 def exponential_moments(
-    rows: np.ndarray, slopes: np.ndarray, offset: np.ndarray, weights: np.ndarray, out: np.ndarray
+    rows: np.ndarray,
+    slopes: np.ndarray,
+    offset: np.ndarray,
+    weights: np.ndarray,
+    group: np.ndarray,
+    out: np.ndarray,
+    by_group: np.ndarray,
 ) -> float:
-    """Fill `out`, and return the log of its scale. An empty `offset` stands for none."""
+    """Fill `out` and add to `by_group`, and return the log of their scale.
+
+    An empty `offset` or `group` stands for none.
+    """
     size, padded = len(rows), (len(rows) + 3) // 4 * 4
     lanes, sums = np.zeros((padded, _LANES)), np.zeros((size, padded))
     logs, mass, weighted = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
@@ -76,6 +95,8 @@ def exponential_moments(
             for j in range(size):
                 for k in range(padded):
                     sums[j, k] *= shrink
+                for k in range(by_group.shape[1]):
+                    by_group[j, k] *= shrink
             scale = largest
         for i in range(_LANES):
             logs[i] -= scale
@@ -86,6 +107,7 @@ def exponential_moments(
         for j in range(size):
             _multiply(mass, lanes[j], weighted)
             _add_products(weighted, lanes, j + 1, sums[j])
+            _add_by_group(group[start:stop], weighted, by_group[j])
     for j in range(size):
         for k in range(j + 1):
             out[j, k] = out[k, j] = sums[j, k]

@@ -154,3 +154,15 @@ def test_hinges_are_flat_beyond_what_was_seen(fit):
     with pytest.warns(pyvare.AccuracyWarning, match="beyond the range"):
         values = hinged.predict(data=pd.DataFrame({"a": [-1.01, -5, 0, 1.01, 5]}))
     assert values[0] == values[1] < values[2] < values[3] == values[4]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_step_ends_where_trying_every_term_would(seed):
+    soil = support.raster(lambda x, y: np.digitize(x + y / 3, [-0.9, 0, 0.3]), levels=list("pqrs"))
+    pattern = support.poisson(
+        lambda x, y: (seed % 4) * np.sin(3 * x + y) / 3, support.SQUARE, 900, 1, seed
+    )
+    fit = expected = pyvare.vare(pattern, "a * soil + b + idle", DATA | {"soil": soil})
+    while len(aics := expected.drop1().table["aic"]) and aics.min() < expected.aic():
+        expected = expected.update(f". - {aics.idxmin()}")
+    assert list(pyvare.step(fit).coef().index) == list(expected.coef().index)

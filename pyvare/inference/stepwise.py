@@ -1,0 +1,99 @@
+"""Stepwise selection of terms by AIC."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+
+import numpy as np
+
+from pyvare.compute.progress import Job
+from pyvare.estimators.likelihood.estimator import integral_of
+from pyvare.estimators.likelihood.maximum import integrals
+from pyvare.estimators.methods import LIMIT
+from pyvare.formula import algebra, editing
+from pyvare.inference.choice import aic, columns_of, covariate_names, refit
+from pyvare.inference.fitted import FittedModel
+from pyvare.integration import quadrature
+
+Terms = dict[editing.Term, str]
+
+# By duality a Poisson deviance falls by at most twice what Newton's step predicts, so long as the
+# step keeps the linearised intensity positive. The rest is a margin for where it does not.
+_TIMES_THE_PREDICTED = 4
+_TIE = 1e-6
+
+
+def stepwise(model: FittedModel, kind: str, scope: str | None) -> tuple[FittedModel, list[str]]:
+    """The best model, and a line for each step. Without a `scope`, terms are only dropped."""
+    formula, names = model.problem.design.formula, covariate_names(model.problem)
+    terms, widest = editing.terms_of(formula), Terms()
+
+    def fitted(own: Terms) -> FittedModel:
+        return refit(model, editing.with_terms(formula, own.values()), None, names, True)
+
+    if scope is not None:
+        upper = algebra.expand(editing.updated(formula, scope), ())
+        widest, names = terms | editing.terms_of(upper), list(dict.fromkeys([*names, *upper.names]))
+        model = fitted(terms)
+    score, steps = aic(model, kind), list[str]()
+    with Job("choosing terms"):
+        while True:
+            droppable = editing.droppable(terms) if len(terms) > 1 or formula.intercept else []
+            least = _least_changes(model, droppable) if kind == "poisson" else {}
+            moves = [
+                (least.get(t, -math.inf), f"− {terms[t]}", {k: terms[k] for k in terms if k != t})
+                for t in droppable
+            ]
+            moves += [
+                (-math.inf, f"+ {widest[t]}", terms | {t: widest[t]})
+                for t in editing.addable(terms, widest)
+            ]
+            best, best_score = None, score
+            for change, move, own in sorted(moves, key=lambda move: move[0]):
+                if score + change > best_score + _TIE:
+                    break
+                # A tie goes to the smaller model.
+                found = aic(candidate := fitted(own), kind)
+                if found < best_score + (_TIE if move[0] == "−" and best is None else -_TIE):
+                    best, best_score = (move, own, candidate), found
+            if best is None:
+                return model, steps
+            (move, terms, model), score = best, best_score
+            steps.append(f"{move} (AIC {score:.2f})")
+
+
+def _least_changes(model: FittedModel, terms: list[editing.Term]) -> dict[editing.Term, float]:
+    """For each term, how much AIC rises at the least if it is dropped.
+
+    This takes one pass over the nodes, at the quadratic guess of the smaller fit, and spares most
+    refits. It is empty unless the smaller models are plain parts of this one, on exact nodes.
+    """
+    problem, solution = model.problem, model.solution
+    basis, integral = solution.basis, integral_of(problem, solution.basis, True)
+    is_plain = problem.design.formula.intercept and np.isfinite(solution.coefficients.values).all()
+    chosen = model.estimate.options
+    has_own_nodes = chosen.get("cells", LIMIT) != LIMIT or chosen.get("dummy") is not None
+    if has_own_nodes or model.given or not is_plain or not quadrature.is_final(integral):
+        return {}
+    nodes, found = quadrature.first_quadrature(integral), {}
+    highest = solution.standard @ basis.sums - problem.size
+    for term in terms:
+        # R's coding of a term can depend on another with which it shares a variable.
+        if any(
+            term & other and not other <= term for other in editing.terms_of(problem.design.formula)
+        ):
+            continue
+        dropped = basis.transform[columns_of(model, [term])]
+        # Its columns span the standard coefficients that are left.
+        free = np.linalg.qr(dropped.T, "complete")[0][:, len(dropped) :]
+        weighted = free.T @ solution.information
+        guess = free @ np.linalg.solve(weighted @ free, weighted @ solution.standard)
+        at = integrals(nodes, basis, guess)
+        score = free.T @ (basis.sums - at.sums)
+        deviance = 2 * (highest - at.standard @ basis.sums + at.counts.sum())
+        with contextlib.suppress(np.linalg.LinAlgError):
+            predicted = abs(score @ np.linalg.solve(free.T @ at.information @ free, score))
+            least = deviance - _TIMES_THE_PREDICTED * predicted - 1e-3
+            found[term] = max(0.0, float(least)) - 2 * len(dropped)
+    return found
