@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import functools
+import logging
 import os
+import re
 import threading
 import traceback
 import warnings
@@ -51,6 +53,11 @@ _RETIRED: list[Any] = []
 def _functions() -> Any:
     """The environment that holds the bridge's R code. It sees spatstat without attaching it."""
     libraries = os.environ.get("LD_LIBRARY_PATH")
+    # Without R's headers rpy2 reports its fall back to another mode as an error, though all is
+    # well.
+    logging.getLogger("rpy2.rinterface_lib.openrlib").addFilter(
+        lambda record: not re.match("Error importing in API mode|Trying to import", str(record.msg))
+    )
     try:
         if doctor.find_program("R") is None and os.name != "nt":
             raise ImportError("R was not found")

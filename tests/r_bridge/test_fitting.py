@@ -82,7 +82,9 @@ def test_r_s_warnings_and_errors_arrive_as_python_s():
     narrow = pyvare.Raster(DATA["a"].values, 0.96 * DATA["a"].x, DATA["a"].y)
     with pytest.warns(r_bridge.RWarning, match="covariate"):
         r_bridge.ppm(support.uniform(), "a", {"a": narrow}, nd=150)
-    with pytest.raises(pyvare.PyvareError, match="R: .*alpha"):
+    with pytest.raises(r_bridge.RError, match="R: .*no data set"):
+        r_bridge.dataset("unknown")
+    with pytest.raises(pyvare.InputError, match="alpha=7 must be at most 2"):
         r_bridge.simulate_lgcp(10, support.SQUARE, var=1, scale=0.1, model="stable", alpha=7)
 
 

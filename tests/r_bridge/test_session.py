@@ -97,7 +97,7 @@ def test_missing_spatstat_gets_the_command_that_installs_it(tmp_path):
     ("r_version", "rpy2", "advice"),
     [
         ("4.2.2", "3.6.7", "install rpy2==3.5.17"),
-        ("4.5.0", None, "install 'rpy2>=3.6.7'"),
+        ("4.5.0", None, 'install "rpy2>=3.6.7"'),
         ("4.5.1", "3.6.7", ""),
     ],
 )
