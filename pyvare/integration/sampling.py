@@ -65,19 +65,18 @@ def in_groups_of_pixels(integral: Integral, solve: Solver) -> Quadrature | None:
 
 def within_pixels(integral: Integral, solve: Solver) -> Quadrature:
     """One node in each of the finest pixels, or in each of several parts of them."""
-    pixels, parts = _pixel_lattice(integral), 1
-    quadrature = _jittered(integral, pixels, False)
-    gauge, most = solve(quadrature), math.sqrt(_MOST_NODES / max(quadrature.size, 1))
-
-    def in_parts(count: int) -> Edges:
-        return [lattice.subdivided(line, count) for line in pixels]
-
-    while (error := _sampling_error(integral, in_parts(parts), gauge)) > _TOLERANCE:
-        if parts + 1 > most:
+    edges = pixels = _pixel_lattice(integral)
+    quadrature, parts = _jittered(integral, pixels, False), [1, 1]
+    gauge = solve(quadrature)
+    while (error := _sampling_error(integral, edges, gauge)) > _TOLERANCE:
+        # One axis at a time, so that the nodes at most double.
+        axis = int(np.argmin(parts))
+        parts[axis] += 1 + parts[axis] // 3
+        if math.prod(parts) * quadrature.size > _MOST_NODES:
             break
-        parts = min(parts + 1 + parts // 3, int(most))
-    if parts > 1:
-        solve(quadrature := _jittered(integral, in_parts(parts), False)._replace(preview=None))
+        edges = list(map(lattice.subdivided, pixels, parts))
+    if edges is not pixels:
+        solve(quadrature := _jittered(integral, edges, False)._replace(preview=None))
     return quadrature._replace(error=error)
 
 

@@ -85,7 +85,7 @@ def maximise(
 
     def is_last(step: np.ndarray, residual: np.ndarray) -> bool:
         squared = step @ step
-        if squared < 1e-18 or (is_costly and squared < 1e-6 and root_count * squared < 1e-3):
+        if squared < 1e-18 or (is_costly and squared < 1e-5 and root_count * squared < 1e-3):
             return True
         return bool(abs(step @ residual) <= _LAST_STEP**2)
 
