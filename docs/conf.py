@@ -14,3 +14,6 @@ napoleon_use_ivar = True
 napoleon_use_rtype = False
 html_theme = "furo"
 html_title = "pyvare"
+# These serve the package's other layers, and are no part of the interface.
+_INTERNAL = "boundary, cover, duplicate_warnings, field, like, part_bounds, read, slack, zone_of"
+autodoc_default_options = {"exclude-members": _INTERNAL}

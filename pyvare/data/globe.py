@@ -10,7 +10,6 @@ from pyvare.data.reference import is_geographic
 _RADIUS, _FLATTENING = 6_378_137.0, 1 / 298.257223563
 _ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
 _DEGREE = np.pi / 180
-MEAN_RADIUS = 6_371_008.8
 
 
 def metres_per_degree(latitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
