@@ -82,7 +82,7 @@ def mcle(
     formula: str,
     data: Mapping[str, Any] | None = None,
     *,
-    dummy: Any = None,
+    dummy: object = None,
     n_dummy: int | None = None,
     seed: Seed = None,
     missing: str = "remove",

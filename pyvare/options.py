@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Mapping
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 
@@ -26,7 +25,7 @@ def count(name: str, value: object) -> int:
     return int(value)
 
 
-def counts_per_axis(name: str, value: Any, dimension: int) -> tuple[int, ...]:
+def counts_per_axis(name: str, value: object, dimension: int) -> tuple[int, ...]:
     """Read one count for all axes, or one for each."""
     given = list(value) if hasattr(value, "__iter__") else [value] * dimension
     if len(given) != dimension:

@@ -38,7 +38,7 @@ def is_r_object(value: object) -> bool:
 
 
 @in_r
-def to_python(obj: Any) -> Any:
+def to_python(obj: object) -> Any:
     """A ppp, pp3 or ppx as a PointPattern, an owin as a window, an im as a Raster.
 
     Named lists become dicts, other lists stay lists, and data frames become pandas tables.
@@ -79,7 +79,7 @@ def adapted(obj: Any) -> Any:
 
 
 @in_r
-def to_r(obj: Any) -> Any:
+def to_r(obj: object) -> Any:
     """The spatstat form of a pattern, window or raster, or of a dict or list of these.
 
     Parameters
@@ -141,7 +141,7 @@ def _converted_if_possible(name: str, part: Any) -> Any:
 
 
 @functools.singledispatch
-def encode(obj: Any) -> Any:
+def encode(obj: object) -> Any:
     if is_r_object(obj):
         return obj
     if obj is None:
@@ -231,7 +231,7 @@ def _pattern(pattern: PointPattern) -> Any:
     return planar_pattern(pattern, table["marks"] if table is not None and is_vector else table)
 
 
-def planar_pattern(pattern: PointPattern, given_marks: Any = None) -> Any:
+def planar_pattern(pattern: PointPattern, given_marks: object = None) -> Any:
     x, y = map(doubles, pattern.coords.T)
     return call("make_planar_pattern", x, y, encode(pattern.window), encode(given_marks))
 

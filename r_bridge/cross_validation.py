@@ -45,12 +45,12 @@ class CrossValidation:
 
 
 def cross_validate(
-    pattern: Any,
+    pattern: object,
     formula: str,
     data: Mapping[str, Any] | None = None,
     *,
     nsim: int | None = None,
-    seed: Any = None,
+    seed: object = None,
     kind: str = "poisson",
     **unknown: object,
 ) -> CrossValidation:
@@ -91,7 +91,7 @@ def cross_validate(
     return CrossValidation(fits, pyvare.compare(*fits.values(), kind=kind), study)
 
 
-def _converted(value: Any) -> Any:
+def _converted(value: object) -> Any:
     """Converted once, so that all the fits share one object and its caches."""
     if isinstance(value, dict):
         return {name: _converted(item) for name, item in value.items()}
@@ -113,7 +113,7 @@ def _simulator(source: Fit, kind: str) -> tuple[Callable[..., list[pyvare.PointP
     ), "Thomas"
 
 
-def _study(source: Fit, data: Any, nsim: int, seed: Any, kind: str) -> Report:
+def _study(source: Fit, data: object, nsim: int, seed: object, kind: str) -> Report:
     (simulate, process), estimators = _simulator(source, kind), _estimators(kind)
     truth, runs, failures = source.coef(), [], dict.fromkeys(estimators, 0)
     for pattern in tqdm(simulate(source, nsim=nsim, seed=seed), delay=2, leave=False):

@@ -100,7 +100,7 @@ def kppm(
     )
 
 
-def _grid(nd: Any, eps: Any) -> dict[str, Any]:
+def _grid(nd: object, eps: object) -> dict[str, Any]:
     if nd is not None and eps is not None:
         raise OptionError("nd and eps both set the dummy grid. Give one of them.")
     if nd is not None:
@@ -176,7 +176,7 @@ def _zone_values(zones: Zones, x: np.ndarray, y: np.ndarray) -> np.ndarray | pd.
 
 
 @in_r
-def _covariance(fit: Any, kind: str) -> np.ndarray:
+def _covariance(fit: object, kind: str) -> np.ndarray:
     values = call("covariance", fit, kind)
     if not len(values):
         raise EstimationError(
@@ -186,7 +186,7 @@ def _covariance(fit: Any, kind: str) -> np.ndarray:
     return vectors.view(values).reshape(round(len(values) ** 0.5), -1).copy()
 
 
-def _r_tree(tree: Any, aliases: Mapping[str, str]) -> Any:
+def _r_tree(tree: object, aliases: Mapping[str, str]) -> Any:
     if not isinstance(tree, tuple):
         return tree
     head, rest = tree

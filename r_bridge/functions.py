@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from r_bridge.session import call, handed_out, in_r
 class RFunction:
     """A function of x and y, whatever R calls them. One that gives a factor keeps its `levels`."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: object) -> None:
         self.function, self.levels = function, list[str]()
 
     @in_r
@@ -30,7 +29,7 @@ class RFunction:
 
 
 @in_r
-def as_function(function: Any) -> Callable[..., np.ndarray]:
+def as_function(function: object) -> Callable[..., np.ndarray]:
     """A plain distfun becomes `distance_to`, which needs no R and is faster."""
     features = call("features_of_distfun", function)
     if len(features):

@@ -53,8 +53,7 @@ _RETIRED: list[Any] = []
 def _functions() -> Any:
     """The environment that holds the bridge's R code. It sees spatstat without attaching it."""
     libraries = os.environ.get("LD_LIBRARY_PATH")
-    # Without R's headers rpy2 reports its fall back to another mode as an error, though all is
-    # well.
+    # Without R's headers rpy2 logs an error as it takes another mode, though all is well.
     logging.getLogger("rpy2.rinterface_lib.openrlib").addFilter(
         lambda record: not re.match("Error importing in API mode|Trying to import", str(record.msg))
     )
@@ -103,7 +102,7 @@ def in_r(function: Callable[P, T]) -> Callable[P, T]:
     return guarded
 
 
-def handed_out(value: Any) -> Any:
+def handed_out(value: object) -> Any:
     """For the user. rpy2 frees objects without a lock, so ours wait for the next call."""
     from rpy2 import robjects
 

@@ -27,11 +27,11 @@ _PIXELS_PER_SCALE, _FIELD_SIDES = 3, (128, 1024)
 
 
 def simulate_poisson(
-    intensity: Any,
-    window: Any = None,
+    intensity: object,
+    window: object = None,
     *,
     nsim: int | None = None,
-    seed: Any = None,
+    seed: object = None,
     **unknown: object,
 ) -> Any:
     """Simulate a Poisson process in spatstat.
@@ -59,13 +59,13 @@ def simulate_poisson(
 
 
 def simulate_thomas(
-    intensity: Any,
-    window: Any = None,
+    intensity: object,
+    window: object = None,
     *,
     kappa: float,
     scale: float,
     nsim: int | None = None,
-    seed: Any = None,
+    seed: object = None,
     **unknown: object,
 ) -> Any:
     """Simulate Gaussian clusters in spatstat.
@@ -95,15 +95,15 @@ def simulate_thomas(
 
 
 def simulate_lgcp(
-    intensity: Any,
-    window: Any = None,
+    intensity: object,
+    window: object = None,
     *,
     var: float,
     scale: float,
     model: str = "exponential",
-    dimyx: Any = None,
+    dimyx: object = None,
     nsim: int | None = None,
-    seed: Any = None,
+    seed: object = None,
     **shape: float,
 ) -> Any:
     """Simulate a log-Gaussian Cox process in spatstat.

@@ -58,7 +58,7 @@ def _from_array(values: Any, dtype: Any, vector_type: Any) -> Any:
     return vector_type.from_memoryview(array.data) if len(array) else vector_type([])
 
 
-def doubles(values: Any) -> Any:
+def doubles(values: object) -> Any:
     """NaN becomes NA."""
     from rpy2 import rinterface
 

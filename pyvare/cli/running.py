@@ -58,5 +58,5 @@ def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None = No
     return 1
 
 
-def _show(message: Any, *place: Any, **more: Any) -> None:
+def _show(message: object, *place: Any, **more: Any) -> None:
     print(f"warning: {message}", file=sys.stderr)

@@ -32,7 +32,7 @@ class Chain:
     first: Task
     second: Task
 
-    def __call__(self, block: Any) -> Any:
+    def __call__(self, block: object) -> Any:
         return self.second(self.first(block))
 
 

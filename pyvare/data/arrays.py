@@ -51,7 +51,7 @@ def is_frozen(value: object) -> bool:
     )
 
 
-def is_large(value: Any, limit: int) -> bool:
+def is_large(value: object, limit: int) -> bool:
     """Whether `value` is an array to use in place: memory-mapped, or above `limit` bytes."""
     return (
         isinstance(value, np.ndarray)

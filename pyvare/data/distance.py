@@ -55,7 +55,7 @@ class Distance:
         self._on_globe = crs is not None and is_geographic(crs)
         self._lock = threading.Lock()
 
-    def __call__(self, x: Any, y: Any) -> np.ndarray:
+    def __call__(self, x: object, y: object) -> np.ndarray:
         x, y = np.broadcast_arrays(np.asarray(x, np.float64), np.asarray(y, np.float64))
         points = np.column_stack([x.ravel(), y.ravel()])
         with self._lock:

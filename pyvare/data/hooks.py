@@ -28,7 +28,7 @@ def register_adapter(adapter: Adapter) -> None:
     _ADAPTERS.append(adapter)
 
 
-def adapt(value: Any) -> Any:
+def adapt(value: object) -> Any:
     """The pyvare form of a foreign object; anything else comes back as it is."""
     if not isinstance(value, Drawable | dict):
         for adapter in _ADAPTERS:
@@ -44,7 +44,7 @@ def comes_from(value: object, package: str) -> bool:
 
 
 @singledispatch
-def draw(item: Any, ax: Any = None, **style: Any) -> Any:
+def draw(item: object, ax: Any = None, **style: Any) -> Any:
     """Draw an object; `pyvare.plots` registers how."""
     raise TypeError(f"No plot is registered for {type(item).__name__}.")
 

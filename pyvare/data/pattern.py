@@ -49,7 +49,7 @@ class PointPattern(Drawable):
     """
 
     def __init__(
-        self, coords: Any, window: Window, marks: Any = None, *, outside: str = "raise"
+        self, coords: object, window: Window, marks: object = None, *, outside: str = "raise"
     ) -> None:
         self._window = window = as_window(window)
         if comes_from(coords, "geopandas") or (window.crs and isinstance(coords, pd.DataFrame)):
@@ -94,7 +94,7 @@ class PointPattern(Drawable):
             )
         )
 
-    def _drop_outside(self, marks: Any) -> pd.DataFrame | None:
+    def _drop_outside(self, marks: object) -> pd.DataFrame | None:
         beyond = functools.partial(_is_beyond, self._window)
         found = screening.flag(self.blocks, beyond)
         marks = _marks_table(marks, found.size)
@@ -204,7 +204,7 @@ def repeated(pattern: PointPattern, counts: np.ndarray) -> PointPattern:
 storage.register("PointPattern", _restored)
 
 
-def as_window(given: Any) -> Window:
+def as_window(given: object) -> Window:
     window = adapt(given)
     if not isinstance(window, Window):
         raise InputError(
@@ -215,7 +215,7 @@ def as_window(given: Any) -> Window:
     return window
 
 
-def as_pattern(given: Any) -> PointPattern:
+def as_pattern(given: object) -> PointPattern:
     pattern = adapt(given)
     if not isinstance(pattern, PointPattern):
         raise InputError(

@@ -72,7 +72,7 @@ class Polygon(Window):
         *,
         frame: Box | None = None,
         units: UnitsLike = None,
-        crs: Any = None,
+        crs: object = None,
     ) -> Polygon:
         """A window from vertex arrays: anticlockwise ones add area, clockwise ones are holes."""
         rings = [read_only(_vertices(ring)) for ring in rings]
@@ -127,7 +127,7 @@ class Polygon(Window):
 storage.register("Polygon", Polygon.from_rings)
 
 
-def _vertices(given: Any) -> np.ndarray:
+def _vertices(given: object) -> np.ndarray:
     vertices = numbers("shape", given)
     if vertices.shape[1:] != (2,) or len(vertices) < 3 or not np.isfinite(vertices).all():
         raise InputError(

@@ -59,16 +59,16 @@ class Raster(Drawable):
 
     def __init__(
         self,
-        values: Any,
-        x: Any,
-        y: Any,
+        values: object,
+        x: object,
+        y: object,
         *,
         levels: Sequence[Any] | None = None,
         codes: Sequence[float] | None = None,
         kind: str | None = None,
         step: tuple[float, float] | None = None,
         units: UnitsLike = None,
-        crs: Any = None,
+        crs: object = None,
     ) -> None:
         self._x, x_axis = _axis("x", x, None if step is None else step[0])
         self._y, y_axis = _axis("y", y, None if step is None else step[1])
@@ -117,7 +117,7 @@ class Raster(Drawable):
         x, y = self.axes
         return x.lower, x.upper, y.lower, y.upper
 
-    def at(self, points: Any) -> np.ndarray:
+    def at(self, points: object) -> np.ndarray:
         """The nearest pixel's value at each of (m, 2) points; NaN beyond the raster."""
         points = as_coordinates("points", points, 2, self.crs)
         xmin, xmax, ymin, ymax = self.extent
@@ -174,7 +174,7 @@ class Raster(Drawable):
 storage.register("Raster", Raster)
 
 
-def _axis(name: str, given: Any, step: float | None) -> tuple[np.ndarray, Axis]:
+def _axis(name: str, given: object, step: float | None) -> tuple[np.ndarray, Axis]:
     centres = numbers(name, given)
     if centres.ndim != 1 or not len(centres) or not np.isfinite(centres).all():
         raise InputError(f"{name} must be a vector of finite pixel centres, not {given!r:.80}.")
@@ -226,7 +226,7 @@ def _pixel_values(values: Any, levels: Sequence[Any] | None) -> tuple[Any, tuple
     return read_only(array), names
 
 
-def _is_lazy(values: Any) -> bool:
+def _is_lazy(values: object) -> bool:
     return not isinstance(values, np.ndarray) and (
         len(getattr(values, "shape", ())) == 2 and isinstance(getattr(values, "dtype", 0), np.dtype)
     )

@@ -79,7 +79,7 @@ _UNDEFINED = re.compile(
 )
 
 
-def as_crs(crs: Any) -> str | None:
+def as_crs(crs: object) -> str | None:
     """A CRS as text, from text, an EPSG code, or a pyproj or rasterio object."""
     if crs is None:
         return None

@@ -35,7 +35,7 @@ class Window(Drawable, ABC):
     (1.0, [True, False])
     """
 
-    def __init__(self, lower: Any, upper: Any, units: UnitsLike, crs: Any) -> None:
+    def __init__(self, lower: object, upper: object, units: UnitsLike, crs: object) -> None:
         self.lower, self.upper = read_only(np.array(lower)), read_only(np.array(upper))
         self.units, self.crs = as_units(units), as_crs(crs)
 
@@ -48,7 +48,7 @@ class Window(Drawable, ABC):
     def volume(self) -> float:
         """The length, area or volume."""
 
-    def contains(self, points: Any) -> np.ndarray:
+    def contains(self, points: object) -> np.ndarray:
         """Whether each of (m, d) points lies in the window or on its edge."""
         if not isinstance(points, np.ndarray):
             points = as_coordinates("points", points, self.dimension, self.crs)
@@ -118,7 +118,9 @@ class Box(Window):
     500000.0
     """
 
-    def __init__(self, lower: Any, upper: Any, *, units: UnitsLike = None, crs: Any = None) -> None:
+    def __init__(
+        self, lower: object, upper: object, *, units: UnitsLike = None, crs: object = None
+    ) -> None:
         low, high = np.atleast_1d(numbers("lower", lower), numbers("upper", upper))
         if low.ndim != 1 or low.shape != high.shape or not len(low):
             raise InputError(

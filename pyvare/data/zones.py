@@ -76,7 +76,7 @@ class Zones(Drawable):
         self.levels, self.kind, self.crs = levels, kind, crs
         self._lock = threading.Lock()
 
-    def at(self, points: Any) -> np.ndarray:
+    def at(self, points: object) -> np.ndarray:
         """The value at each of (m, 2) points; NaN outside all zones."""
         zone = self.zone_of(as_coordinates("points", points, 2, self.crs))
         return np.append(self.values, np.nan)[zone]

@@ -100,8 +100,7 @@ def setting_for(
     background: Places | None = None,
     earlier: Domain | None = None,
 ) -> Setting:
-    """The `earlier` domain of a fit to the same window is used again if it has the same
-    covariates."""
+    """The domain of an `earlier` fit to this window is reused if its covariates are the same."""
 
     def find() -> Setting:
         formula = algebra.expand(request.formula, tuple(data))

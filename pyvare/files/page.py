@@ -5,8 +5,8 @@ from __future__ import annotations
 import base64
 import html
 import io
+import os
 from collections.abc import Callable
-from typing import Any
 
 from pyvare.data.hooks import Drawable
 from pyvare.errors import InputError, PyvareError, require
@@ -52,7 +52,7 @@ def _section(title: str, make: Callable[[], str]) -> str:
     return f"<h2>{title}</h2>\n{body}"
 
 
-def write_report(fit: Fit, path: Any) -> None:
+def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
     """Write one self-contained page with a fit's table, warnings, maps, effects and checks.
 
     Parameters

@@ -12,7 +12,7 @@ from typing import Any
 from pyvare.errors import InputError, PyvareError
 
 
-def is_path(source: Any) -> bool:
+def is_path(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
 
 

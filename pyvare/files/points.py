@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -32,13 +33,13 @@ _TEXT = (".csv", ".tsv", ".tab", ".txt")
 
 
 def read_points(
-    source: Any,
-    window: Any = None,
+    source: object,
+    window: object = None,
     *,
     columns: Sequence[str | int] | None = None,
     layer: str | None = None,
-    crs: Any = None,
-    to_crs: Any = None,
+    crs: object = None,
+    to_crs: object = None,
     sep: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -174,7 +175,7 @@ def _beside(coords: np.ndarray, crs: str | None, window: Window) -> np.ndarray:
 
 
 def _read(
-    source: Any, request: Request, layer: str | None, sep: str | None, encoding: str | None
+    source: object, request: Request, layer: str | None, sep: str | None, encoding: str | None
 ) -> Points | PointPattern:
     if not paths.is_path(source):
         options.refuse_unused(
@@ -224,7 +225,7 @@ def sites_in(path: str) -> Features:
     return Features(shapely.points(coords), pd.DataFrame(), as_crs(found.crs))
 
 
-def _parquet(path: Any) -> pd.DataFrame:
+def _parquet(path: str | os.PathLike[str]) -> pd.DataFrame:
     schema = require("pyarrow.dataset", "Reading Parquet", "files").dataset(path).schema
     if b"geo" in (schema.metadata or {}):
         return require("geopandas", "Reading GeoParquet", "geo").read_parquet(path)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,12 +23,12 @@ _RECORD_FORMAT = 1
 _SIDECARS = (".aux.xml", ".ovr", ".msk", ".vat.dbf")
 
 
-def _expect(name: str, value: Any, kind: type, hint: str) -> None:
+def _expect(name: str, value: object, kind: type, hint: str) -> None:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be {hint}, not {type(value).__name__}.")
 
 
-def write_raster(raster: Raster | Mapping[str, Raster], path: Any) -> None:
+def write_raster(raster: Raster | Mapping[str, Raster], path: str | os.PathLike[str]) -> None:
     """Write a north-up GeoTIFF with the raster's CRS, and NaN as nodata.
 
     Parameters
@@ -109,7 +110,7 @@ def as_record(fit: Fit) -> dict[str, Any]:
     }
 
 
-def write_coefficients(fit: Fit, path: Any) -> None:
+def write_coefficients(fit: Fit, path: str | os.PathLike[str]) -> None:
     """Write the coefficients and both kinds of standard error.
 
     Parameters
@@ -142,7 +143,7 @@ def _as_text(name: str) -> str:
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 
-def write_plot(item: Drawable, path: Any) -> None:
+def write_plot(item: Drawable, path: str | os.PathLike[str]) -> None:
     """Write a figure.
 
     Parameters

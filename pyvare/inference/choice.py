@@ -60,8 +60,7 @@ def columns_of(model: FittedModel, terms: Iterable[editing.Term]) -> np.ndarray:
 
 
 def wald(model: FittedModel, terms: Iterable[editing.Term], kind: str) -> Test:
-    """That the coefficients of some terms are 0. Cluster errors are estimated, hence Hotelling's
-    F."""
+    """Wald's test that the coefficients of some terms are 0."""
     solution, covariance = model.solution, model.standard_covariance(kind)
     rows, values = columns_of(model, terms), solution.coefficients.values
     if not len(rows):
@@ -74,8 +73,8 @@ def wald(model: FittedModel, terms: Iterable[editing.Term], kind: str) -> Test:
     )
     if covariance.freedom is None:
         return Test(statistic, len(rows), float(special.chdtrc(len(rows), statistic)))
-    # Under one fitted pair correlation the variances err together, so no freedom is lost to their
-    # number.
+    # Under one fitted pair correlation the variances err together, which costs no freedom.
+    # The kernel's errors do not, hence Hotelling's F for those.
     freedom = float(np.median(covariance.freedom[rows]))
     if covariance.bandwidth is None:
         return Test(

@@ -55,8 +55,7 @@ def nodes_for(problem: Problem, intensity: Intensity) -> Quadrature:
 
 
 def auc(problem: Problem, intensity: Intensity) -> float:
-    """The chance that a point has a higher intensity than a place drawn evenly. Types are
-    pooled."""
+    """The chance that a point of any type has a higher intensity than a place drawn evenly."""
     stride = problem.size // _MOST_RANKED + 1
     places = joined(
         problem.points.map(lambda own: own.take(np.arange(0, len(own), stride))).collect()

@@ -67,8 +67,7 @@ def k_function(model: FittedModel, rmax: float | None) -> pd.DataFrame:
 
 
 class _Counts(NamedTuple):
-    """In each bin: Σ 1/ρ as scaled and as it is, the product of each point with itself, and
-    area."""
+    """In each bin: Σ 1/ρ scaled and unscaled, each point's product with itself, and the area."""
 
     scaled: np.ndarray
     weights: np.ndarray

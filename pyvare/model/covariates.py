@@ -6,7 +6,6 @@ import functools
 import math
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -57,7 +56,7 @@ def coordinate_names(dimension: int) -> dict[str, int]:
     return dict(zip("xy", range(dimension), strict=False)) | numbered
 
 
-def as_covariate(name: str, given: Any, window: Window) -> Covariate:
+def as_covariate(name: str, given: object, window: Window) -> Covariate:
     if comes_from(given, "geopandas") and name in getattr(given, "columns", ()):
         warn(
             f"The layer {name!r} is taken as an indicator of its polygons, and its column {name!r} "

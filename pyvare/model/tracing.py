@@ -109,7 +109,9 @@ class _Tracer(np.lib.mixins.NDArrayOperatorsMixin):
             return target
         return result
 
-    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+    def __array_function__(
+        self, function: object, types: object, args: object, options: object
+    ) -> Any:
         return NotImplemented if options else self._applied(function, args)
 
     def _applied(self, function: Any, inputs: Any) -> _Tracer:

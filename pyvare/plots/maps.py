@@ -90,7 +90,7 @@ def image(ax: Axes, raster: Raster, style: dict[str, Any], factor: float = 1.0) 
     return ax.imshow(values, origin="lower", extent=raster.extent, interpolation="nearest", **style)
 
 
-def _legend(ax: Axes, drawn: Any, levels: tuple[str, ...] | None) -> None:
+def _legend(ax: Axes, drawn: object, levels: tuple[str, ...] | None) -> None:
     bar = colour_bar(ax, drawn)
     if levels:
         bar.set_ticks(range(len(levels)), labels=[literal(level) for level in levels])

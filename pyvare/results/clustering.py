@@ -70,8 +70,7 @@ def clustering_of(model: FittedModel, rmax: float | None) -> Clustering:
 
 
 class ClusterSimulator:
-    """The random field is constant on bins, which are a fifth of its scale where that is
-    affordable."""
+    """The random field is constant on bins: a fifth of its scale, where that is affordable."""
 
     def __init__(self, model: FittedModel, clustering: Clustering, clusters: str | None) -> None:
         name = (

@@ -148,7 +148,7 @@ class ExternalModel:
         coefficients: np.ndarray,
         covariances: Mapping[str, Callable[[], np.ndarray]],
         seconds: float,
-        r: Any = None,
+        r: object = None,
         notes: Sequence[str] = (),
     ) -> Fit:
         """The Fit with these coefficients, intercept first. Covariances are fetched lazily."""
@@ -180,7 +180,7 @@ def _as_data(tree: Tree, explicit: Mapping[Tree, Tree]) -> Any:
     return tree.function, [_as_data(arg, explicit) for arg in tree.args]
 
 
-def thinning(intensity: Any, window: Window | None) -> tuple[Window, Callable[..., np.ndarray]]:
+def thinning(intensity: object, window: Window | None) -> tuple[Window, Callable[..., np.ndarray]]:
     """The window, and a function that turns a stationary simulator into one of this intensity.
 
     That function takes `propose(rate)`, which returns points in the window's bounding box and a

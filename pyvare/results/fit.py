@@ -56,7 +56,7 @@ class Fit(Drawable):
     {'elev': True, 'x': False}
     """
 
-    def __init__(self, model: FittedModel, seconds: float, r: Any = None) -> None:
+    def __init__(self, model: FittedModel, seconds: float, r: object = None) -> None:
         self.model, self.seconds, self.r = model, seconds, r
         self._memo = Memo(4)
 
@@ -136,8 +136,7 @@ class Fit(Drawable):
         return performance.loglik(self.model)
 
     def aic(self, kind: str = "poisson") -> float:
-        """Akaike's criterion. Of kind "cluster", it counts the trace of the sandwich as its
-        terms."""
+        """Akaike's criterion. Of kind "cluster", its penalty is the trace of the sandwich."""
         return choice.aic(self.model, self.model.kind(kind))
 
     def drop1(self, kind: str | None = None) -> Report:
@@ -146,9 +145,9 @@ class Fit(Drawable):
 
     def predict(
         self,
-        where: Any = None,
+        where: object = None,
         *,
-        data: Any = None,
+        data: object = None,
         what: str = "intensity",
         kind: str | None = None,
         level: float | None = None,
@@ -174,7 +173,7 @@ class Fit(Drawable):
         """
         return prediction.predict(self.model, where, data, what, kind, level)
 
-    def count(self, region: Any = None, *, kind: str | None = None, level: float = 0.95) -> Any:
+    def count(self, region: object = None, *, kind: str | None = None, level: float = 0.95) -> Any:
         """The expected number of points in the domain's part of a region, with se, lower and upper.
 
         It is a Series, or for a multitype model a DataFrame with a row for each type.

@@ -120,8 +120,7 @@ def _region(model: FittedModel, where: object, data: Mapping[str, object]) -> Wi
 
 
 def _doubt_the_raster(model: FittedModel, where: Raster) -> None:
-    """A raster as `where` gives only its pixels. One that resembles a covariate was meant as
-    data."""
+    """`where` gives only its pixels. If it resembles a covariate, it was meant as data."""
     stride = max(where.shape) // 256 + 1
     for name, layer in model.problem.domain.covariates.layers.items():
         if layer.raster is where or layer.raster.axes != where.axes:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import html
 import textwrap
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
@@ -75,7 +74,7 @@ class Report:
         return '<div class="pyvare">\n' + "\n".join(parts) + "\n</div>"
 
 
-def _as_text(value: Any) -> str:
+def _as_text(value: object) -> str:
     if isinstance(value, float):
         return "" if value != value else f"{value:.5g}"
     return str(value)

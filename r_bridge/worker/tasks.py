@@ -65,7 +65,7 @@ def _predict(
     what: object,
     kind: str,
     level: float,
-    places: Any = None,
+    places: object = None,
     scenario: Message | None = None,
     table: pd.DataFrame | None = None,
     is_image: bool = False,
@@ -121,7 +121,7 @@ def _simulate(
     return [_points(draw(seed, kind=kind, clusters=clusters)) for seed in vector(seeds).tolist()]
 
 
-def _as_lists(tree: Any) -> Any:
+def _as_lists(tree: object) -> Any:
     return [_as_lists(part) for part in tree] if isinstance(tree, tuple | list) else tree
 
 

@@ -70,8 +70,7 @@ def _fitted(bands: _Bands, count: int) -> np.ndarray:
 
 
 class _Bands(NamedTuple):
-    """What was `found`, its mean for Poisson points, and what a unit of each weight adds to
-    that."""
+    """What was `found`, its mean for Poisson points, and what a unit of each weight adds."""
 
     found: np.ndarray
     floor: np.ndarray

@@ -22,7 +22,7 @@ def class_names(file: Any, path: Path, number: int) -> dict[int, str]:
     return {code: name.strip() for code, name in found.items() if name and name.strip()}
 
 
-def _by_gdal(file: Any, number: int) -> dict[int, str]:
+def _by_gdal(file: object, number: int) -> dict[int, str]:
     # rasterio does not give these, but GDAL writes them into a virtual copy of any format.
     with tempfile.TemporaryDirectory(prefix="pyvare") as folder:
         copy = Path(folder) / "copy.vrt"

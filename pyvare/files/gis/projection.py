@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from pyvare.data.reference import as_crs
@@ -14,7 +12,7 @@ PLANAR = "planar"
 """The `crs` of local coordinates, such as metres from a plot's corner."""
 
 
-def stated_crs(found: Any, given: Any) -> str | None:
+def stated_crs(found: object, given: object) -> str | None:
     """The user's word overrules the file's."""
     return as_crs(found) if given is None else None if given == PLANAR else as_crs(given)
 

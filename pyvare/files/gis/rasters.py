@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -19,11 +18,11 @@ SUFFIXES = (".tif", ".tiff", ".asc", ".nc", ".nc4", ".img", ".bil", ".vrt", ".gr
 
 
 def read_raster(
-    source: Any,
+    source: object,
     band: int | str | None = None,
     *,
-    crs: Any = None,
-    to_crs: Any = None,
+    crs: object = None,
+    to_crs: object = None,
     nodata: float | None = None,
 ) -> Raster:
     """One band of a GeoTIFF, NetCDF or ASCII grid, an im from an R file, or an xarray DataArray.
@@ -83,7 +82,7 @@ def read_raster(
 
 
 def read_rasters(
-    source: Any, *, crs: Any = None, to_crs: Any = None, nodata: float | None = None
+    source: object, *, crs: object = None, to_crs: object = None, nodata: float | None = None
 ) -> dict[str, Raster]:
     """All bands or variables of a file, or all images in an R file, ready to be a fit's `data`.
 

@@ -28,7 +28,7 @@ FROM_POINTS = ("bbox", "hull")
 
 
 def read_window(
-    source: Any, *, layer: str | None = None, crs: Any = None, to_crs: Any = None
+    source: object, *, layer: str | None = None, crs: object = None, to_crs: object = None
 ) -> Window:
     """A window from polygons. Several are joined, and a plain rectangle becomes a Box.
 
@@ -64,7 +64,7 @@ def read_window(
     return window_in(with_crs(window, projection.stated_crs(window.crs, crs)), as_crs(to_crs))
 
 
-def _of_layer(frame: Any, crs: Any = None, target: str | None = None) -> Window:
+def _of_layer(frame: object, crs: object = None, target: str | None = None) -> Window:
     shapes, _, found = features_of(frame)
     shapes, stated = valid_polygons(shapes), projection.stated_crs(found, crs)
     if stated and target and needs_projecting(stated, target):
@@ -82,7 +82,7 @@ def adapt_geometry(value: Any) -> Any:
     return NotImplemented
 
 
-def window_from(source: Any, kind: str = "rasters") -> Window:
+def window_from(source: object, kind: str = "rasters") -> Window:
     """A window where none was recorded. Use the surveyed region if it is known.
 
     Parameters
@@ -115,7 +115,7 @@ def window_from(source: Any, kind: str = "rasters") -> Window:
     return Polygon(shapely.LineString(coords).convex_hull, crs=crs)
 
 
-def valid_area(source: Any, as_pixels: bool = False) -> Window:
+def valid_area(source: object, as_pixels: bool = False) -> Window:
     """With `as_pixels` it may be a Mask, which is far quicker to make than its outline."""
     named = source if isinstance(source, Mapping) else {"source": source}
     rasters = {

@@ -16,7 +16,10 @@ _ALIKE[248] = RObjectType.NAMESPACE
 
 class _Parser(ParserXDR):
     def parse_R_object(
-        self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
+        self,
+        reference_list: object = None,
+        bytecode_rep_list: object = None,
+        info_int: object = None,
     ) -> Any:
         with self.file.getbuffer() as data:
             last = self.file.tell() + 3

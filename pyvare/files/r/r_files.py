@@ -20,7 +20,7 @@ _LATIN_1_FLAG = 4
 _OPEN_LISTS = {"list", "listof", "solist", "anylist", "ppplist", "imlist", "splitppp"}
 
 
-def read_r(source: Any, name: str | None = None) -> Any:
+def read_r(source: object, name: str | None = None) -> Any:
     """The object in an .rds file, or a dict of all in an .RData.
 
     Parameters
@@ -53,7 +53,7 @@ def read_r(source: Any, name: str | None = None) -> Any:
     return from_r(value)
 
 
-def read_one(source: Any, name: str | None, classes: set[str]) -> Any:
+def read_one(source: object, name: str | None, classes: set[str]) -> Any:
     """The named part of a file, or else its only object of one of these R classes."""
     if name is not None:
         return read_r(source, name)
@@ -67,7 +67,7 @@ def read_one(source: Any, name: str | None, classes: set[str]) -> Any:
     return from_r(*found.values())
 
 
-def read_images(source: Any) -> dict[str, Any]:
+def read_images(source: object) -> dict[str, Any]:
     """Every image in a file, by the last part of its name."""
     found = dict(_search(_load(source), {"im"}, ""))
     images = {name.rpartition("$")[2]: value for name, value in found.items()}
@@ -86,7 +86,7 @@ def _search(value: RValue, classes: set[str], name: str) -> Iterator[tuple[str, 
             yield from _search(item, classes, f"{name}${part}" if name else part)
 
 
-def _load(source: Any) -> RValue:
+def _load(source: object) -> RValue:
     path, parser = paths.existing(source), require("rdata.parser", "Reading R's files", "files")
     with paths.reading(path, "an R data file"), warnings.catch_warnings():
         # The contents say which of the two formats it is, whatever the file's name.

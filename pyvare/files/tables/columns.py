@@ -36,14 +36,14 @@ class Columns(NamedTuple):
     geographic: bool
 
 
-def _folded(name: Any) -> str:
+def _folded(name: object) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", str(name)).casefold())
 
 
 _GEOGRAPHIC = [{_folded(name) for name in names.split()} for names in (_LONGITUDE, _LATITUDE)]
 
 
-def _meaning(name: Any) -> str:
+def _meaning(name: object) -> str:
     return _AFFIX.sub("", _folded(_UNIT.sub("", str(name)[:100].casefold())))
 
 
