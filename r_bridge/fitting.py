@@ -158,6 +158,9 @@ def _fit(method: str, model: interop.ExternalModel, options: dict[str, Any]) -> 
     kinds = ("poisson", "cluster") if method == "kppm" else ("poisson",)
     covariances = {kind: functools.partial(_covariance, native, kind) for kind in kinds}
     notes = [f"spatstat used {nodes[0]:,.0f} quadrature points."]
+    if np.isnan(coefficients).any():
+        covariances = {}
+        notes.append("spatstat gives no errors if a term is left out, so these are pyvare's.")
     return model.fit(method, coefficients, covariances, seconds[0], native, notes)
 
 

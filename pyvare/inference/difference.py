@@ -55,6 +55,8 @@ def same_points(first: FittedModel, second: FittedModel) -> bool:
     one, other = first.problem, second.problem
     if one.size != other.size or one.design.type_count != other.design.type_count:
         return False
-    if not np.isclose(area_of(one.domain), area_of(other.domain), 1e-6, 0):
+    # The area of a condition on the coordinates is only counted, on nodes that follow the terms.
+    is_counted = one.request.subset == other.request.subset and not one.domain.is_pixelwise([])
+    if not np.isclose(area_of(one.domain), area_of(other.domain), 0.01 if is_counted else 1e-6, 0):
         return False
     return np.array_equal(one.sample.points, other.sample.points)

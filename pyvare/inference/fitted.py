@@ -95,6 +95,8 @@ class FittedModel:
         """The same estimator and options, for another model."""
         chosen, method = dict(self.estimate.options), self.estimate.method
         method = "mcle" if method in ("ppm", "kppm") else method
+        if not problem.domain.covariates.layers:
+            chosen.pop("derivatives", None)
         return FittedModel(problem, methods.repeat(problem, method, chosen))
 
     def covariance(self, kind: str | None, bandwidth: float | None = None) -> Covariance:

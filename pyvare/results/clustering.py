@@ -73,10 +73,10 @@ class ClusterSimulator:
     """The random field is constant on bins: a fifth of its scale, where that is affordable."""
 
     def __init__(self, model: FittedModel, clustering: Clustering, clusters: str | None) -> None:
-        name = (
-            clustering.best
-            if clusters is None
-            else options.choice("clusters", clusters, ("Thomas", "LGCP"))
+        # On the globe only the LGCP can always be drawn.
+        default = "LGCP" if model.problem.domain.on_globe else clustering.best
+        name = options.choice(
+            "clusters", default if clusters is None else clusters, ("Thomas", "LGCP")
         )
         domain, is_thomas = model.problem.domain, name == "Thomas"
         given = clustering.thomas if is_thomas else clustering.lgcp

@@ -225,7 +225,7 @@ class Fit(Drawable):
     ) -> PointPattern:
         """A pattern with the fitted intensity: Poisson, or of kind "cluster" from `clustering()`.
 
-        `clusters` is "Thomas" or "LGCP"; by default the one that fits better.
+        `clusters` is "Thomas" or "LGCP"; by default the one that fits better, or in degrees "LGCP".
         """
         model, random = self.model, options.generator(seed)
         model.ready("The intensity")

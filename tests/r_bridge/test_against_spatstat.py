@@ -68,3 +68,9 @@ def test_r_s_functions_and_tessellations_are_exact(bei):
     plain = pyvare.vare(bei[0], "sin(x / 3) + cut(x, c(-1, 1000/3, 2000/3, 1000))")
     assert ours.theta.index[1] == "tilesTile row 1, col 2"
     assert (np.abs(ours.coef().to_numpy() - plain.coef()) < 0.1 * plain.se()).all()
+
+
+def test_a_ppm_with_an_aliased_term_has_errors_for_the_others(bei):
+    with pytest.warns(pyvare.AccuracyWarning, match="NaN"):
+        fit = r_bridge.ppm(bei[0], "elev + I(2 * elev) + grad", bei[2])
+    np.testing.assert_allclose(fit.se().dropna(), r_bridge.ppm(*bei).se(), 0.01)

@@ -104,6 +104,9 @@ def _on_chosen_cells(problem: Problem, basis: Basis) -> tuple[_Prepared, Root]:
     """Refine the cells until they cost little accuracy, or are too many."""
     domain, wanted = problem.domain, _FIRST_CELLS
     most = min(_CELLS_FOR_FAIR, _TABLE_BYTES // (8 * (basis.size + 1) * problem.design.type_count))
+    if domain.is_sparse:
+        # The cells span the bounding box, so most of them are empty.
+        most = min(most, _CELLS_FOR_GOOD)
     if domain.pixels is not None and domain.is_pixelwise(problem.design.nodes):
         # Finer cells than the pixels would add nothing.
         most = min(most, 2 * lattice.cell_count(domain.breaks))

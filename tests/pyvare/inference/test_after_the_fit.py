@@ -166,3 +166,10 @@ def test_step_ends_where_trying_every_term_would(seed):
     while len(aics := expected.drop1().table["aic"]) and aics.min() < expected.aic():
         expected = expected.update(f". - {aics.idxmin()}")
     assert list(pyvare.step(fit).coef().index) == list(expected.coef().index)
+
+
+@pytest.mark.parametrize("options", [{"subset": "y > -0.513"}, {"test": "gradient"}])
+def test_terms_are_added_in_turn_though_the_first_model_has_no_raster(fit, options):
+    table = pyvare.anova(pyvare.vare(fit.pattern, "x + a", DATA, **options)).table
+    assert table["df"].tolist()[1:] == [1, 1]
+    assert table["p_value"].iloc[2] < 1e-6

@@ -78,3 +78,11 @@ def test_a_fit_does_not_change_when_a_variable_of_its_function_does():
     assert frozen.predict([[0.1, 0]]) == pytest.approx(expected)
     with pytest.raises(pyvare.InputError, match="no longer gives"):
         hidden.predict([[0.1, 0]])
+
+
+def test_the_reweighted_test_takes_plots_that_lie_far_apart():
+    corners = np.array([[0, 0], [5e4, 1e4], [2e4, 9e4], [7e4, 7e4]])
+    window = pyvare.Polygon(shapely.union_all(shapely.box(*corners.T, *(corners + 20).T)))
+    points = np.repeat(corners, 100, axis=0) + 20 * np.random.default_rng(0).random((400, 2))
+    pattern = pyvare.PointPattern(points, window)
+    support.assert_recovers(pyvare.vare(pattern, "x + y", test="reweighted"), [0, 0])
