@@ -25,6 +25,7 @@ _WAYS_FORWARD = {
     "linim": "as.im(X) gives a planar image.",
     "quad": "Give its points, X$data. pyvare finds the integral by itself.",
     "logiquad": "Give its points, X$data. pyvare finds the integral by itself.",
+    "interact": "pyvare fits no interaction between points. Use ppm(), or for attraction quasi.",
     "NAobject": "It stands for a missing entry. Leave it out.",
     "linnet": "as.psp(X) gives its segments, for distance_to.",
     "hyperframe": "Convert one column at a time, such as X$Points.",

@@ -28,7 +28,8 @@ as.ppm.vare <- function(object) {
 
 # Some of spatstat reads the model's coefficients, and some the glm inside it.
 with_coefficients <- function(model, values) {
-  model <- spatstat.model::tweak.coefs(model, values)
+  model <- spatstat.model::tweak.coefs(model, replace(values, is.na(values), 0))
+  model$coef <- values
   inner <- model$internal$glmfit
   if (!is.null(inner)) {
     change <- ifelse(is.na(values), 0, values - inner$coefficients)
