@@ -21,18 +21,18 @@ as.ppm.vare <- function(object) {
   if (length(ours) != length(theirs) || any(is.finite(ours) & is.na(theirs))) {
     stop("ppm() takes some of these terms as collinear. Centre the coordinates, or use fewer terms", call. = FALSE)
   }
-  # Zero intensity is, to spatstat, a very low one.
-  theirs[] <- ifelse(is.na(ours), ifelse(is.na(theirs), NA, 0), ifelse(ours == -Inf, -50, ours))
+  # Zero intensity is, to spatstat, a very low one. An aliased term gets 0: with NA it predicts NA.
+  theirs[] <- ifelse(is.na(ours), 0, ifelse(ours == -Inf, -50, ours))
   with_coefficients(model, theirs)
 }
 
 # Some of spatstat reads the model's coefficients, and some the glm inside it.
 with_coefficients <- function(model, values) {
-  model <- spatstat.model::tweak.coefs(model, replace(values, is.na(values), 0))
-  model$coef <- values
+  model$coef[is.na(model$coef)] <- 0
+  model <- spatstat.model::tweak.coefs(model, values)
   inner <- model$internal$glmfit
   if (!is.null(inner)) {
-    change <- ifelse(is.na(values), 0, values - inner$coefficients)
+    change <- values - ifelse(is.na(inner$coefficients), 0, inner$coefficients)
     inner$linear.predictors <- inner$linear.predictors + drop(stats::model.matrix(inner) %*% change)
     inner$fitted.values <- exp(inner$linear.predictors)
     inner$weights <- inner$prior.weights * inner$fitted.values

@@ -25,6 +25,7 @@
   \code{\link[stats]{step}} and \code{\link[stats]{add1}} work too, and take \code{kind}.
   \code{as.ppm} gives a spatstat model with these coefficients, for \code{envelope},
   \code{leverage} and the like. Where spatstat refits that model, it uses its own estimator.
+  An aliased term has the coefficient 0 there.
 }
 \usage{
 \method{coef}{vare}(object, complete = TRUE, \dots)

@@ -53,11 +53,12 @@ stopifnot(
 paper <- update(fit, test = "div")
 model <- as.ppm(paper)
 curve <- vare(bei ~ bs(elev, 5), bei.extra)
+aliased <- suppressWarnings(vare(cells ~ x + I(2 * x)))
 stopifnot(
   identical(coef(model), coef(paper)),
   near(predict(model, locations = places), predict(paper, locations = places), 1e-8),
   near(predict(as.ppm(curve), locations = places), predict(curve, locations = places), 1e-8),
-  near(fitted(as.ppm(aliased <- suppressWarnings(vare(cells ~ x + I(2 * x)))), dataonly = TRUE), fitted(aliased), 1e-8),
+  near(fitted(as.ppm(aliased), dataonly = TRUE), fitted(aliased), 1e-8),
   inherits(leverage(as.ppm(fit)), "leverage.ppm"),
   inherits(envelope(as.ppm(fit), Kest, nsim = 3, verbose = FALSE), "envelope")
 )
