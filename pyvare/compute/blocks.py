@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,6 +18,9 @@ from pyvare.compute.progress import Job
 
 Task = Callable[[Any], Any]
 Combine = Callable[[Any, Any], Any]
+
+# Threads take longer to start and to hand over than they save on a shorter pass.
+_THREADED_FROM_SECONDS = 0.008
 
 
 def add(first: Any, second: Any) -> Any:
@@ -94,17 +99,21 @@ class LocalBlocks(Blocks):
         return blocks if is_ready else blocks.map(as_points)
 
     def reduce(self, task: Task, combine: Combine = add) -> Any:
-        threads = min(settings.thread_count(), self.count) if self.count > 1 else 1
-        if threads == 1:
-            results: Iterable[Any] = map(task, self.produce())
-        else:
-            results = _in_order(task, self.produce(), threads)
         total = None
         with Job("working") as job:
-            for done, result in enumerate(results, 1):
+            for done, result in enumerate(self._results(task), 1):
                 total = result if done == 1 else combine(total, result)
                 job.advance(done, self.count)
         return total
+
+    def _results(self, task: Task) -> Iterator[Any]:
+        """The time of the first block tells whether the others are worth threads."""
+        blocks, start, left = iter(self.produce()), time.perf_counter(), self.count - 1
+        first = task(next(blocks))
+        is_long = left > 1 and (time.perf_counter() - start) * left > _THREADED_FROM_SECONDS
+        threads = min(settings.thread_count(), left) if is_long else 1
+        rest = map(task, blocks) if threads == 1 else _in_order(task, blocks, threads)
+        return itertools.chain([first], rest)
 
 
 def as_points(rows: np.ndarray) -> np.ndarray:
