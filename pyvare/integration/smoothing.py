@@ -27,6 +27,11 @@ def is_even(domain: Domain) -> bool:
     return bool(is_local) and not domain.is_sparse
 
 
+@functools.lru_cache(8)
+def _lags(size: int) -> np.ndarray:
+    return np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
+
+
 class Smoother:
     """On the globe, distances are chords in metres. The kernel is positive definite either way."""
 
@@ -60,7 +65,7 @@ class Smoother:
 
     def __call__(self, rows: np.ndarray, bandwidth: float) -> np.ndarray:
         """Each row convolved with the kernel."""
-        from scipy.linalg import matmul_toeplitz, toeplitz
+        from scipy.linalg import matmul_toeplitz
 
         if not self.is_separable or self.bins.axes is None:
             size = np.abs(rows).max(axis=1, keepdims=True) + 1e-300
@@ -71,7 +76,7 @@ class Smoother:
             kernel[kernel < 1e-30] = 0
             lines = rows.reshape(-1, axis.size)
             if axis.size < _FFT_FROM:
-                lines = lines @ toeplitz(kernel)
+                lines = lines @ kernel.take(_lags(axis.size))
             else:
                 lines = matmul_toeplitz(kernel, lines.T).T
             # The fastest axis moves to the slowest place, so all come round in turn.
@@ -122,9 +127,15 @@ class Smoother:
         ]
         return np.asarray(sum(lag**2 for lag in np.meshgrid(*lags, indexing="ij", sparse=True)))
 
+    def _images(self, rows: np.ndarray) -> np.ndarray:
+        return self.bins.on_lattice(rows).reshape(len(rows), *self.bins.shape[::-1])
+
+    def _rows(self, padded_images: np.ndarray) -> np.ndarray:
+        flat = padded_images[:, *map(slice, self.bins.shape[::-1])].reshape(len(padded_images), -1)
+        return flat if self.bins.is_full else flat[:, self.bins.cells]
+
     def _transformed(self, rows: np.ndarray) -> np.ndarray:
-        images = self.bins.on_lattice(rows).reshape(len(rows), *self.bins.shape[::-1])
-        return fft.rfftn(images, self._padded, range(1, images.ndim))
+        return fft.rfftn(self._images(rows), self._padded, range(1, len(self._padded) + 1))
 
     def mixture(
         self, weights: np.ndarray, bandwidths: np.ndarray
@@ -139,13 +150,35 @@ class Smoother:
         ).real
 
         def convolved(rows: np.ndarray) -> np.ndarray:
-            images = fft.irfftn(
-                self._transformed(rows) * spectrum, self._padded, range(1, spectrum.ndim + 1)
-            )
-            flat = images[:, *map(slice, self.bins.shape[::-1])].reshape(len(rows), -1)
-            return flat if self.bins.is_full else flat[:, self.bins.cells]
+            waves = self._transformed(rows) * spectrum
+            return self._rows(fft.irfftn(waves, self._padded, range(1, waves.ndim)))
 
         return convolved
+
+    def damping(
+        self, weights: np.ndarray, bandwidths: np.ndarray
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """Roughly the inverse of 1 + `mixture`, by cosine transforms. It is positive definite.
+
+        Without an even lattice it changes nothing.
+        """
+        if not self.is_separable or self.bins.axes is None:
+            return np.array
+        sizes = [fft.next_fast_len(size, True) for size in self.bins.shape]
+        spectrum = np.zeros(sizes[::-1])
+        for weight, bandwidth in zip(weights, bandwidths, strict=True):
+            by_axis = []
+            for axis, size, scale in zip(self.bins.axes, sizes, self.scales, strict=True):
+                lags = np.arange(size + 1) * axis.step * scale
+                by_axis.append(np.abs(fft.dct(np.exp(-0.5 * (lags / bandwidth) ** 2), 1)[:-1]))
+            spectrum += weight * functools.reduce(np.multiply.outer, by_axis[::-1])
+        axes = range(1, spectrum.ndim + 1)
+
+        def damped(rows: np.ndarray) -> np.ndarray:
+            waves = fft.dctn(self._images(rows), s=spectrum.shape, axes=axes)
+            return self._rows(fft.idctn(waves / (1 + spectrum), axes=axes))
+
+        return damped
 
     def gaussian_field(
         self, covariance: Callable[[np.ndarray], np.ndarray], random: np.random.Generator

@@ -99,11 +99,11 @@ def _add_errors(report: Report, model: FittedModel, bandwidth: float | None) -> 
 
 
 def _gain_from_quasi(model: FittedModel) -> list[str]:
-    solution, residuals, (scales, weights, _) = model.solution, model.residuals, model.correlation
+    solution, residuals = model.solution, model.residuals
     if solution.basis.size > _MOST_TERMS_FOR_QUASI:
         return []
     mass, terms = residuals.mass.sum(axis=0), residuals.terms.sum(axis=0)
-    smooth = correction(residuals.smoother.mixture(weights, scales), mass, terms)
+    smooth = correction(residuals.smoother, model.correlation, mass, terms)
     best = of_coefficients(solution.basis, np.linalg.pinv(solution.information - smooth @ terms.T))
     ratios = np.sqrt(np.abs(best.diagonal() / model.covariance("cluster").matrix.diagonal()))
     if not np.nanmin(ratios) < _MUCH_NARROWER:

@@ -7,7 +7,6 @@ correction z − φ is smooth, so it is held on bins. Any φ gives an unbiased e
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,23 +19,31 @@ from pyvare.estimators.estimate import Estimate, Influence, Solution
 from pyvare.estimators.likelihood import estimator as likelihood
 from pyvare.estimators.likelihood.maximum import integrals
 from pyvare.estimators.problem import Problem
-from pyvare.estimators.quasi.correlation import correlation_of
+from pyvare.estimators.quasi.correlation import Correlation, correlation_of
 from pyvare.estimators.residuals import mass_and_terms, residuals_of
 from pyvare.integration import quadrature
 from pyvare.integration.bins import Bins
+from pyvare.integration.smoothing import Smoother
 
 _MOST_STEPS, _MOST_GRADIENT_STEPS = 60, 300
 # In standard errors under clustering.
 _LAST_STEP, _REWEIGHTED_ABOVE = 0.02, 0.3
 
-Convolution = Callable[[np.ndarray], np.ndarray]
-
 
 def correction(
-    convolved: Convolution, mass: np.ndarray, terms: np.ndarray, start: np.ndarray | None = None
+    smoother: Smoother,
+    correlation: Correlation,
+    mass: np.ndarray,
+    terms: np.ndarray,
+    start: np.ndarray | None = None,
 ) -> np.ndarray:
     """z − φ in each bin, by conjugate gradients on the system scaled by √ρ."""
     root = np.sqrt(np.maximum(mass, 1e-300))
+    convolved = smoother.mixture(correlation.weights, correlation.scales)
+    # The preconditioner solves the system of an even intensity, scaled to the same diagonal.
+    damped = smoother.damping(correlation.weights * mass.mean(), correlation.scales)
+    at_zero = correlation.weights.sum()
+    evened = np.sqrt((1 + at_zero * mass.mean()) / (1 + at_zero * mass))
 
     def times_matrix(rows: np.ndarray) -> np.ndarray:
         return rows + root * convolved(rows * root)
@@ -45,18 +52,26 @@ def correction(
     target = terms / root
     found = np.zeros_like(terms) if start is None else target - start * root
     rest = target - times_matrix(found)
-    direction, squares = rest.copy(), (rest * rest).sum(axis=1, keepdims=True)
-    least = 1e-6 * (target * target).sum(axis=1, keepdims=True)
+    direction, last, least = (
+        np.zeros_like(rest),
+        np.ones((len(rest), 1)),
+        1e-6 * _dots(target, target),
+    )
     for _ in range(_MOST_GRADIENT_STEPS):
-        if (squares <= least).all():
+        if (_dots(rest, rest) <= least).all():
             break
+        guess = evened * damped(evened * rest)
+        squares = _dots(rest, guess)
+        direction, last = guess + squares / (last + 1e-300) * direction, squares
         moved = times_matrix(direction)
-        share = squares / ((direction * moved).sum(axis=1, keepdims=True) + 1e-300)
+        share = squares / (_dots(direction, moved) + 1e-300)
         found += share * direction
         rest -= share * moved
-        last, squares = squares, (rest * rest).sum(axis=1, keepdims=True)
-        direction = rest + squares / (last + 1e-300) * direction
     return convolved(found * root)
+
+
+def _dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.einsum("jb,jb->j", first, second)[:, None]
 
 
 def estimate(problem: Problem) -> Estimate:
@@ -72,19 +87,19 @@ def estimate(problem: Problem) -> Estimate:
         return pilot
 
     bins, points = residuals.smoother.bins, residuals.points.sum(axis=0)
-    convolved = residuals.smoother.mixture(correlation.weights, correlation.scales)
+    corrected = functools.partial(correction, residuals.smoother, correlation)
     integral = replace(likelihood.integral_of(problem, basis, True), lines=bins.edges)
     nodes = quadrature.settled(integral, lambda _: basis.gauge(first.standard))
     standard, information = first.standard, first.information
     mass, terms = residuals.mass.sum(axis=0), residuals.terms.sum(axis=0)
-    smooth, size = correction(convolved, mass, terms), np.inf
+    smooth, size = corrected(mass, terms), np.inf
     for number in range(_MOST_STEPS):
         if number:
             mass, terms = mass_and_terms(nodes, basis, standard, bins)
             information = integrals(nodes, basis, standard, keep_level=True).information
             # The weights are held once they matter little, or if they keep the estimate moving.
             if size > _REWEIGHTED_ABOVE and number < 8:
-                smooth = correction(convolved, mass, terms, smooth)
+                smooth = corrected(mass, terms, smooth)
         residual = basis.sums - terms.sum(axis=1) - smooth @ (points - mass)
         sensitivity = information - smooth @ terms.T
         step = np.linalg.solve(sensitivity, residual)

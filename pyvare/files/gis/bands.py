@@ -130,9 +130,11 @@ class Band:
         assert self.target is not None
         probes = lattice_points([np.linspace(0.5, size - 0.5, 21) for size in file.shape[::-1]]).T
         there, back = transformer(self.crs, self.target), transformer(self.target, self.crs)
+        matrix = np.reshape(file.transform[:6], (2, 3))
         with np.errstate(all="ignore"):
             here, beside = (
-                np.array(there.transform(*(file.transform * (probes + k)))) for k in (0, 0.25)
+                np.array(there.transform(*(matrix[:, :2] @ (probes + k) + matrix[:, 2:])))
+                for k in (0, 0.25)
             )
             again = np.array(there.transform(*back.transform(*here)))
             pixel = 4 * np.median(np.hypot(*(beside - here)))

@@ -5,6 +5,10 @@ import pytest
 from scipy import spatial
 
 import pyvare
+from pyvare.estimators.quasi.correlation import Correlation
+from pyvare.estimators.quasi.estimator import correction
+from pyvare.integration.bins import bins_over
+from pyvare.integration.smoothing import Smoother
 from tests import support
 
 
@@ -54,3 +58,16 @@ def test_quasi_s_errors_are_of_the_cluster_kind_and_survive_a_pickle():
     fit = pyvare.quasi(support.thomas(1), "x", subset=support.HOLED)
     assert fit.se().equals(fit.se("cluster"))
     assert pickle.loads(pickle.dumps(fit)).tidy().equals(fit.tidy())
+
+
+def test_the_quasi_likelihood_s_correction_solves_its_integral_equation():
+    domain = pyvare.vare(support.thomas(1), "x", subset=support.HOLED).model.problem.domain
+    smoother = Smoother(domain, bins_over(domain, 500))
+    x = smoother.positions[:, 0]
+    mass, terms = np.exp(2 * x), np.array([1 + 0 * x, x])
+    pairs = Correlation(np.array([0.05, 0.2]), np.array([2.0, 0.5]), np.empty(0))
+    squares = spatial.distance.cdist(smoother.positions, smoother.positions, "sqeuclidean")
+    excess = np.exp(-0.5 * squares[..., None] / pairs.scales**2) @ pairs.weights
+    phi = np.linalg.solve(np.eye(len(x)) + excess * mass, terms.T).T
+    found = correction(smoother, pairs, mass, terms * mass)
+    np.testing.assert_allclose(found, terms - phi, atol=0.01)

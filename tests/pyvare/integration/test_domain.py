@@ -18,7 +18,9 @@ def test_scattered_plots_are_integrated_plot_by_plot(seed):
 
 def test_thousands_of_holes_are_taken_out_exactly():
     line = support.centres(45)
-    holes = shapely.buffer(shapely.points(np.reshape(np.meshgrid(line, line), (2, -1)).T), 0.01, 2)
+    holes = shapely.buffer(
+        shapely.points(np.reshape(np.meshgrid(line, line), (2, -1)).T), 0.01, quad_segs=2
+    )
     window = pyvare.Polygon(
         shapely.Polygon(support.SQUARE.shape.exterior, [h.exterior for h in holes])
     )
