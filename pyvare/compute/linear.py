@@ -7,9 +7,17 @@ import numpy as np
 from pyvare.compute.blocks import spans
 
 # Pieces this small stay in cache, and BLAS does not spread them over threads of its own.
-_PIECE = 8192
+_PIECE, _PRODUCTS_IN_A_PIECE = 8192, 2**18
 # Up to here, separate dot products are faster than a matrix product.
 _FEW_PRODUCTS = 40
+# With more rows than this, BLAS's own threads pay.
+_FEW_ROWS = 22
+
+
+def _piece(products: int) -> int:
+    """How many points to take at once, if each needs so many products."""
+    fitting = _PRODUCTS_IN_A_PIECE // max(products, 1)
+    return min(fitting, _PIECE) if products <= _FEW_ROWS**2 else _PIECE
 
 
 def dot(first: np.ndarray, second: np.ndarray) -> Any:
@@ -24,7 +32,8 @@ def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The sums over points of all products of a row of `first` and a row of `second`."""
     if len(first) * len(second) <= _FEW_PRODUCTS:
         return dot(first[:, None], second)
-    return np.sum([first[:, s] @ second[:, s].T for s in spans(first.shape[1], _PIECE)], axis=0)
+    pieces = spans(first.shape[1], _piece(len(first) * len(second)))
+    return np.sum([first[:, span] @ second[:, span].T for span in pieces], axis=0)
 
 
 def own_products(rows: np.ndarray) -> np.ndarray:
@@ -34,24 +43,27 @@ def own_products(rows: np.ndarray) -> np.ndarray:
 def weighted_products(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Σ w z zᵀ, over the columns z of `rows`."""
     sums = np.zeros((len(rows), len(rows)))
-    for span in spans(rows.shape[1], _PIECE // 4 if len(rows) > 6 else _PIECE):
+    for span in spans(
+        rows.shape[1], min(_piece(len(rows) ** 2), _PIECE // 4) if len(rows) > 6 else _PIECE
+    ):
         sums += cross(rows[:, span] * weights[span], rows[:, span])
     return sums
 
 
 def mix(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """`matrix @ rows`."""
-    if rows.shape[1] <= _PIECE:
+    if rows.shape[1] <= (piece := _piece(matrix.size)):
         return matrix @ rows
     result = np.empty((*matrix.shape[:-1], rows.shape[1]))
-    for span in spans(rows.shape[1], _PIECE):
+    for span in spans(rows.shape[1], piece):
         np.matmul(matrix, rows[:, span], out=result[..., span])
     return result
 
 
 def triangle(rows: np.ndarray) -> np.ndarray:
     """The triangular R with RᵀR = cross(rows, rows), without squaring the condition number."""
-    parts = [_upper_factor(rows[:, span].T) for span in spans(rows.shape[1], _PIECE)]
+    piece = _PIECE // len(rows) if len(rows) <= _FEW_ROWS else _PIECE
+    parts = [_upper_factor(rows[:, span].T) for span in spans(rows.shape[1], piece)]
     return parts[0] if len(parts) == 1 else merge_triangles(*parts)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 
@@ -62,7 +63,17 @@ class LatticePlaces(Places):
         return len(self._indices[0])
 
     def along(self, axis: int, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        return function(self._centres[axis]).take(self._indices[axis], mode="clip")
+        used, index = self._used[axis]
+        return function(used).take(index, mode="clip")
+
+    @functools.cached_property
+    def _used(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The centres and indices by axis. A block of cells spans few of the rows."""
+        (x, y), (columns, rows) = self._centres, self._indices
+        if len(rows) and len(y) > len(rows) // 8:
+            first = rows.min()
+            y, rows = y[first : rows.max() + 1], rows - first
+        return [(x, columns), (y, rows)]
 
     def take(self, chosen: np.ndarray) -> Places:
         columns, rows = (index.take(chosen, mode="clip") for index in self._indices)

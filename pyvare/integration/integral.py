@@ -102,16 +102,16 @@ class Integral:
             stride = min(rule.size // _PREVIEW_NODES | 1, _MOST_THINNING)
             preview = functools.partial(self._thinned, rule.thinned, stride)
         compiled = self.is_compiled(rule.size)
-        if 8 * rule.size * (len(self.design.base) + 4) > settings.KEPT_BYTES:
+        size = 8 * rule.size * (len(self.design.base) + 4)
+        if size > settings.KEPT_BYTES or key is None or self.lines is not None:
             read = functools.partial(_read, self.design.reader(self.standardisation, compiled))
-            return Quadrature(rule.blocks.map(read), rule.size, note, 0.0, preview)
+            return Quadrature(rule.blocks.map(read).kept(size), rule.size, note, 0.0, preview)
 
         def read_all() -> list[NodeRows]:
             read = functools.partial(_read, self.design.reader(None, compiled))
             return rule.blocks.map(read).collect()
 
-        is_shared = key is not None and self.lines is None
-        blocks = self.design.memo.get(key, read_all) if is_shared else read_all()
+        blocks = self.design.memo.get(key, read_all)
         standard = [block._replace(rows=self.standard(block.rows)) for block in blocks]
         return Quadrature(LocalBlocks.of(standard), rule.size, note, 0.0, preview)
 
