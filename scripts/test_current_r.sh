@@ -20,7 +20,7 @@ git ls-files -z --cached --others --exclude-standard | tar -c --null -T - | tar 
 unshare --mount --fork --mount-proc="$ROOT/proc" chroot "$ROOT" /usr/bin/env -i \
     PATH=/usr/sbin:/usr/bin HOME=/root LANG=C.UTF-8 CI=true DEBIAN_FRONTEND=noninteractive \
     PIP_CERT=/etc/host-certificates.crt sh -euc '
-        tools="python3-venv python3-dev gcc libc6-dev libffi-dev"
+        tools="python3-venv python3-dev r-base-dev libffi-dev"
         if ! dpkg -s $tools >/dev/null 2>&1; then
             apt-get update -qq
             apt-get install -y -qq --no-install-recommends $tools
