@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
+from pyvare.compute import engine
 from pyvare.compute.axis import Axis
 from pyvare.compute.places import LookUp, Places
 
@@ -45,18 +46,31 @@ class PixelField(LookUp):
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return PixelField, (self.values, self.x, self.y, self.is_known)
 
-    def look_up(self, places: Places) -> np.ndarray:
+    def _index(self, places: Places) -> np.ndarray:
+        """Where each place's pixel lies in memory. Rasters on one grid share this."""
         grid = self.x, self.y, self._layout
         if grid not in places.pixels:
             column_step, row_step, first = self._layout
             index = places.along(0, functools.partial(_offsets, self.x, column_step, first))
             index += places.along(1, functools.partial(_offsets, self.y, row_step, 0))
             places.pixels[grid] = index
-        found = self._memory.take(places.pixels[grid], mode="clip")
+        return places.pixels[grid]
+
+    def look_up(self, places: Places) -> np.ndarray:
+        found = self._memory.take(self._index(places), mode="clip")
         if self.is_known is not None and not (known := self.is_known(found)).all():
             missing = np.flatnonzero(~known)
             found[missing] = self._from_neighbours(places.take(missing), self.is_known)
         return found
+
+    def read_into(self, out: np.ndarray, places: Places, less: float, compiled: bool) -> None:
+        memory = self._memory
+        is_read = False
+        if compiled and memory.dtype in (np.float32, np.float64) and memory.flags.aligned:
+            is_read = engine.kernel().pixel_kernel.read_into(memory, self._index(places), less, out)
+        # The loop gives up at a gap, which takes its value from a neighbour.
+        if not is_read:
+            super().read_into(out, places, less, compiled)
 
     def _from_neighbours(self, places: Places, is_known: IsKnown) -> np.ndarray:
         columns, rows = places.along(0, self.x.nearest), places.along(1, self.y.nearest)

@@ -7,7 +7,10 @@ from hypothesis import strategies as st
 
 import pyvare
 from pyvare.compute import waves
+from pyvare.compute.axis import Axis
 from pyvare.compute.compiled import elementary, kernel
+from pyvare.compute.pixels import PixelField
+from pyvare.compute.places import Places
 from tests import support
 
 
@@ -60,6 +63,24 @@ def test_the_compiled_checks_find_each_stray_point_and_twin(size, twins, seed):
     assert not kernel.screening.within(points, np.zeros(3), np.ones(3))
 
 
+@pytest.mark.parametrize("kind", ["f4", "f8", ">f8", "i2", "?"])
+@given(st.integers(0, 999), st.sampled_from([1, -1, 2]), st.booleans(), st.booleans())
+def test_pixels_are_read_alike_however_they_lie(kind, seed, stride, transposed, has_gaps):
+    random = np.random.default_rng(seed)
+    values = (9 * random.random((12, 12))).astype(kind)[::stride, ::stride]
+    values = values.T if transposed else values
+    if has_gaps and "f" in kind:
+        values[2, 3] = np.nan
+    axis = Axis.spanning(0, len(values), len(values))
+    field = PixelField(values, axis, axis, np.isfinite)
+    points, found = random.uniform(0, len(values), (200, 2)), np.empty(200)
+    field.read_into(found, Places(points), 0.3, compiled=True)
+    expected = values[points[:, 1].astype(int), points[:, 0].astype(int)].astype(float) - 0.3
+    known = np.isfinite(expected)
+    np.testing.assert_array_equal(found[known], expected[known])
+    assert np.isin(found[~known], values[[1, 2, 2, 3], [3, 2, 4, 3]].astype(float) - 0.3).all()
+
+
 _RASTERS = {
     "a": support.raster(lambda x, y: np.sin(5 * x) * y),
     "b": support.raster(lambda x, y: np.cos(3 * y + x).astype(np.float32), 31, 47),
@@ -74,6 +95,7 @@ _RASTERS = {
         ("x + I(y^2) + exp(x*y) + log(x + 2) + offset(sqrt(y + 2))", {"test": "gradient"}),
         ("sin(1e7*x) + cos(1e12*y) + tanh(x)", {"test": "div", "eps": 0}),
         ("a + b", {"test": "z"}),
+        ("a + b", {}),
         ("a * b", {"test": "gradient"}),
         ("a + b", {"test": "div", "derivatives": "stencil"}),
         ("a + abs(b) + I(x > 0)", {"test": "reweighted"}),
