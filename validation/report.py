@@ -84,7 +84,7 @@ def write_conclusions(path: Path, tables: str, sections: list[Section]) -> None:
         "# Validation",
         f"What `python -m validation` finds. [The tables]({tables}) have the figures and methods.",
         "\n".join(f"- {text}" for text in found),
-        "Targets that were missed:" if missed else "Every target was met.",
+        "Targets that were missed:" if missed else "These studies met all their targets.",
         "\n".join(f"- {text}" for text in missed),
     ]
     path.write_text("\n\n".join(parts).rstrip() + "\n", encoding="utf-8")

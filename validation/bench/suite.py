@@ -128,7 +128,8 @@ def run(names: Sequence[str], store: Path, output: Path) -> list[report.Section]
         Each group of cases runs in a new process, and both sides of a ratio are timed in it. Unless
         a case says otherwise, it is timed from arrays to coefficients with their Poisson errors,
         on new objects each time and with default settings. "First call" is the first of these, and
-        "warm" the median of the rest. By then a long loop has loaded the compiled kernels: see
+        "warm" the median of the rest. By then a long loop has loaded the compiled kernels. On a new
+        install it compiles them first, which adds about ten seconds to one first call: see
         [Large data](large-data.md#engines-and-threads). R's times are taken inside R.
 
         The regional study has twelve 2000² float32 rasters with the sea as NaN, and 200,000 points.
