@@ -130,7 +130,8 @@ def run(names: Sequence[str], store: Path, output: Path) -> list[report.Section]
         on new objects each time and with default settings. "First call" is the first of these, and
         "warm" the median of the rest. By then a long loop has loaded the compiled kernels. On a new
         install it compiles them first, which adds about ten seconds to one first call: see
-        [Large data](large-data.md#engines-and-threads). R's times are taken inside R.
+        [Large data](large-data.md#engines-and-threads). R's times are taken inside R. On a virtual
+        machine a ratio can move by a third between runs, and by more for the shortest cases.
 
         The regional study has twelve 2000² float32 rasters with the sea as NaN, and 200,000 points.
         Table 3 is the paper's set-up with d = 2 and 10⁴ points; its loop keeps one window. Reading
