@@ -58,19 +58,22 @@ class PixelField(LookUp):
 
     def look_up(self, places: Places) -> np.ndarray:
         found = self._memory.take(self._index(places), mode="clip")
-        if self.is_known is not None and not (known := self.is_known(found)).all():
-            missing = np.flatnonzero(~known)
-            found[missing] = self._from_neighbours(places.take(missing), self.is_known)
+        self._fill_gaps(found, places)
         return found
 
-    def read_into(self, out: np.ndarray, places: Places, less: float, compiled: bool) -> None:
+    def read_into(self, out: np.ndarray, places: Places, less: float) -> None:
         memory = self._memory
-        is_read = False
-        if compiled and memory.dtype in (np.float32, np.float64) and memory.flags.aligned:
-            is_read = engine.kernel().pixel_kernel.read_into(memory, self._index(places), less, out)
-        # The loop gives up at a gap, which takes its value from a neighbour.
-        if not is_read:
-            super().read_into(out, places, less, compiled)
+        if memory.dtype not in (np.float32, np.float64) or not memory.flags.aligned:
+            super().read_into(out, places, less)
+            return
+        is_finite = engine.kernel().pixel_kernel.read_into(memory, self._index(places), less, out)
+        if not is_finite:
+            self._fill_gaps(out, places, less)
+
+    def _fill_gaps(self, found: np.ndarray, places: Places, less: float = 0.0) -> None:
+        if self.is_known is not None and not (known := self.is_known(found)).all():
+            missing = np.flatnonzero(~known)
+            found[missing] = self._from_neighbours(places.take(missing), self.is_known) - less
 
     def _from_neighbours(self, places: Places, is_known: IsKnown) -> np.ndarray:
         columns, rows = places.along(0, self.x.nearest), places.along(1, self.y.nearest)

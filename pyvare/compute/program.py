@@ -108,7 +108,7 @@ class Program:
         for row, index in enumerate(self.outputs):
             table, shift = tables.get(row), 0.0 if less is None else float(less[row])
             if isinstance(table, LookUp):
-                table.read_into(result[row], places, shift, True)
+                table.read_into(result[row], places, shift)
             else:
                 result[row] = self.constants[index] - shift
         return True

@@ -4,10 +4,10 @@ import numpy as np
 from numba import types
 
 from pyvare.compute.compiled.caching import cached
+from pyvare.compute.compiled.moments import INDICES
 
-_INDICES = types.Array(types.intp, 1, "C", readonly=True)
 _SIGNATURES = [
-    types.boolean(types.Array(kind, 1, "C", True), _INDICES, types.float64, types.float64[::1])
+    types.boolean(types.Array(kind, 1, "C", True), INDICES, types.float64, types.float64[::1])
     for kind in (types.float32, types.float64)
 ]
 

@@ -74,7 +74,7 @@ def test_pixels_are_read_alike_however_they_lie(kind, seed, stride, transposed, 
     axis = Axis.spanning(0, len(values), len(values))
     field = PixelField(values, axis, axis, np.isfinite)
     points, found = random.uniform(0, len(values), (200, 2)), np.empty(200)
-    field.read_into(found, Places(points), 0.3, compiled=True)
+    field.read_into(found, Places(points), 0.3)
     expected = values[points[:, 1].astype(int), points[:, 0].astype(int)].astype(float) - 0.3
     known = np.isfinite(expected)
     np.testing.assert_array_equal(found[known], expected[known])
