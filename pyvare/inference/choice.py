@@ -8,9 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pyvare.errors import InputError, listing
+from pyvare.errors import InputError
+from pyvare.estimators import methods
+from pyvare.estimators.basis import Basis, basis_of
 from pyvare.estimators.problem import Problem
 from pyvare.formula import editing
+from pyvare.inference import nesting
 from pyvare.inference.difference import same_points
 from pyvare.inference.fitted import FittedModel
 from pyvare.inference.performance import loglik
@@ -59,61 +62,112 @@ def columns_of(model: FittedModel, terms: Iterable[editing.Term]) -> np.ndarray:
     return np.flatnonzero([term in wanted for term in columns.terms] & np.isfinite(values))
 
 
-def wald(model: FittedModel, terms: Iterable[editing.Term], kind: str) -> Test:
-    """Wald's test that the coefficients of some terms are 0."""
-    solution, covariance = model.solution, model.standard_covariance(kind)
-    rows, values = columns_of(model, terms), solution.coefficients.values
-    if not len(rows):
+def wald(model: FittedModel, constraints: np.ndarray, kind: str) -> Test:
+    """Wald's test of C t = 0, for standard coefficients t with covariance V: (Ct)ᵀ(CVCᵀ)⁻¹(Ct)."""
+    count = len(constraints)
+    if not count:
         return Test(0.0, 0, np.nan)
-    # Orthogonal combinations of these coefficients keep their digits.
-    combinations, triangle = np.linalg.qr(solution.basis.transform[rows].T)
-    estimates = np.linalg.solve(triangle.T, values[rows])
-    statistic = float(
-        estimates @ np.linalg.solve(combinations.T @ covariance.standard @ combinations, estimates)
-    )
+    covariance = model.standard_covariance(kind)
+    departure = constraints @ model.solution.standard
+    spread = constraints @ covariance.standard @ constraints.T
+    statistic = float(departure @ np.linalg.solve(spread, departure))
+    return Test(statistic, count, _p_value(statistic, count, model, constraints, kind))
+
+
+def _p_value(
+    statistic: float, count: int, model: FittedModel, constraints: np.ndarray, kind: str
+) -> float:
+    """From χ², or from F where the covariance has finite degrees of freedom."""
+    covariance = model.standard_covariance(kind)
     if covariance.freedom is None:
-        return Test(statistic, len(rows), float(special.chdtrc(len(rows), statistic)))
-    # Under one fitted pair correlation the variances err together, which costs no freedom.
-    # The kernel's errors do not, hence Hotelling's F for those.
-    freedom = float(np.median(covariance.freedom[rows]))
+        return float(special.chdtrc(count, statistic))
+    # The coefficients that the constraints bear on the most lend their degrees of freedom.
+    transform = model.solution.basis.transform
+    bearing = np.linalg.norm(transform @ constraints.T, axis=1)
+    bearing /= np.linalg.norm(transform, axis=1) + 1e-300
+    df = float(np.median(covariance.freedom[np.argsort(-bearing)[: len(constraints)]]))
     if covariance.bandwidth is None:
-        return Test(
-            statistic, len(rows), float(special.fdtrc(len(rows), freedom, statistic / len(rows)))
+        # Under one fitted pair correlation the variances err together, which costs nothing more.
+        return float(special.fdtrc(count, df, statistic / count))
+    # The kernel's variances err apart, hence Hotelling's F.
+    left = max(df - count + 1, 1)
+    return float(special.fdtrc(count, left, statistic / count * left / (left + count - 1)))
+
+
+def _deviance(small: FittedModel, large: FittedModel) -> Test:
+    """2(ℓ₁ − ℓ₀), on as many degrees of freedom as the large model has more coefficients."""
+    # A level without points has been estimated too, though at −∞.
+    few, many = (int((~np.isnan(model.coefficients.values)).sum()) for model in (small, large))
+    deviance, df = max(2 * (loglik(large) - loglik(small)), 0.0), many - few
+    return Test(deviance, df, float(special.chdtrc(df, deviance)) if df else np.nan)
+
+
+def _scaled_deviance(
+    small: Problem, large: FittedModel, constraints: np.ndarray, kind: str
+) -> Test:
+    """Rao and Scott's test: the deviance over the design effect tr(V₀⁻¹V) / rank.
+
+    V and V₀ are the covariances of this kind and of the Poisson kind, of what is tested.
+    """
+    few, many = (
+        FittedModel(problem, methods.repeat(problem.quiet(), "mcle", {}))
+        for problem in (small, large.problem)
+    )
+    if not len(constraints):
+        constraints = np.eye(1, many.solution.basis.size)
+    plain, spread = (
+        constraints @ many.standard_covariance(own).standard @ constraints.T
+        for own in ("poisson", kind)
+    )
+    deviance, df, _ = _deviance(few, many)
+    statistic = float(deviance / np.linalg.solve(plain, spread).diagonal().mean())
+    return Test(statistic, df, _p_value(statistic, df, many, constraints, kind))
+
+
+def _empty_levels(basis: Basis) -> int:
+    return int(np.isneginf(basis.blank.values).sum())
+
+
+def _constraints(small: Problem, terms: Basis, large: FittedModel) -> np.ndarray:
+    constraints = nesting.constraints(small, terms, large.problem, large.solution.basis)
+    if constraints is None:
+        raise InputError(
+            f"The models are not nested: {small.request.formula!r:.80} is no special case of "
+            f"{large.problem.request.formula!r:.80} with these covariates and offsets. "
+            "Compare them by aic() or validate()."
         )
-    left = max(freedom - len(rows) + 1, 1)
-    ratio = statistic / len(rows) * left / (left + len(rows) - 1)
-    return Test(statistic, len(rows), float(special.fdtrc(len(rows), left, ratio)))
+    return constraints
+
+
+def wald_against(small: Problem, large: FittedModel, kind: str) -> Test:
+    """Wald's test of a smaller model, which need not be fitted.
+
+    Wald's statistic cannot see a coefficient of −∞. Where a level without points is tested, the
+    scaled deviance takes its place.
+    """
+    terms = basis_of(small)
+    constraints = _constraints(small, terms, large)
+    if _empty_levels(large.solution.basis) > _empty_levels(terms):
+        return _scaled_deviance(small, large, constraints, kind)
+    return wald(large, constraints, kind)
 
 
 def nested_test(first: FittedModel, second: FittedModel, kind: str) -> Test:
+    """By the deviance for Poisson errors of a likelihood, and otherwise by Wald's test."""
     if not same_points(first, second):
         raise InputError(
             "The fits have different points, types or domains, so they cannot be compared. Fit the "
             "largest model, and make the others from it with update(), which keeps its domain."
         )
     small, large = sorted(
-        (first, second), key=lambda model: len(model.problem.design.columns.names)
+        (first, second), key=lambda model: (~np.isnan(model.coefficients.values)).sum()
     )
-    few, many = (editing.terms_of(model.problem.design.formula) for model in (small, large))
-    if (
-        not few.keys() <= many.keys()
-        or small.problem.design.offset is not large.problem.design.offset
-    ):
-        lacking = listing(text for term, text in few.items() if term not in many) or "its offset"
-        raise InputError(
-            f"The models are not nested: {large.problem.request.formula!r:.80} lacks {lacking}. "
-            "Compare them by aic() or validate()."
-        )
+    for model in (small, large):
+        model.standard_covariance("poisson")  # A penalised fit is refused here.
     if not (uses_deviance(small, kind) and uses_deviance(large, kind)):
-        return wald(large, many.keys() - few.keys(), kind)
-    large.standard_covariance(kind)  # A penalised fit is refused here.
-    small.standard_covariance(kind)
-    # A level without points has been estimated too, though at −∞.
-    df = int(
-        np.subtract(*((~np.isnan(model.coefficients.values)).sum() for model in (large, small)))
-    )
-    deviance = max(2 * (loglik(large) - loglik(small)), 0.0)
-    return Test(deviance, df, float(special.chdtrc(df, deviance)) if df else np.nan)
+        return wald_against(small.problem.quiet(), large, kind)
+    _constraints(small.problem, small.solution.basis, large)
+    return _deviance(small, large)
 
 
 def refit(
@@ -127,18 +181,23 @@ def refit(
     old = model.ready()
     if also is None:
         also = [name for name in old.domain.incomplete if name in old.data]
-    also = dict.fromkeys([*also, *(old.design.types.names if old.design.types else ())])
+    also = dict.fromkeys([*also, *_type_names(old)])
     request = old.request._replace(formula=formula, also=tuple(also))
     problem = old.again(request, data, None if data else old.design.learned)
     return model.refitted(problem.quiet() if quietly else problem)
 
 
-def without(model: FittedModel, term: editing.Term) -> FittedModel:
-    formula = model.problem.design.formula
+def without(problem: Problem, term: editing.Term) -> Problem:
+    """The same points and domain under a model that lacks one term."""
+    formula = problem.design.formula
     rest = [text for own, text in editing.terms_of(formula).items() if own != term]
-    return refit(
-        model, editing.with_terms(formula, rest), None, covariate_names(model.problem), True
-    )
+    also = dict.fromkeys([*covariate_names(problem), *_type_names(problem)])
+    request = problem.request._replace(formula=editing.with_terms(formula, rest), also=tuple(also))
+    return problem.again(request, None, problem.design.learned).quiet()
+
+
+def _type_names(problem: Problem) -> tuple[str, ...]:
+    return problem.design.types.names if problem.design.types else ()
 
 
 def covariate_names(problem: Problem) -> list[str]:

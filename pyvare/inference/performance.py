@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 import functools
-import math
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from pyvare.compute.axis import Axis
+from pyvare.compute.blocks import Blocks
 from pyvare.compute.places import Places, joined
 from pyvare.compute.progress import Job
 from pyvare.data.mask import Mask
 from pyvare.data.raster import Raster
-from pyvare.errors import EstimationError, InputError
+from pyvare.errors import EstimationError, InputError, listing
 from pyvare.estimators.problem import Problem
 from pyvare.inference.fitted import FittedModel
 from pyvare.integration import bins, quadrature, survey
 from pyvare.integration.integral import Gauge, Integral, NodeRows, Quadrature
+from pyvare.integration.rules import Nodes
+from pyvare.model.design import Coefficients
 from pyvare.model.intensity import Intensity
-from pyvare.model.rows import Reader
+from pyvare.model.rows import Reader, Rows
+from pyvare.model.values import TYPE
 
-_MOST_RANKED = 10**6
+_MOST_RANKED, _MOST_NODES = 10**6, 2**22
 _BLOCKS_PER_FOLD = 5
 
 
@@ -54,25 +58,43 @@ def nodes_for(problem: Problem, intensity: Intensity) -> Quadrature:
     return quadrature.settled(integral, lambda _: Gauge(intensity, counts, level))
 
 
+def _even_nodes(problem: Problem) -> Blocks:
+    """Nodes spread evenly over the places where the offset allows points, whatever the fit."""
+    domain, design = problem.domain, problem.design
+    rule = survey.survey_rule(domain, domain.is_pixelwise(design.nodes))
+    if rule.thinned is not None and rule.size > _MOST_NODES:
+        rule = rule.thinned(rule.size // _MOST_NODES + 1 | 1)
+    return rule.blocks.map(functools.partial(_where_possible, design.reader(lenient=True)))
+
+
+def _where_possible(reader: Reader, nodes: Nodes) -> NodeRows:
+    rows = reader(nodes.places)
+    if rows.offset is None:
+        return NodeRows(*nodes, rows)
+    possible = np.flatnonzero((rows.offset > -np.inf).any(axis=0))
+    return NodeRows(*nodes.take(possible), rows.take(possible))
+
+
+def _ranked(intensity: Intensity, rows: Rows) -> np.ndarray:
+    """The log intensity of all types together, rounded so that a point ties with its own pixel."""
+    with np.errstate(divide="ignore"):
+        return np.log(intensity.values(rows).sum(axis=0)).astype(np.float32)
+
+
 def auc(problem: Problem, intensity: Intensity) -> float:
-    """The chance that a point of any type has a higher intensity than a place drawn evenly."""
+    """P(ρ(X) > ρ(U)) + P(ρ(X) = ρ(U)) / 2, for a point X and a place U that is drawn evenly."""
     stride = problem.size // _MOST_RANKED + 1
     places = joined(
         problem.points.map(lambda own: own.take(np.arange(0, len(own), stride))).collect()
     )
-    # Rounded, so that a point ties with its own pixel.
-    at_points = np.sort(
-        intensity.values(problem.design.reader()(places)).sum(axis=0).astype(np.float32)
-    )
+    at_points = np.sort(_ranked(intensity, problem.design.reader()(places)))
 
     def of_block(nodes: NodeRows) -> np.ndarray:
-        values = intensity.values(nodes.rows).sum(axis=0).astype(np.float32)
-        below = (
-            np.searchsorted(at_points, values) + np.searchsorted(at_points, values, "right")
-        ) / 2
-        return np.array([nodes.weights @ below, nodes.weights.sum()])
+        values = _ranked(intensity, nodes.rows)
+        below = np.searchsorted(at_points, values) + np.searchsorted(at_points, values, "right")
+        return np.array([nodes.weights @ below / 2, nodes.weights.sum()])
 
-    outranked, area = nodes_for(problem, intensity).blocks.reduce(of_block)
+    outranked, area = _even_nodes(problem).reduce(of_block)
     return float(1 - outranked / area / len(at_points))
 
 
@@ -97,9 +119,10 @@ def _folds(problem: Problem, count: int) -> list[Mask]:
     ]
 
 
-def held_out(model: FittedModel, count: int) -> pd.DataFrame:
-    """A row for each fold. `gain` is the log-likelihood for each point beyond a constant's."""
+def held_out(model: FittedModel, count: int) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each fold, and warnings about the folds that cannot be predicted."""
     problem, rows = model.ready("Validation"), []
+    unknown: dict[str, None] = {}
     with Job("validating"):
         for fold in _folds(problem, count):
             rest = Mask(fold.raster.like(values=~fold.raster.values))
@@ -111,25 +134,52 @@ def held_out(model: FittedModel, count: int) -> pd.DataFrame:
             )
             if train.size < len(train.design.columns.names) and not problem.request.penalised:
                 raise EstimationError("Without one fold, too few points are left. Use more folds.")
-            intensity = model.refitted(train).coefficients.intensity
-            expected = nodes_for(test, intensity).blocks.reduce(
-                functools.partial(_integral, intensity)
-            )
-            found = (
-                test.points.reduce(functools.partial(_sum_of_logs, test.design.reader(), intensity))
-                - expected
-            )
-            density = train.size / survey.area_of(train.domain)
-            flat = test.size * math.log(
-                density / test.design.type_count
-            ) - density * survey.area_of(test.domain)
-            row = {"points": test.size, "expected": expected, "loglik": found}
-            rows.append(
-                row
-                | (
-                    {"gain": (found - flat) / test.size, "auc": auc(test, intensity)}
-                    if test.size
-                    else {}
-                )
-            )
-    return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="fold"))
+            coefficients = model.refitted(train).coefficients
+            rows.append(_scores(train, test, coefficients.intensity))
+            unknown |= dict.fromkeys(_lost(coefficients, model.coefficients))
+    table = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="fold"))
+    if not unknown:
+        return table, []
+    outcome = "held-out points there have a log-likelihood of -inf"
+    if np.isfinite(table["loglik"]).all():
+        outcome = "the prediction there is a guess"
+    return table, [
+        f"The level or term {listing(unknown, 3)} has all its points in one fold, so {outcome}. "
+        "Merge it with another level, or use penalty='ridge'."
+    ]
+
+
+def _lost(partial: Coefficients, whole: Coefficients) -> list[str]:
+    """The coefficients that all the points determine, and a part of them does not."""
+    unknown_in_part, unknown = (
+        own.columns.labels[~np.isfinite(own.values)] for own in (partial, whole)
+    )
+    return list(unknown_in_part.difference(unknown))
+
+
+def _scores(train: Problem, test: Problem, intensity: Intensity) -> dict[str, float]:
+    """ℓ = Σ log ρ − ∫ρ on the test's domain, and its gain for each point over a constant ρ₀.
+
+    For each type, ρ₀ is its number of training points over their area.
+    """
+    expected = nodes_for(test, intensity).blocks.reduce(functools.partial(_integral, intensity))
+    logs = test.points.reduce(functools.partial(_sum_of_logs, test.design.reader(), intensity))
+    scores = {"points": test.size, "expected": expected, "loglik": logs - expected}
+    if not test.size:
+        return scores
+    density = _counts(train) / _area(train)
+    constant = special.xlogy(_counts(test), density).sum() - density.sum() * _area(test)
+    gain = (scores["loglik"] - constant) / test.size if logs > -np.inf else -np.inf
+    return scores | {"gain": gain, "auc": auc(test, intensity)}
+
+
+def _area(problem: Problem) -> float:
+    return _even_nodes(problem).reduce(lambda nodes: float(nodes.weights.sum()))
+
+
+def _counts(problem: Problem) -> np.ndarray:
+    """The number of points of each type."""
+    types = problem.design.type_count
+    if types == 1:
+        return np.array([problem.size])
+    return problem.points.reduce(lambda places: np.bincount(places.labels[TYPE], minlength=types))

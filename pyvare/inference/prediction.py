@@ -190,9 +190,8 @@ def expected_count(
     if region is not None:
         problem = problem.again(problem.request._replace(part=region), None, problem.design.learned)
     intensity = model.coefficients.intensity
-    log_scale, sums = moments(
-        nodes_for(problem, intensity), intensity, np.zeros(len(intensity.table), int)
-    )
+    pooled_in = np.zeros(len(intensity.table), int) if basis.strata_share_slopes else None
+    log_scale, sums = moments(nodes_for(problem, intensity), intensity, pooled_in)
     first = sums[:, :, 0] * np.exp(log_scale)
     table = pd.DataFrame({"estimate": first[..., 0].sum(axis=1)})
     if not problem.request.penalised:

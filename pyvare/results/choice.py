@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from pyvare import options
@@ -22,6 +23,11 @@ def _report(title: str, table: pd.DataFrame, model: FittedModel, kind: str) -> R
     report = Report(title, {"Statistic": test}, table)
     if not choice.maximises_likelihood(model):
         report.notes.append("This estimator maximises no likelihood, so it has no deviance or AIC.")
+    if not choice.uses_deviance(model, kind) and np.isneginf(model.coefficients.values).any():
+        report.notes.append(
+            "Wald's test cannot see a level without points. A term that has one is tested by its "
+            "deviance, over the factor by which this kind of error inflates variances."
+        )
     if kind == "poisson" and not model.problem.lacks_covariates and model.correlation.is_clustered:
         report.warnings.append(
             "The points are clustered, so these tests are too eager. Use kind='cluster'."
@@ -53,13 +59,16 @@ def drop1_of(model: FittedModel, kind: str) -> Report:
     terms, rows = editing.terms_of(model.problem.design.formula), {}
     has_aic = choice.maximises_likelihood(model)
     for term in editing.droppable(terms):
-        if has_aic and (len(terms) > 1 or model.problem.design.formula.intercept):
-            smaller = choice.without(model, term)
-            rows[terms[term]] = choice.nested_test(smaller, model, kind)._asdict() | {
-                "aic": choice.aic(smaller, kind)
-            }
+        if len(terms) == 1 and not model.problem.design.formula.intercept:
+            test = choice.wald(model, np.eye(model.solution.basis.size), kind)
+            rows[terms[term]] = test._asdict()
+        elif has_aic:
+            smaller = model.refitted(choice.without(model.problem, term))
+            test = choice.nested_test(smaller, model, kind)
+            rows[terms[term]] = test._asdict() | {"aic": choice.aic(smaller, kind)}
         else:
-            rows[terms[term]] = choice.wald(model, [term], kind)._asdict()
+            test = choice.wald_against(choice.without(model.problem, term), model, kind)
+            rows[terms[term]] = test._asdict()
     table = pd.DataFrame(
         rows.values(), list(rows), columns=[*choice.Test._fields, *["aic"] * has_aic]
     )
@@ -72,13 +81,13 @@ def drop1_of(model: FittedModel, kind: str) -> Report:
 def validation_of(model: FittedModel, folds: int) -> Report:
     if not 2 <= options.count("folds", folds) <= 100:
         raise InputError(f"folds={folds!r} must lie between 2 and 100.")
-    table = performance.held_out(model, folds)
+    table, warnings = performance.held_out(model, folds)
     facts = {
         "Held-out log-likelihood": f"{table['loglik'].sum():.2f}",
         "Mean AUC": f"{table['auc'].mean():.3f}",
     }
     notes = [
         "Each fold is a set of square blocks, predicted by a fit to the others. gain is the "
-        "log-likelihood for each point, beyond that of a constant intensity."
+        "log-likelihood for each point, beyond that of a constant intensity for each type."
     ]
-    return Report("Validation on spatial blocks", facts, table, notes)
+    return Report("Validation on spatial blocks", facts, table, notes, warnings)

@@ -55,7 +55,7 @@ def estimate(problem: Problem, test: str | list[str], eps: float | None, reading
         whitened = functools.partial(linear.mix, -system.inverse @ field_transform.T)
         slopes = Slopes(equation.terms.names, theta, Chain(residuals, whitened), transform, reading)
         return (
-            slopes_alone(problem, slopes)
+            slopes_alone(problem, basis(), slopes)
             if problem.lacks_covariates
             else completed(problem, basis(), slopes)
         )

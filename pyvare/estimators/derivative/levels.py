@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import functools
+import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,7 +16,6 @@ from pyvare.estimators.basis import Basis
 from pyvare.estimators.estimate import Influence, Solution
 from pyvare.estimators.likelihood import estimator as likelihood
 from pyvare.estimators.problem import Problem
-from pyvare.model.design import Coefficients
 
 
 class Slopes(NamedTuple):
@@ -72,16 +71,23 @@ def gaps_text(problem: Problem, subject: str) -> str:
     )
 
 
-def slopes_alone(problem: Problem, slopes: Slopes) -> Solution:
+def slopes_alone(problem: Problem, basis: Basis, slopes: Slopes) -> Solution:
     """Where the covariates are known only about the points, nothing can be integrated."""
     problem.doubt(gaps_text(problem, "The intercept is NaN: it"), MissingDataWarning)
-    columns, size = problem.design.columns, len(slopes.theta)
-    values, transform = np.full(len(columns.names), np.nan), np.zeros((len(columns.names), size))
-    values[~columns.is_level], transform[~columns.is_level] = slopes.theta, slopes.transform
-    coefficients = Coefficients(columns, values, np.zeros(columns.loadings.shape[:2], bool), {})
-    unknown = np.full((size, size), np.nan)
-    basis = Basis(None, None, unknown, transform, coefficients, unknown, unknown[0])
-    poisson = functools.partial(problem.points.map(slopes.residuals).reduce, linear.own_products)
+    is_level = basis.blank.columns.is_level
+    blank = basis.blank._replace(values=np.where(is_level, np.nan, 0))
+    basis = dataclasses.replace(basis, blank=blank)
+    of_slopes = np.zeros((basis.size, len(slopes.theta)))
+    of_slopes[basis.levels :] = np.linalg.inv(basis.transform[~is_level, basis.levels :])
+    standard, unknown = of_slopes @ slopes.theta, np.full((basis.size, basis.size), np.nan)
+    coefficients = basis.coefficients(standard)
+    coefficients.values[~is_level] = slopes.theta
+
+    def poisson() -> np.ndarray:
+        influence = of_slopes @ slopes.transform
+        products = problem.points.map(slopes.residuals).reduce(linear.own_products)
+        return influence @ products @ influence.T
+
     return Solution(
-        basis, unknown[0], unknown, np.nan, coefficients, lambda: Influence(unknown), poisson
+        basis, standard, unknown, np.nan, coefficients, lambda: Influence(unknown), poisson
     )

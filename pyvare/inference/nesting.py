@@ -1,0 +1,61 @@
+"""Whether one model is a special case of another, judged by their values and not their spelling."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+from scipy import linalg
+
+from pyvare.compute.places import Places, joined
+from pyvare.estimators.basis import Basis
+from pyvare.estimators.problem import Problem
+from pyvare.model.rows import Reader
+from pyvare.model.tables import Column
+from pyvare.model.values import TYPE
+
+# A standard term is about 1 in size, so this is the share of it that may be left unexplained.
+_TOLERANCE = 1e-4
+
+
+def constraints(
+    small: Problem, small_terms: Basis, large: Problem, large_terms: Basis
+) -> np.ndarray | None:
+    """The matrix C for which the small model is the large one with C t = 0; None if there is none.
+
+    With the standard terms z of the large model and w of the small, the models are nested if
+    w = M z for some matrix M. The small one then allows just the coefficients t = Mᵀs, so the rows
+    of C span the null space of M.
+    """
+    places = _telling_points(large)
+    carried = [k for k, v in small.domain.covariates.given.items() if isinstance(v, Column)]
+    if small.design.offset is not large.design.offset or not set(carried) <= set(places.labels):
+        return None
+    small_rows = small.design.reader(small_terms.standardisation)(places)
+    large_rows = large.design.reader(large_terms.standardisation)(places)
+    if not np.allclose(small_rows.own_offset(), large_rows.own_offset()):
+        return None
+    w, z = small_terms.terms(small_rows), large_terms.terms(large_rows)
+    mixture = linalg.lstsq(z.T, w.T, 1e-9, lapack_driver="gelsy")[0].T
+    unexplained = np.linalg.norm(w - mixture @ z, axis=1)
+    if (unexplained > _TOLERANCE * np.linalg.norm(w, axis=1)).any():
+        return None
+    return linalg.null_space(mixture, 1e-9).T
+
+
+def _telling_points(problem: Problem) -> Places:
+    """A sample of the points that has enough from every type and level to show its terms."""
+    design = problem.design
+    task = functools.partial(_from_each_group, design.reader(), design.strata)
+    places = joined([problem.sample, *problem.points.map(task).collect()])
+    # Another model's zones may differ from these, though they have the same name.
+    labels = {k: v for k, v in places.labels.items() if k == TYPE or isinstance(k, str)}
+    return Places(places.points, labels)
+
+
+def _from_each_group(reader: Reader, strata: int, places: Places) -> Places:
+    group = reader(places).group(strata)
+    order, sizes = np.argsort(group, kind="stable"), np.bincount(group)
+    shares = np.linspace(0, 1, 2 * reader.base_size + 2, endpoint=False)
+    ranks = (np.cumsum(sizes) - sizes)[:, None] + (sizes[:, None] * shares).astype(np.intp)
+    return places.take(order[np.unique(ranks[sizes > 0])])
