@@ -1,7 +1,6 @@
 """Log-linear intensity models for spatial point patterns, by the variational estimator."""
 
 from pyvare.data.distance import distance_to
-from pyvare.data.hooks import register_adapter as _register_adapter
 from pyvare.data.mask import Mask
 from pyvare.data.pattern import PointPattern
 from pyvare.data.polygon import Polygon
@@ -21,16 +20,13 @@ from pyvare.errors import (
     PyvareError,
     PyvareWarning,
 )
-from pyvare.files.gis.labelled import adapt_xarray as _adapt_xarray
 from pyvare.files.gis.rasters import read_raster, read_rasters
-from pyvare.files.gis.windows import adapt_geometry as _adapt_geometry
 from pyvare.files.gis.windows import read_window, window_from
 from pyvare.files.page import write_report
 from pyvare.files.points import read_points
 from pyvare.files.r.r_files import read_r
 from pyvare.files.writers import write_coefficients, write_plot, write_raster
 from pyvare.fitting import mcle, quasi, vare
-from pyvare.plots import curves as _curves  # noqa: F401  (registers the plot methods)
 from pyvare.results.comparison import anova, compare, step
 from pyvare.results.fit import Fit
 from pyvare.results.report import Report
@@ -75,6 +71,3 @@ __all__ = [
     "write_raster",
     "write_report",
 ]
-
-_register_adapter(_adapt_geometry)
-_register_adapter(_adapt_xarray)

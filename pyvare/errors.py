@@ -124,25 +124,46 @@ class AccuracyWarning(PyvareWarning):
 
 _OWN_MODULES = ("pyvare.", "r_bridge.")
 
+Heard = dict[str, type[Warning]]
+"""The texts of some warnings, in their order, each with its category."""
 
-_COLLECTORS: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+# Python's filters of warnings belong to the whole process, so that changing them is not safe in
+# threads. These listeners belong to one thread. The innermost is first, with what it holds back.
+_LISTENERS: ContextVar[tuple[tuple[Heard, type[Warning] | None], ...]] = ContextVar(
+    "listeners", default=()
+)
 
 
 @contextlib.contextmanager
-def collected() -> Iterator[list[str]]:
-    """The texts of the warnings that are given meanwhile. They are still shown."""
-    messages: list[str] = []
-    token = _COLLECTORS.set((*_COLLECTORS.get(), messages))
+def collected(silencing: type[Warning] | None = None) -> Iterator[Heard]:
+    """The warnings that pyvare gives meanwhile. Those of the category `silencing` go no further."""
+    heard: Heard = {}
+    token = _LISTENERS.set(((heard, silencing), *_LISTENERS.get()))
     try:
-        yield messages
+        yield heard
     finally:
-        _COLLECTORS.reset(token)
+        _LISTENERS.reset(token)
 
 
-def warn(message: str, category: type[Warning]) -> None:
+def silenced(category: type[Warning] = PyvareWarning) -> contextlib.AbstractContextManager[Heard]:
+    """Hold back pyvare's own warnings, in this thread alone, and give their texts.
+
+    Examples
+    --------
+    >>> with silenced() as heard:
+    ...     _ = pyvare.vare(trees, "x + I(2*x)")
+    >>> [category.__name__ for category in heard.values()]
+    ['AccuracyWarning']
+    """
+    return collected(category)
+
+
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn, pointing at the first caller outside this distribution."""
-    for messages in _COLLECTORS.get():
-        messages.append(message)
+    for heard, silencing in _LISTENERS.get():
+        heard[message] = category
+        if silencing is not None and issubclass(category, silencing):
+            return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and str(frame.f_globals.get("__name__")).startswith(_OWN_MODULES):

@@ -4,6 +4,7 @@ from pyvare.cli.arguments import add_inputs
 from pyvare.cli.inputs import fit_inputs, read_inputs
 from pyvare.cli.running import run_command
 from pyvare.data.hooks import register_adapter
+from pyvare.errors import silenced
 from pyvare.files.r.r_values import RValue
 from pyvare.files.r.spatstat import from_r
 from pyvare.files.writers import as_record
@@ -21,5 +22,6 @@ __all__ = [
     "read_inputs",
     "register_adapter",
     "run_command",
+    "silenced",
     "thinning",
 ]

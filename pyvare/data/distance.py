@@ -108,7 +108,8 @@ class Distance:
         return storage.stored("Distance", 2, wkb=shapely.to_wkb(self.shapes).tolist(), crs=self.crs)
 
 
-storage.register("Distance", lambda wkb, crs: Distance(shapely.from_wkb(wkb), crs))
+def restored(wkb: np.ndarray, crs: str | None) -> Distance:
+    return Distance(shapely.from_wkb(wkb), crs)
 
 
 class _Segments:

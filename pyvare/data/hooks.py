@@ -1,7 +1,10 @@
-"""Places where later layers plug in, so that no import has to point back to them."""
+"""The few calls from the data classes to later folders, which read foreign objects and draw.
+
+Each names its function here, and finds it when it is called, so no import points backwards.
+"""
 
 from collections.abc import Callable
-from functools import singledispatch
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +12,8 @@ import pandas as pd
 
 Adapter = Callable[[Any], Any]
 
-_ADAPTERS: list[Adapter] = []
+_OWN_ADAPTERS = "pyvare.files.gis.windows:adapt_geometry", "pyvare.files.gis.labelled:adapt_xarray"
+_OTHER_ADAPTERS: list[Adapter] = []
 
 
 def register_adapter(adapter: Adapter) -> None:
@@ -25,13 +29,13 @@ def register_adapter(adapter: Adapter) -> None:
     >>> pyvare.PointPattern([[0.5, 0.5]], Site())
     PointPattern(1 points in Box([0, 1] × [0, 1]))
     """
-    _ADAPTERS.append(adapter)
+    _OTHER_ADAPTERS.append(adapter)
 
 
 def adapt(value: object) -> Any:
     """The pyvare form of a foreign object; anything else comes back as it is."""
     if not isinstance(value, Drawable | dict):
-        for adapter in _ADAPTERS:
+        for adapter in (*map(resolve_name, _OWN_ADAPTERS), *_OTHER_ADAPTERS):
             converted = adapter(value)
             if converted is not NotImplemented:
                 return converted
@@ -43,12 +47,6 @@ def comes_from(value: object, package: str) -> bool:
     return any(cls.__module__.partition(".")[0] == package for cls in type(value).__mro__)
 
 
-@singledispatch
-def draw(item: object, ax: Any = None, **style: Any) -> Any:
-    """Draw an object; `pyvare.plots` registers how."""
-    raise TypeError(f"No plot is registered for {type(item).__name__}.")
-
-
 class Features(NamedTuple):
     """The shapely geometries of a vector layer, their attributes, and their CRS as text."""
 
@@ -57,19 +55,17 @@ class Features(NamedTuple):
     crs: str | None
 
 
-@singledispatch
 def features_of(source: object) -> Features:
-    """A vector layer in plain form; `pyvare.files` registers files and geopandas' classes."""
-    raise TypeError(f"No reader is registered for {type(source).__name__}.")
+    """A vector layer in plain form, from a file, a geopandas object or a geometry."""
+    return resolve_name("pyvare.files.gis.vectors:features_of")(source)
 
 
-@singledispatch
 def points_of(source: object, dimension: int) -> tuple[object, str | None]:
-    """Coordinates and their CRS; `pyvare.files` registers tables, patterns and layers."""
-    return source, None
+    """The coordinates and the CRS of a table, a pattern or a layer; anything else as it is."""
+    return resolve_name("pyvare.files.points:points_of")(source, dimension)
 
 
 class Drawable:
     def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw on the matplotlib axes `ax`, or on new ones, and return the figure."""
-        return draw(self, ax, **style)
+        return resolve_name("pyvare.plots.figures:draw")(self, ax, **style)

@@ -114,9 +114,6 @@ class Mask(Window):
         return storage.stored("Mask", raster=self.raster, frame=self.frame)
 
 
-storage.register("Mask", Mask)
-
-
 def _first_pixel(axis: Axis, edges: np.ndarray) -> int | None:
     """The pixel at which a row of cells begins, if those cells are pixels."""
     position = (edges - axis.lower) / axis.step - np.arange(len(edges))

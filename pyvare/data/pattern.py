@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -18,7 +17,7 @@ from pyvare.data.hooks import Drawable, adapt, comes_from
 from pyvare.data.locations import as_coordinates
 from pyvare.data.reference import Units, is_geographic
 from pyvare.data.window import Window
-from pyvare.errors import DuplicatePointsWarning, InputError, MissingDataWarning, warn
+from pyvare.errors import DuplicatePointsWarning, InputError, MissingDataWarning, silenced, warn
 from pyvare.text import spelled
 
 _SEARCHED_AT_ONCE = 250_000
@@ -175,9 +174,8 @@ def _not_beyond(window: Window, points: np.ndarray) -> np.ndarray:
     return points[~_is_beyond(window, points)]
 
 
-def _restored(doubts: Sequence[str] = (), **arguments: Any) -> PointPattern:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DuplicatePointsWarning)
+def restored(doubts: Sequence[str] = (), **arguments: Any) -> PointPattern:
+    with silenced(DuplicatePointsWarning):
         pattern = PointPattern(**arguments)
     pattern.doubts = list(doubts)
     return pattern
@@ -185,7 +183,7 @@ def _restored(doubts: Sequence[str] = (), **arguments: Any) -> PointPattern:
 
 def rebuilt(pattern: PointPattern, coords: np.ndarray, window: Window) -> PointPattern:
     """The same points in other coordinates."""
-    moved = _restored(pattern.doubts, coords=coords, window=window, marks=pattern.marks)
+    moved = restored(pattern.doubts, coords=coords, window=window, marks=pattern.marks)
     moved.notes, moved._duplicates = pattern.notes, pattern.duplicate_warnings()
     return moved
 
@@ -194,14 +192,9 @@ def repeated(pattern: PointPattern, counts: np.ndarray) -> PointPattern:
     """Each point so many times. These duplicates are meant."""
     rows = np.repeat(np.arange(len(pattern)), counts)
     marks = None if pattern.marks is None else pattern.marks.iloc[rows].reset_index(drop=True)
-    many = _restored(
-        pattern.doubts, coords=pattern.coords[rows], window=pattern.window, marks=marks
-    )
+    many = restored(pattern.doubts, coords=pattern.coords[rows], window=pattern.window, marks=marks)
     many.notes, many._duplicates = pattern.notes, []
     return many
-
-
-storage.register("PointPattern", _restored)
 
 
 def as_window(given: object) -> Window:

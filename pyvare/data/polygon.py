@@ -124,9 +124,6 @@ class Polygon(Window):
         return storage.stored("Polygon", rings=self.rings, frame=self.frame, **self._reference())
 
 
-storage.register("Polygon", Polygon.from_rings)
-
-
 def _vertices(given: object) -> np.ndarray:
     vertices = numbers("shape", given)
     if vertices.shape[1:] != (2,) or len(vertices) < 3 or not np.isfinite(vertices).all():

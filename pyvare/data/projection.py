@@ -158,19 +158,16 @@ def raster_for(raster: Raster, window: Window) -> Raster:
     (left, right, _, _), west, east = raster.extent, window.lower[0], window.upper[0]
     if left <= west + raster.step[0] and east - raster.step[0] <= right:
         return raster
-
-    def turned() -> Raster:
-        if abs(right - left - 360) > 0.01 * raster.step[0]:
-            return raster.like(x=raster.x + 360 * round((west + east - left - right) / 720))
-        # A map of the world goes on beyond its seam.
-        first, last = np.floor((np.array([west, east]) - left) / raster.step[0]).astype(int)
-        columns, y = np.arange(first - 2, last + 3), raster.axes[1].centres
-        values = np.vstack(
-            [raster.read(strip)[:, columns % raster.shape[1]] for strip in raster.strips()]
-        )
-        return raster.like(values=values, x=left + (columns + 0.5) * raster.step[0], y=y)
-
-    return raster.memo.get((west, east), turned)
+    if abs(right - left - 360) > 0.01 * raster.step[0]:
+        turns = round((west + east - left - right) / 720)
+        return raster.like(x=raster.x + 360 * turns) if turns else raster
+    # A map of the world goes on beyond its seam.
+    first, last = np.floor((np.array([west, east]) - left) / raster.step[0]).astype(int)
+    columns, y = np.arange(first - 2, last + 3), raster.axes[1].centres
+    values = np.vstack(
+        [raster.read(strip)[:, columns % raster.shape[1]] for strip in raster.strips()]
+    )
+    return raster.like(values=values, x=left + (columns + 0.5) * raster.step[0], y=y)
 
 
 def equal_area_crs(longitude: float, latitude: float, degrees_wide: float) -> str:

@@ -11,7 +11,6 @@ import pandas as pd
 from pyvare import options
 from pyvare.compute.axis import Axis
 from pyvare.compute.blocks import spans
-from pyvare.compute.memo import Memo
 from pyvare.data import storage
 from pyvare.data.arrays import copied, is_frozen, is_large, numbers, read_only
 from pyvare.data.hooks import Drawable, comes_from
@@ -88,7 +87,6 @@ class Raster(Drawable):
         if self.codes is not None and len(self.codes) != len(self.levels or ()):
             raise InputError(f"codes={codes!r:.60} must hold one number for each of the levels.")
         self.units, self.crs = as_units(units), as_crs(crs)
-        self.memo = Memo(8)
 
     @property
     def values(self) -> Any:
@@ -169,9 +167,6 @@ class Raster(Drawable):
             crs=self.crs,
             **({"codes": self.codes} if self.codes else {}),
         )
-
-
-storage.register("Raster", Raster)
 
 
 def _axis(name: str, given: object, step: float | None) -> tuple[np.ndarray, Axis]:

@@ -1,18 +1,24 @@
 """Pickles that hold only public constructor arguments, under a format number."""
 
-from collections.abc import Callable
+import pkgutil
 from typing import Any
 
 from pyvare.errors import InputError
 
 FORMAT = 2
 
-_BUILDERS: dict[str, Callable[..., Any]] = {}
-
-
-def register(kind: str, builder: Callable[..., Any]) -> None:
-    """Say how to rebuild the objects stored as `kind`."""
-    _BUILDERS[kind] = builder
+# What rebuilds each kind of object. The kinds are stored, so they stay; the functions may move.
+_BUILDERS = {
+    "Box": "pyvare.data.window:Box",
+    "Distance": "pyvare.data.distance:restored",
+    "Fit": "pyvare.results.fit:restored",
+    "Function": "pyvare.model.tracing:restored",
+    "Mask": "pyvare.data.mask:Mask",
+    "PointPattern": "pyvare.data.pattern:restored",
+    "Polygon": "pyvare.data.polygon:Polygon.from_rings",
+    "Raster": "pyvare.data.raster:Raster",
+    "Zones": "pyvare.data.zones:restored",
+}
 
 
 def stored(kind: str, version: int = 1, /, **arguments: Any) -> tuple[Any, ...]:
@@ -26,7 +32,7 @@ def _restore(version: int, kind: str, arguments: dict[str, Any]) -> Any:
             f"This pickle has format {version}, and this pyvare reads up to {FORMAT}. Upgrade "
             "pyvare."
         )
-    return _BUILDERS[kind](**arguments)
+    return pkgutil.resolve_name(_BUILDERS[kind])(**arguments)
 
 
 # Pickles then name `pyvare._restore` alone, and modules are free to move.

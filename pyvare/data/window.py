@@ -172,9 +172,6 @@ class Box(Window):
         return storage.stored("Box", lower=self.lower, upper=self.upper, **self._reference())
 
 
-storage.register("Box", Box)
-
-
 def outer_product(factors: Sequence[np.ndarray]) -> np.ndarray:
     """All products of one entry from each vector, the first vector running fastest."""
     return functools.reduce(np.multiply.outer, factors[::-1]).ravel()

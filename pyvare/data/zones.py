@@ -155,7 +155,8 @@ def zones_of(
     return zones
 
 
-storage.register("Zones", lambda wkb, **parts: zones_of(shapely.from_wkb(wkb), **parts))
+def restored(wkb: np.ndarray, **parts: Any) -> Zones:
+    return zones_of(shapely.from_wkb(wkb), **parts)
 
 
 def encoded(column: pd.Series) -> tuple[np.ndarray, tuple[str, ...] | None, str]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,7 +13,7 @@ from pyvare import options
 from pyvare.compute.grids import StencilField
 from pyvare.data.pattern import PointPattern
 from pyvare.data.projection import advice_for
-from pyvare.errors import EstimationError, InputError, PyvareWarning, listing
+from pyvare.errors import EstimationError, InputError, listing, silenced
 from pyvare.estimators.basis import basis_of
 from pyvare.estimators.derivative import estimator as derivative
 from pyvare.estimators.derivative.terms import slope_names
@@ -60,15 +59,13 @@ def variational_problem(
     if derivatives != "stencil":
         return Problem(pattern, request, data, missing)
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PyvareWarning)
+    with silenced():
         whole = Problem(pattern, request._replace(keep_gaps=True), data, missing)
     fields = [layer.stencil(filled=False) for layer in whole.domain.covariates.layers.values()]
     broken = pattern.blocks.reduce(functools.partial(_count_incomplete, fields))
     if not broken:
         return Problem(pattern, whole.request, data, missing)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PyvareWarning)
+    with silenced():
         domain = Problem(pattern, request, data).domain
     if survey.area_of(domain) < domain.window_area / 2:
         raise InputError(

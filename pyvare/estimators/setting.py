@@ -22,7 +22,6 @@ from pyvare.integration.domain import PART, SUBSET, Domain
 from pyvare.integration.survey import DomainSurvey
 from pyvare.model.covariates import Covariate, Covariates, as_covariate, coordinate_names
 from pyvare.model.design import Design
-from pyvare.model.functions import Opaque
 from pyvare.model.translation import CONSTANTS, Translator, unknown_name
 from pyvare.model.types import Types, mark_named
 from pyvare.model.values import Learned
@@ -121,13 +120,7 @@ def setting_for(
             extras = [design.translator.number(parse_expression(text)) for text in request.extras]
             return Setting(domain, design, extras)
 
-        # A function might answer differently next time.
-        if is_special or any(isinstance(item, Opaque) for item in given.values()):
-            return build()
-        # A raster owns the settings that use it, so that they do not keep it alive.
-        owner = next((item for item in given.values() if isinstance(item, Raster)), None)
-        memo = _WITHOUT_RASTERS if owner is None else owner.memo
-        return memo.get((formula, request, *given.items(), window, types), build)
+        return build()
 
     is_special = learned is not None or background is not None or earlier is not None
     return find() if data or is_special else _WITHOUT_RASTERS.get((request, window, types), find)

@@ -13,7 +13,7 @@ import pandas as pd
 import shapely
 
 from pyvare import options
-from pyvare.data import globe, hooks
+from pyvare.data import globe
 from pyvare.data.hooks import Features, adapt, comes_from, features_of
 from pyvare.data.pattern import PointPattern, repeated
 from pyvare.data.projection import pulled_inside, window_in, with_crs
@@ -246,8 +246,7 @@ def _from_object(source: Any, request: Request) -> Points | PointPattern:
     return frames.from_frame(source, request)
 
 
-@hooks.points_of.register
-def _points_of(source: object, dimension: int) -> tuple[object, str | None]:
+def points_of(source: object, dimension: int) -> tuple[object, str | None]:
     if comes_from(source, "geopandas"):
         points = vectors.points_in(features_of(source))
         return points.coords, points.crs

@@ -1,4 +1,4 @@
-"""A raster made ready for one window. The raster keeps it for later fits."""
+"""A raster made ready for one window."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def layer_of(name: str, raster: Raster, window: Window, in_offset: bool) -> Laye
             f"The raster {name!r}, {raster!r}, misses the window {window!r}. "
             "Check that they share units and CRS, and that x and y are not swapped."
         )
-    return raster.memo.get((window, in_offset), lambda: Layer(raster, window, in_offset))
+    return Layer(raster, window, in_offset)
 
 
 def _below_infinity(values: np.ndarray) -> np.ndarray:

@@ -62,7 +62,7 @@ class Traced:
         return storage.stored("Function", steps=steps, logical=self.logical)
 
 
-def _restored(steps: list[tuple[str, list[int], Any]], logical: bool) -> Traced:
+def restored(steps: list[tuple[str, list[int], Any]], logical: bool) -> Traced:
     nodes: list[Node] = []
     for op, args, value in steps:
         if args:
@@ -70,9 +70,6 @@ def _restored(steps: list[tuple[str, list[int], Any]], logical: bool) -> Traced:
         else:
             nodes.append(constant(value) if op == "constant" else coordinate(value))
     return Traced(nodes[-1], logical)
-
-
-storage.register("Function", _restored)
 
 
 def trace(function: Callable[..., Any], points: np.ndarray, values: np.ndarray) -> Traced | None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pyvare.data.hooks import draw
 from pyvare.plots.layout import literal, panels
 from pyvare.plots.maps import residual_panel
 from pyvare.results.clustering import Clustering
@@ -16,8 +15,7 @@ from pyvare.results.effect import Effect
 _MOST_CHECKS = 8
 
 
-@draw.register
-def _effect(effect: Effect, ax: Any = None, **style: Any) -> Any:
+def draw_effect(effect: Effect, ax: Any = None, **style: Any) -> Any:
     ax, table = panels(ax, 1, 0.75, 3.4)[0], effect.table
     is_numeric = table[effect.name].dtype.kind == "f"
     groups = list(table.groupby("type", sort=False)) if "type" in table else [("", table)]
@@ -46,8 +44,7 @@ def _effect(effect: Effect, ax: Any = None, **style: Any) -> Any:
     return ax.figure
 
 
-@draw.register
-def _diagnosis(diagnosis: Diagnosis, ax: Any = None, **style: Any) -> Any:
+def draw_diagnosis(diagnosis: Diagnosis, ax: Any = None, **style: Any) -> Any:
     names = diagnosis.table["p_value"].sort_values(kind="stable").index[:_MOST_CHECKS]
     has_map = diagnosis.model.problem.domain.dimension == 2
     axes = iter(panels(ax, 2 * len(names) + has_map, 0.7, 2.8, columns=2))
@@ -72,8 +69,7 @@ def _diagnosis(diagnosis: Diagnosis, ax: Any = None, **style: Any) -> Any:
     return running.figure
 
 
-@draw.register
-def _clustering(clustering: Clustering, ax: Any = None, **style: Any) -> Any:
+def draw_clustering(clustering: Clustering, ax: Any = None, **style: Any) -> Any:
     (left, *rest), curves = panels(ax, 2, 0.8, 3.2), clustering.curves
     r, middles = curves["r"], (curves["r"] + curves["r"].shift()) / 2
     left.plot(r, curves["g"], **dict[str, Any](color="black", label="observed") | style)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pyvare.data.hooks import draw
 from pyvare.data.pattern import PointPattern
 from pyvare.data.raster import Raster
 from pyvare.data.shapes import rings_of
@@ -37,8 +36,7 @@ def _frame(window: Window) -> Frame:
     return Frame(window.lower, window.upper, window.units, window.crs)
 
 
-@draw.register
-def _window(window: Window, ax: Any = None, **style: Any) -> Any:
+def draw_window(window: Window, ax: Any = None, **style: Any) -> Any:
     frame = _frame(window)
     ax, least = panels(ax, 1, frame.shape)[0], _SLIVER * (frame.upper - frame.lower).max()
     lines = shapely.get_rings(shapely.get_parts(window.shape))
@@ -74,11 +72,10 @@ def _shown(pattern: PointPattern) -> np.ndarray:
     return np.concatenate(pattern.blocks.map(lambda points: points[::stride].copy()).collect())
 
 
-@draw.register
-def _pattern(pattern: PointPattern, ax: Any = None, **style: Any) -> Any:
+def draw_pattern(pattern: PointPattern, ax: Any = None, **style: Any) -> Any:
     ax = panels(ax, 1, _frame(pattern.window).shape)[0]
     _points(ax, _shown(pattern), style)
-    return _window(pattern.window, ax)
+    return draw_window(pattern.window, ax)
 
 
 def image(ax: Axes, raster: Raster, style: dict[str, Any], factor: float = 1.0) -> Any:
@@ -96,8 +93,7 @@ def _legend(ax: Axes, drawn: object, levels: tuple[str, ...] | None) -> None:
         bar.set_ticks(range(len(levels)), labels=[literal(level) for level in levels])
 
 
-@draw.register
-def _raster(raster: Raster, ax: Any = None, **style: Any) -> Any:
+def draw_raster(raster: Raster, ax: Any = None, **style: Any) -> Any:
     corners = np.reshape(raster.extent, (2, 2)).T
     frame = Frame(corners[0], corners[1], raster.units, raster.crs)
     ax, levels = (
@@ -109,8 +105,7 @@ def _raster(raster: Raster, ax: Any = None, **style: Any) -> Any:
     return ax.figure
 
 
-@draw.register
-def _zones(zones: Zones, ax: Any = None, **style: Any) -> Any:
+def draw_zones(zones: Zones, ax: Any = None, **style: Any) -> Any:
     corners = shapely.total_bounds(zones.shapes).reshape(2, 2)
     frame = Frame(corners[0], corners[1], None, zones.crs)
     ax, path = panels(ax, 1, frame.shape)[0], require("matplotlib.path", "Plotting", "plot").Path
@@ -151,13 +146,12 @@ def residual_panel(ax: Axes, model: FittedModel) -> None:
     reach = max(_RESIDUAL_REACH, float(np.nanquantile(np.abs(smoothed.values), 0.9)))
     drawn = image(ax, smoothed, {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach})
     colour_bar(ax, drawn, "observed less fitted, in Poisson deviations", "both")
-    _window(model.problem.domain.window, ax)
+    draw_window(model.problem.domain.window, ax)
     ax.set_title("Smoothed residuals")
     _finish(ax, _frame_of(model))
 
 
-@draw.register
-def _fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
+def draw_fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
     frame, types = _frame_of(fit.model), fit.model.problem.design.types
     rasters = (
         [] if fit.model.problem.background else Surface.fitted(fit.model).rasters()[:_MOST_TYPES]
@@ -175,7 +169,7 @@ def _fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
             _points(panel, fit.pattern.coords[own][:_MOST_POINTS], {})
         else:
             _points(panel, _shown(fit.pattern), {})
-        _window(fit.pattern.window, panel)
+        draw_window(fit.pattern.window, panel)
         panel.set_title(literal(types.levels[kind]) if types else "Fitted intensity and points")
         _finish(panel, frame)
     for panel in axes[len(rasters) : len(rasters) + 1]:

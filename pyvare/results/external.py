@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -14,7 +13,7 @@ from pyvare.compute.places import joined
 from pyvare.data.pattern import PointPattern, as_pattern
 from pyvare.data.projection import advice_for
 from pyvare.data.window import Window
-from pyvare.errors import DuplicatePointsWarning, InputError
+from pyvare.errors import DuplicatePointsWarning, InputError, silenced
 from pyvare.estimators import methods
 from pyvare.estimators.basis import basis_of
 from pyvare.estimators.estimate import Estimate
@@ -102,8 +101,7 @@ class ExternalModel:
             return problem.pattern
         places = joined(problem.points.collect())
         marks = types and pd.Categorical.from_codes(places.labels[TYPE], list(types.levels))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DuplicatePointsWarning)
+        with silenced(DuplicatePointsWarning):
             return PointPattern(places.points, problem.domain.outline, marks)
 
     @property

@@ -11,7 +11,6 @@ import pandas as pd
 
 from pyvare import options
 from pyvare.compute.memo import Memo
-from pyvare.data import storage
 from pyvare.data.hooks import Drawable
 from pyvare.data.pattern import PointPattern, as_window
 from pyvare.data.raster import Raster
@@ -249,4 +248,5 @@ class Fit(Drawable):
         return self.model.coefficients.columns.labels.view()
 
 
-storage.register("Fit", lambda seconds, **parts: Fit(stored.restored(**parts), seconds))
+def restored(seconds: float, **parts: Any) -> Fit:
+    return Fit(stored.restored(**parts), seconds)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +12,7 @@ from pyvare import limits
 from pyvare.compute.places import Places
 from pyvare.data.pattern import PointPattern
 from pyvare.data.window import Window
-from pyvare.errors import DuplicatePointsWarning, InputError
+from pyvare.errors import DuplicatePointsWarning, InputError, silenced
 from pyvare.estimators.setting import Request, setting_for
 from pyvare.inference.fitted import FittedModel
 from pyvare.integration import maps, quadrature, simulation, survey
@@ -90,8 +89,7 @@ class Simulator:
     def pattern(self, points: np.ndarray, kinds: np.ndarray) -> PointPattern:
         types = self.design.types
         marks = types and {types.column: pd.Categorical.from_codes(kinds, list(types.levels))}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DuplicatePointsWarning)
+        with silenced(DuplicatePointsWarning):
             return PointPattern(points, self.domain.window, marks)
 
     def thinned(self, propose: Proposer) -> np.ndarray:

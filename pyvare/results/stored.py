@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import pickle
-import warnings
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from pyvare.data import storage
 from pyvare.data.pattern import PointPattern
 from pyvare.data.raster import Raster
 from pyvare.data.window import Window
-from pyvare.errors import InputError, PyvareWarning
+from pyvare.errors import InputError, silenced
 from pyvare.estimators import methods
 from pyvare.estimators.background import Background
 from pyvare.estimators.estimate import Estimate
@@ -110,8 +109,7 @@ def restored(
     test = options.get("test")
     extras = tuple(test) if isinstance(test, list) else ()
     request = Request(formula, subset, extras, bool(keep_gaps), "penalty" in options, also)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PyvareWarning)
+    with silenced():
         if learned is None:
             data = {name: _with_infinity_missing(item) for name, item in data.items()}
         if learned is None and options.get("derivatives") == "stencil":

@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 
 from pyvare.data.arrays import numbers
-from pyvare.data.hooks import Features, adapt, comes_from, features_of
+from pyvare.data.hooks import Features, adapt, comes_from
 from pyvare.data.pattern import PointPattern
 from pyvare.data.reference import as_crs
 from pyvare.data.shapes import refuse_other_types
@@ -90,8 +90,7 @@ def read_layer(path: Path, layer: str | None, kind: str) -> Any:
     return frame
 
 
-@features_of.register
-def _features(source: object) -> Features:
+def features_of(source: object) -> Features:
     if isinstance(source, str | os.PathLike):
         name, layer = paths.file_and_part(os.fspath(source))
         path = paths.existing(name)

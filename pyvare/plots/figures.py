@@ -1,0 +1,31 @@
+"""Which figure each kind of object gets."""
+
+from collections.abc import Callable
+from typing import Any
+
+from pyvare.data.pattern import PointPattern
+from pyvare.data.raster import Raster
+from pyvare.data.window import Window
+from pyvare.data.zones import Zones
+from pyvare.plots import curves, maps
+from pyvare.results.clustering import Clustering
+from pyvare.results.diagnosis import Diagnosis
+from pyvare.results.effect import Effect
+from pyvare.results.fit import Fit
+
+_FIGURES: dict[type, Callable[..., Any]] = {
+    Window: maps.draw_window,
+    PointPattern: maps.draw_pattern,
+    Raster: maps.draw_raster,
+    Zones: maps.draw_zones,
+    Fit: maps.draw_fit,
+    Effect: curves.draw_effect,
+    Diagnosis: curves.draw_diagnosis,
+    Clustering: curves.draw_clustering,
+}
+
+
+def draw(item: object, ax: Any = None, **style: Any) -> Any:
+    """Draw an object by the function for its class, and return the figure."""
+    figure_of = next(_FIGURES[cls] for cls in type(item).__mro__ if cls in _FIGURES)
+    return figure_of(item, ax, **style)
