@@ -6,15 +6,15 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from pyvare import estimators as methods
 from pyvare import options
 from pyvare.compute import engine
 from pyvare.compute.progress import Job
 from pyvare.data.pattern import PointPattern, as_pattern
-from pyvare.estimators import methods
-from pyvare.estimators.estimate import Estimate
-from pyvare.estimators.problem import Problem
-from pyvare.estimators.setting import Request, as_subset
-from pyvare.inference.fitted import FittedModel
+from pyvare.datasets.binding import Request, as_subset
+from pyvare.datasets.dataset import Dataset
+from pyvare.inference.fitted import Fitted
+from pyvare.likelihood.estimate import Estimate
 from pyvare.options import Seed
 from pyvare.results.fit import Fit
 
@@ -73,8 +73,8 @@ def vare(
     )
     with Job("fitting"):
         pattern, request = as_pattern(pattern), Request(formula, as_subset(subset))
-        problem = methods.variational_problem(pattern, request, data, test, derivatives, missing)
-        return _fit(problem, methods.run_vare(problem, test, eps, derivatives, cells), start)
+        dataset = methods.variational_dataset(pattern, request, data, test, derivatives, missing)
+        return _fit(dataset, methods.run_vare(dataset, test, eps, derivatives, cells), start)
 
 
 def mcle(
@@ -128,9 +128,9 @@ def mcle(
     options.refuse_unknown("mcle", unknown, known.split())
     with Job("fitting"):
         request = Request(formula, as_subset(subset), penalised=penalty is not None)
-        problem = Problem(as_pattern(pattern), request, data, missing, background=background)
+        dataset = Dataset(as_pattern(pattern), request, data, missing, background=background)
         return _fit(
-            problem, methods.run_mcle(problem, dummy, n_dummy, seed, penalty, strength), start
+            dataset, methods.run_mcle(dataset, dummy, n_dummy, seed, penalty, strength), start
         )
 
 
@@ -165,11 +165,11 @@ def quasi(
     start = time.perf_counter()
     options.refuse_unknown("quasi", unknown, ("missing", "subset"))
     with Job("fitting"):
-        problem = Problem(as_pattern(pattern), Request(formula, as_subset(subset)), data, missing)
-        return _fit(problem, methods.repeat(problem, "quasi", {}), start)
+        dataset = Dataset(as_pattern(pattern), Request(formula, as_subset(subset)), data, missing)
+        return _fit(dataset, methods.repeat(dataset, "quasi", {}), start)
 
 
-def _fit(problem: Problem, estimate: Estimate, start: float) -> Fit:
+def _fit(dataset: Dataset, estimate: Estimate, start: float) -> Fit:
     seconds = time.perf_counter() - start
     engine.count_time(seconds)
-    return Fit(FittedModel(problem, estimate), seconds)
+    return Fit(Fitted(dataset, estimate), seconds)

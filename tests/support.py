@@ -10,8 +10,8 @@ import shapely
 
 import pyvare
 from pyvare.data.window import scattered_points
-from pyvare.estimators.problem import Problem
-from pyvare.estimators.setting import Request, setting_for
+from pyvare.datasets.binding import Request, bind
+from pyvare.datasets.dataset import Dataset
 
 ROOT = Path(__file__).parents[1]
 WAVES = "sin(4*pi*x) + sin(4*pi*y)"
@@ -61,13 +61,13 @@ def uniform(count=500, window=SQUARE, seed=0):
     return poisson(lambda x, *others: 0 * x, window, count, 0, seed)
 
 
-def design(formula, data=None, window=SQUARE):
-    return setting_for(Request(formula), data or {}, window).design
+def binding(formula, data=None, window=SQUARE):
+    return bind(Request(formula), data or {}, window)
 
 
-def problem(formula, data=None, window=SQUARE):
+def dataset(formula, data=None, window=SQUARE):
     points = scattered_points(window, 100)
-    return Problem(pyvare.PointPattern(points, window), Request(formula), data)
+    return Dataset(pyvare.PointPattern(points, window), Request(formula), data)
 
 
 def assert_mean(samples, expected):

@@ -2,8 +2,8 @@
 
 import argparse
 
-from pyvare.estimators.likelihood.penalised import PENALTIES
-from pyvare.estimators.methods import TESTS
+from pyvare.estimators import TESTS
+from pyvare.likelihood.penalties import PENALTIES
 
 
 def add_inputs(parser: argparse.ArgumentParser) -> None:

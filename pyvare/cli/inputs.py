@@ -155,7 +155,7 @@ def read_inputs(arguments: argparse.Namespace) -> tuple[PointPattern, dict[str, 
     pattern = _points(
         arguments.points, window, arguments, counts=arguments.counts, where=arguments.where
     )
-    pattern.doubts[:0] = said
+    pattern.warnings[:0] = said
     return pattern, data
 
 

@@ -55,7 +55,7 @@ class PointPattern(Drawable):
             coords = as_coordinates("coords", coords, window.dimension, window.crs)
         self.blocks, self._array = open_coordinates(coords, window.dimension)
         self._duplicates: list[str] | None = None
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
         self.notes: list[str] = []
         if window.crs and is_geographic(window.crs):
             self._match_longitudes()
@@ -102,11 +102,11 @@ class PointPattern(Drawable):
             if marks is not None:
                 marks = marks[~np.concatenate(self.blocks.map(beyond).collect())]
             self._transform(functools.partial(_not_beyond, self._window))
-            self.doubts.append(
+            self.warnings.append(
                 f"{found.total} of {found.size} points lie outside the window and were dropped: "
                 f"{found.examples()}."
             )
-            warn(self.doubts[-1], MissingDataWarning)
+            warn(self.warnings[-1], MissingDataWarning)
         return marks
 
     @property
@@ -161,8 +161,8 @@ class PointPattern(Drawable):
     def __reduce__(self) -> tuple[Any, ...]:
         coords = np.asarray(self.coords)
         parts = {"coords": coords, "window": self.window, "marks": self.marks}
-        if self.doubts:
-            return storage.stored("PointPattern", 2, doubts=self.doubts, **parts)
+        if self.warnings:
+            return storage.stored("PointPattern", 2, doubts=self.warnings, **parts)
         return storage.stored("PointPattern", **parts)
 
 
@@ -177,13 +177,13 @@ def _not_beyond(window: Window, points: np.ndarray) -> np.ndarray:
 def restored(doubts: Sequence[str] = (), **arguments: Any) -> PointPattern:
     with silenced(DuplicatePointsWarning):
         pattern = PointPattern(**arguments)
-    pattern.doubts = list(doubts)
+    pattern.warnings = list(doubts)
     return pattern
 
 
 def rebuilt(pattern: PointPattern, coords: np.ndarray, window: Window) -> PointPattern:
     """The same points in other coordinates."""
-    moved = restored(pattern.doubts, coords=coords, window=window, marks=pattern.marks)
+    moved = restored(pattern.warnings, coords=coords, window=window, marks=pattern.marks)
     moved.notes, moved._duplicates = pattern.notes, pattern.duplicate_warnings()
     return moved
 
@@ -192,7 +192,9 @@ def repeated(pattern: PointPattern, counts: np.ndarray) -> PointPattern:
     """Each point so many times. These duplicates are meant."""
     rows = np.repeat(np.arange(len(pattern)), counts)
     marks = None if pattern.marks is None else pattern.marks.iloc[rows].reset_index(drop=True)
-    many = restored(pattern.doubts, coords=pattern.coords[rows], window=pattern.window, marks=marks)
+    many = restored(
+        pattern.warnings, coords=pattern.coords[rows], window=pattern.window, marks=marks
+    )
     many.notes, many._duplicates = pattern.notes, []
     return many
 

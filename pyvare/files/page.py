@@ -71,7 +71,7 @@ def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
     kind = "cluster" if "cluster" in summary.facts.get("Intervals", "") else None
 
     def effects() -> str:
-        names = variables_of(fit.model)[:_MOST_EFFECTS]
+        names = variables_of(fit.fitted)[:_MOST_EFFECTS]
         pictures = "".join(
             _picture(fit.effect(name, kind=kind), f"Effect of {name}") for name in names
         )

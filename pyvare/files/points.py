@@ -117,7 +117,7 @@ def read_points(
         if counts is not None:
             warnings.simplefilter("ignore", DuplicatePointsWarning)
         pattern = PointPattern(coords, window, points.marks, outside=outside)
-    pattern.doubts[:0], pattern.notes = said, notes
+    pattern.warnings[:0], pattern.notes = said, notes
     if counts is None or pattern.marks is None:
         return pattern
     return repeated(pattern, pd.to_numeric(pattern.marks[counts]).to_numpy(np.intp))

@@ -101,7 +101,7 @@ def as_record(fit: Fit) -> dict[str, Any]:
         "method": fit.method,
         "test": fit.test,
         "formula": fit.formula,
-        "points": fit.model.problem.size,
+        "points": fit.fitted.dataset.size,
         "coef": column("estimate"),
         "se": column("se (poisson)"),
         "se_cluster": column("se (cluster)"),

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from pyvare import estimators as methods
+from pyvare.datasets.dataset import Dataset
+from pyvare.datasets.standard import StandardTerms, standard_terms
 from pyvare.errors import InputError
-from pyvare.estimators import methods
-from pyvare.estimators.basis import Basis, basis_of
-from pyvare.estimators.problem import Problem
 from pyvare.formula import editing
 from pyvare.inference import nesting
 from pyvare.inference.difference import same_points
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
 from pyvare.inference.performance import loglik
 
 
@@ -27,65 +27,65 @@ class Test(NamedTuple):
     p_value: float
 
 
-def maximises_likelihood(model: FittedModel) -> bool:
+def maximises_likelihood(fitted: Fitted) -> bool:
     return (
-        model.estimate.method != "quasi"
-        and model.estimate.options.get("test", "reweighted") == "reweighted"
+        fitted.estimate.method != "quasi"
+        and fitted.estimate.options.get("test", "reweighted") == "reweighted"
     )
 
 
-def uses_deviance(model: FittedModel, kind: str) -> bool:
-    return kind == "poisson" and maximises_likelihood(model)
+def uses_deviance(fitted: Fitted, kind: str) -> bool:
+    return kind == "poisson" and maximises_likelihood(fitted)
 
 
-def aic(model: FittedModel, kind: str) -> float:
+def aic(fitted: Fitted, kind: str) -> float:
     """−2ℓ + 2 tr(information × covariance). For a Poisson process that trace counts the terms."""
-    covariance, solution = model.standard_covariance(kind).standard, model.solution
-    if not maximises_likelihood(model):
+    covariance, solution = fitted.standard_covariance(kind).standard, fitted.solution
+    if not maximises_likelihood(fitted):
         raise InputError(
             "AIC corrects the maximum of a likelihood, and this estimator maximises none. Use the "
             "Wald tests of anova or drop1, or fit by the default test or mcle."
         )
     size = (
-        solution.basis.size
+        solution.terms.size
         if kind == "poisson"
         else float(np.sum(solution.information * covariance))
     )
-    return 2 * size - 2 * loglik(model)
+    return 2 * size - 2 * loglik(fitted)
 
 
-def columns_of(model: FittedModel, terms: Iterable[editing.Term]) -> np.ndarray:
+def columns_of(fitted: Fitted, terms: Iterable[editing.Term]) -> np.ndarray:
     """The numbers of these terms' coefficients, of those that have an estimate."""
-    formula, (columns, values, *_) = model.problem.design.formula, model.solution.coefficients
+    formula, (columns, values, *_) = fitted.dataset.model.formula, fitted.solution.coefficients
     own = dict(zip(editing.terms_of(formula), formula.terms, strict=True))
     wanted = {own[term] for term in terms}
     return np.flatnonzero([term in wanted for term in columns.terms] & np.isfinite(values))
 
 
-def wald(model: FittedModel, constraints: np.ndarray, kind: str) -> Test:
+def wald(fitted: Fitted, constraints: np.ndarray, kind: str) -> Test:
     """Wald's test of C t = 0, for standard coefficients t with covariance V: (Ct)ᵀ(CVCᵀ)⁻¹(Ct)."""
     count = len(constraints)
     if not count:
         return Test(0.0, 0, np.nan)
-    covariance = model.standard_covariance(kind)
-    departure = constraints @ model.solution.standard
+    covariance = fitted.standard_covariance(kind)
+    departure = constraints @ fitted.solution.standard
     spread = constraints @ covariance.standard @ constraints.T
     statistic = float(departure @ np.linalg.solve(spread, departure))
-    return Test(statistic, count, _p_value(statistic, count, model, constraints, kind))
+    return Test(statistic, count, _p_value(statistic, count, fitted, constraints, kind))
 
 
 def _p_value(
-    statistic: float, count: int, model: FittedModel, constraints: np.ndarray, kind: str
+    statistic: float, count: int, fitted: Fitted, constraints: np.ndarray, kind: str
 ) -> float:
     """From χ², or from F where the covariance has finite degrees of freedom."""
-    covariance = model.standard_covariance(kind)
-    if covariance.freedom is None:
+    covariance = fitted.standard_covariance(kind)
+    if covariance.df is None:
         return float(special.chdtrc(count, statistic))
     # The coefficients that the constraints bear on the most lend their degrees of freedom.
-    transform = model.solution.basis.transform
+    transform = fitted.solution.terms.transform
     bearing = np.linalg.norm(transform @ constraints.T, axis=1)
     bearing /= np.linalg.norm(transform, axis=1) + 1e-300
-    df = float(np.median(covariance.freedom[np.argsort(-bearing)[: len(constraints)]]))
+    df = float(np.median(covariance.df[np.argsort(-bearing)[: len(constraints)]]))
     if covariance.bandwidth is None:
         # Under one fitted pair correlation the variances err together, which costs nothing more.
         return float(special.fdtrc(count, df, statistic / count))
@@ -94,27 +94,25 @@ def _p_value(
     return float(special.fdtrc(count, left, statistic / count * left / (left + count - 1)))
 
 
-def _deviance(small: FittedModel, large: FittedModel) -> Test:
+def _deviance(small: Fitted, large: Fitted) -> Test:
     """2(ℓ₁ − ℓ₀), on as many degrees of freedom as the large model has more coefficients."""
     # A level without points has been estimated too, though at −∞.
-    few, many = (int((~np.isnan(model.coefficients.values)).sum()) for model in (small, large))
+    few, many = (int((~np.isnan(fitted.coefficients.values)).sum()) for fitted in (small, large))
     deviance, df = max(2 * (loglik(large) - loglik(small)), 0.0), many - few
     return Test(deviance, df, float(special.chdtrc(df, deviance)) if df else np.nan)
 
 
-def _scaled_deviance(
-    small: Problem, large: FittedModel, constraints: np.ndarray, kind: str
-) -> Test:
+def _scaled_deviance(small: Dataset, large: Fitted, constraints: np.ndarray, kind: str) -> Test:
     """Rao and Scott's test: the deviance over the design effect tr(V₀⁻¹V) / rank.
 
     V and V₀ are the covariances of this kind and of the Poisson kind, of what is tested.
     """
     few, many = (
-        FittedModel(problem, methods.repeat(problem.quiet(), "mcle", {}))
-        for problem in (small, large.problem)
+        Fitted(dataset, methods.repeat(dataset.quiet(), "mcle", {}))
+        for dataset in (small, large.dataset)
     )
     if not len(constraints):
-        constraints = np.eye(1, many.solution.basis.size)
+        constraints = np.eye(1, many.solution.terms.size)
     plain, spread = (
         constraints @ many.standard_covariance(own).standard @ constraints.T
         for own in ("poisson", kind)
@@ -124,35 +122,35 @@ def _scaled_deviance(
     return Test(statistic, df, _p_value(statistic, df, many, constraints, kind))
 
 
-def _empty_levels(basis: Basis) -> int:
+def _empty_levels(basis: StandardTerms) -> int:
     return int(np.isneginf(basis.blank.values).sum())
 
 
-def _constraints(small: Problem, terms: Basis, large: FittedModel) -> np.ndarray:
-    constraints = nesting.constraints(small, terms, large.problem, large.solution.basis)
+def _constraints(small: Dataset, terms: StandardTerms, large: Fitted) -> np.ndarray:
+    constraints = nesting.constraints(small, terms, large.dataset, large.solution.terms)
     if constraints is None:
         raise InputError(
             f"The models are not nested: {small.request.formula!r:.80} is no special case of "
-            f"{large.problem.request.formula!r:.80} with these covariates and offsets. "
+            f"{large.dataset.request.formula!r:.80} with these covariates and offsets. "
             "Compare them by aic() or validate()."
         )
     return constraints
 
 
-def wald_against(small: Problem, large: FittedModel, kind: str) -> Test:
+def wald_against(small: Dataset, large: Fitted, kind: str) -> Test:
     """Wald's test of a smaller model, which need not be fitted.
 
     Wald's statistic cannot see a coefficient of −∞. Where a level without points is tested, the
     scaled deviance takes its place.
     """
-    terms = basis_of(small)
+    terms = standard_terms(small)
     constraints = _constraints(small, terms, large)
-    if _empty_levels(large.solution.basis) > _empty_levels(terms):
+    if _empty_levels(large.solution.terms) > _empty_levels(terms):
         return _scaled_deviance(small, large, constraints, kind)
     return wald(large, constraints, kind)
 
 
-def nested_test(first: FittedModel, second: FittedModel, kind: str) -> Test:
+def nested_test(first: Fitted, second: Fitted, kind: str) -> Test:
     """By the deviance for Poisson errors of a likelihood, and otherwise by Wald's test."""
     if not same_points(first, second):
         raise InputError(
@@ -160,45 +158,45 @@ def nested_test(first: FittedModel, second: FittedModel, kind: str) -> Test:
             "largest model, and make the others from it with update(), which keeps its domain."
         )
     small, large = sorted(
-        (first, second), key=lambda model: (~np.isnan(model.coefficients.values)).sum()
+        (first, second), key=lambda fitted: (~np.isnan(fitted.coefficients.values)).sum()
     )
-    for model in (small, large):
-        model.standard_covariance("poisson")  # A penalised fit is refused here.
+    for fitted in (small, large):
+        fitted.standard_covariance("poisson")  # A penalised fit is refused here.
     if not (uses_deviance(small, kind) and uses_deviance(large, kind)):
-        return wald_against(small.problem.quiet(), large, kind)
-    _constraints(small.problem, small.solution.basis, large)
+        return wald_against(small.dataset.quiet(), large, kind)
+    _constraints(small.dataset, small.solution.terms, large)
     return _deviance(small, large)
 
 
 def refit(
-    model: FittedModel,
+    fitted: Fitted,
     formula: str,
     data: object = None,
     also: Iterable[str] | None = None,
     quietly: bool = False,
-) -> FittedModel:
+) -> Fitted:
     """Another formula on the same domain and types. The names in `also` stay, though unused."""
-    old = model.ready()
+    old = fitted.ready()
     if also is None:
         also = [name for name in old.domain.incomplete if name in old.data]
     also = dict.fromkeys([*also, *_type_names(old)])
     request = old.request._replace(formula=formula, also=tuple(also))
-    problem = old.again(request, data, None if data else old.design.learned)
-    return model.refitted(problem.quiet() if quietly else problem)
+    dataset = old.again(request, data, None if data else old.model.learned)
+    return fitted.refitted(dataset.quiet() if quietly else dataset)
 
 
-def without(problem: Problem, term: editing.Term) -> Problem:
+def without(dataset: Dataset, term: editing.Term) -> Dataset:
     """The same points and domain under a model that lacks one term."""
-    formula = problem.design.formula
+    formula = dataset.model.formula
     rest = [text for own, text in editing.terms_of(formula).items() if own != term]
-    also = dict.fromkeys([*covariate_names(problem), *_type_names(problem)])
-    request = problem.request._replace(formula=editing.with_terms(formula, rest), also=tuple(also))
-    return problem.again(request, None, problem.design.learned).quiet()
+    also = dict.fromkeys([*covariate_names(dataset), *_type_names(dataset)])
+    request = dataset.request._replace(formula=editing.with_terms(formula, rest), also=tuple(also))
+    return dataset.again(request, None, dataset.model.learned).quiet()
 
 
-def _type_names(problem: Problem) -> tuple[str, ...]:
-    return problem.design.types.names if problem.design.types else ()
+def _type_names(dataset: Dataset) -> tuple[str, ...]:
+    return dataset.model.types.names if dataset.model.types else ()
 
 
-def covariate_names(problem: Problem) -> list[str]:
-    return [name for name in problem.domain.covariates.given if not name.startswith("(")]
+def covariate_names(dataset: Dataset) -> list[str]:
+    return [name for name in dataset.domain.covariates.given if not name.startswith("(")]

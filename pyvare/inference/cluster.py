@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from pyvare.compute.linear import matrix_power
-from pyvare.estimators.basis import Basis
-from pyvare.estimators.residuals import Residuals
+from pyvare.datasets.standard import StandardTerms
 from pyvare.inference.covariance import Covariance, of_coefficients
 from pyvare.integration.domain import Domain
 from pyvare.integration.smoothing import Smoother
 from pyvare.integration.survey import area_of, areas_in
+from pyvare.likelihood.residuals import Residuals
 
 # Shares of the side of a square with the window's area.
 _WIDEST = 0.15
@@ -29,7 +29,7 @@ _DENSE_FROM = 48
 
 
 def covariance(
-    basis: Basis, residuals: Residuals, poisson: np.ndarray, bandwidth: float
+    basis: StandardTerms, residuals: Residuals, poisson: np.ndarray, bandwidth: float
 ) -> Covariance:
     """`poisson` is the Poisson covariance of the standard coefficients."""
     scale = np.sqrt(np.maximum(poisson.diagonal(), 1e-300))
@@ -42,12 +42,10 @@ def covariance(
     standard = (
         restore @ residuals.smoother.products(whiten @ residuals.influence, bandwidth) @ restore.T
     )
-    matrix, freedom = of_coefficients(basis, standard), _freedom(basis, residuals, bandwidth)
+    matrix, df = of_coefficients(basis, standard), _freedom(basis, residuals, bandwidth)
     # A coefficient that rests on a few patches fits them, and leaves no residuals to go by.
     shortfall = np.maximum((of_coefficients(basis, poisson) - matrix).diagonal(), 0)
-    return Covariance(
-        matrix + np.diag(shortfall * (freedom < FEW_PATCHES)), freedom, bandwidth, standard
-    )
+    return Covariance(matrix + np.diag(shortfall * (df < FEW_PATCHES)), df, bandwidth, standard)
 
 
 def _taken_up(
@@ -68,7 +66,7 @@ def _taken_up(
     return taken
 
 
-def _freedom(basis: Basis, residuals: Residuals, bandwidth: float) -> np.ndarray:
+def _freedom(basis: StandardTerms, residuals: Residuals, bandwidth: float) -> np.ndarray:
     """Satterthwaite's degrees of freedom: about how many patches a coefficient rests on."""
     influence = basis.transform @ residuals.expected
     squares = (influence**2 / np.maximum(residuals.mass[:, None], 1e-300)).sum(axis=0) + 1e-300

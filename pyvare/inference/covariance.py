@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from pyvare.datasets.standard import StandardTerms
 from pyvare.errors import InputError
-from pyvare.estimators.basis import Basis
 
 KINDS = ("poisson", "cluster")
 
@@ -20,17 +20,17 @@ class Covariance(NamedTuple):
     """
 
     matrix: np.ndarray
-    freedom: np.ndarray | None = None
+    df: np.ndarray | None = None
     bandwidth: float | None = None
     standard: np.ndarray | None = None
 
 
-def typical_freedom(covariance: Covariance) -> float | None:
+def typical_df(covariance: Covariance) -> float | None:
     """For a figure that mixes the coefficients."""
-    return None if covariance.freedom is None else float(np.median(covariance.freedom))
+    return None if covariance.df is None else float(np.median(covariance.df))
 
 
-def of_coefficients(basis: Basis, standard: np.ndarray) -> np.ndarray:
+def of_coefficients(basis: StandardTerms, standard: np.ndarray) -> np.ndarray:
     """NaN for the coefficients without a finite estimate."""
     matrix = basis.transform @ standard @ basis.transform.T
     matrix, is_lost = (matrix + matrix.T) / 2, ~np.isfinite(basis.blank.values)
@@ -39,9 +39,9 @@ def of_coefficients(basis: Basis, standard: np.ndarray) -> np.ndarray:
     return matrix
 
 
-def quantile(level: float, freedom: np.ndarray | float | None) -> np.ndarray | float:
+def quantile(level: float, df: np.ndarray | float | None) -> np.ndarray | float:
     """How many standard errors a two-sided interval reaches."""
     if not isinstance(level, float | np.floating) or not 0 < level < 1:
         raise InputError(f"level={level!r} must lie between 0 and 1, such as 0.95.")
     upper = (1 + level) / 2
-    return special.ndtri(upper) if freedom is None else special.stdtrit(freedom, upper)
+    return special.ndtri(upper) if df is None else special.stdtrit(df, upper)

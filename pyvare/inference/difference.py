@@ -9,9 +9,9 @@ import numpy as np
 
 from pyvare.compute import linear
 from pyvare.compute.places import Places
-from pyvare.estimators.estimate import influence_at
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
 from pyvare.integration.survey import area_of
+from pyvare.likelihood.estimate import influence_at
 
 DISAGREE_FROM = 3.0
 # Estimators that are nearly the same still differ by their integration error, which is not random.
@@ -20,28 +20,28 @@ _LEAST_ERROR = 0.1
 Part = tuple[np.ndarray, Callable[[Places], np.ndarray]]
 
 
-def scores(model: FittedModel, reference: FittedModel, kind: str) -> np.ndarray:
+def scores(fitted: Fitted, reference: Fitted, kind: str) -> np.ndarray:
     """For each coefficient. They allow for the fits' sharing their points."""
     if kind == "poisson":
-        squares = model.problem.points.reduce(
-            functools.partial(_squares, _part(model), _part(reference))
+        squares = fitted.dataset.points.reduce(
+            functools.partial(_squares, _part(fitted), _part(reference))
         )
     else:
         one, other = (
-            m.solution.basis.transform @ m.residuals.influence for m in (model, reference)
+            m.solution.terms.transform @ m.residuals.influence for m in (fitted, reference)
         )
         squares = reference.residuals.smoother.products(one - other, reference.bandwidth).diagonal()
     floor = _LEAST_ERROR**2 * reference.covariance("poisson").matrix.diagonal()
     with np.errstate(invalid="ignore"):
-        change = model.coefficients.values - reference.coefficients.values
+        change = fitted.coefficients.values - reference.coefficients.values
     return change / np.sqrt(np.maximum(squares, 0) + floor)
 
 
-def _part(model: FittedModel) -> Part:
-    problem, basis = model.ready("A comparison"), model.solution.basis
-    reader = problem.design.reader(basis.standardisation, problem.compiled)
+def _part(fitted: Fitted) -> Part:
+    dataset, basis = fitted.ready("A comparison"), fitted.solution.terms
+    reader = dataset.reader(basis.standardisation, dataset.compiled)
     return basis.transform, functools.partial(
-        influence_at, model.solution.influence(), reader, basis
+        influence_at, fitted.solution.influence(), reader, basis
     )
 
 
@@ -50,10 +50,10 @@ def _squares(first: Part, second: Part, places: Places) -> np.ndarray:
     return ((one - other) ** 2).sum(axis=1)
 
 
-def same_points(first: FittedModel, second: FittedModel) -> bool:
+def same_points(first: Fitted, second: Fitted) -> bool:
     """Whether two fits have the same points, and domains of the same area."""
-    one, other = first.problem, second.problem
-    if one.size != other.size or one.design.type_count != other.design.type_count:
+    one, other = first.dataset, second.dataset
+    if one.size != other.size or one.model.type_count != other.model.type_count:
         return False
     # The area of a condition on the coordinates is only counted, on nodes that follow the terms.
     is_counted = one.request.subset == other.request.subset and not one.domain.is_pixelwise([])

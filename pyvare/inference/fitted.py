@@ -7,43 +7,43 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from pyvare import estimators as methods
 from pyvare import options
 from pyvare.compute.progress import Job
+from pyvare.datasets.dataset import Dataset
 from pyvare.errors import InputError
-from pyvare.estimators import methods
-from pyvare.estimators.derivative.levels import gaps_text
-from pyvare.estimators.estimate import Estimate, Solution
-from pyvare.estimators.problem import Problem
-from pyvare.estimators.quasi.correlation import Correlation, correlation_of
-from pyvare.estimators.residuals import Residuals, residuals_of
 from pyvare.inference import cluster, modelled
 from pyvare.inference.covariance import KINDS, Covariance, of_coefficients
-from pyvare.model.design import Coefficients
+from pyvare.likelihood.estimate import Estimate, Solution
+from pyvare.likelihood.residuals import Residuals, residuals_of
+from pyvare.model.model import Coefficients
+from pyvare.quasi.correlation import Correlation, correlation_of
+from pyvare.variational.derivative.levels import gaps_text
 
 
-class FittedModel:
+class Fitted:
     """`coefficients` and `covariances` are those of a stored fit, or of other software."""
 
     def __init__(
         self,
-        problem: Problem,
+        dataset: Dataset,
         estimate: Estimate,
         coefficients: Coefficients | None = None,
         covariances: Mapping[str, Callable[[], Covariance]] | None = None,
     ) -> None:
-        self.problem, self.estimate = problem, estimate
+        self.dataset, self.estimate = dataset, estimate
         self._coefficients, self.given = coefficients, covariances or {}
         self.covariances: dict[tuple[str, float | None], Covariance] = {}
 
-    def ready(self, subject: str | None = None) -> Problem:
+    def ready(self, subject: str | None = None) -> Dataset:
         """The problem, once it is certain that its covariates are as they were.
 
         A `subject` needs them all over the window.
         """
-        if subject and self.problem.lacks_covariates:
-            raise InputError(gaps_text(self.problem, subject))
-        self.problem.domain.covariates.verify_functions()
-        return self.problem
+        if subject and self.dataset.lacks_covariates:
+            raise InputError(gaps_text(self.dataset, subject))
+        self.dataset.domain.covariates.verify_functions()
+        return self.dataset
 
     @functools.cached_property
     def solution(self) -> Solution:
@@ -69,11 +69,20 @@ class FittedModel:
     @functools.cached_property
     def bandwidth(self) -> float:
         """That of the cluster errors, if the user gives none."""
-        return cluster.choose_bandwidth(self.problem.domain, self.residuals)
+        return cluster.choose_bandwidth(self.dataset.domain, self.residuals)
 
     @functools.cached_property
     def correlation(self) -> Correlation:
         return correlation_of(self.residuals, self.poisson)
+
+    @functools.cached_property
+    def by_likelihood(self) -> Fitted:
+        """The same model at the likelihood's maximum: this fit itself, if it is there."""
+        options = self.estimate.options
+        if self.estimate.method != "quasi" and options.get("test", "reweighted") == "reweighted":
+            return self
+        dataset = self.dataset.quiet()
+        return Fitted(dataset, methods.repeat(dataset, "vare", {"cells": methods.LIMIT}))
 
     def kind(self, given: str | None) -> str:
         """The kind of error, which by default is the one that the estimator assumes."""
@@ -88,16 +97,16 @@ class FittedModel:
             return found
         if self.estimate.method != "kppm":
             return self.own_covariance(self.kind(kind))
-        inverse = np.linalg.pinv(self.solution.basis.transform)
+        inverse = np.linalg.pinv(self.solution.terms.transform)
         return found._replace(standard=inverse @ np.nan_to_num(found.matrix) @ inverse.T)
 
-    def refitted(self, problem: Problem) -> FittedModel:
+    def refitted(self, dataset: Dataset) -> Fitted:
         """The same estimator and options, for another model."""
         chosen, method = dict(self.estimate.options), self.estimate.method
         method = "mcle" if method in ("ppm", "kppm") else method
-        if not problem.domain.covariates.layers:
+        if not dataset.domain.covariates.layers:
             chosen.pop("derivatives", None)
-        return FittedModel(problem, methods.repeat(problem, method, chosen))
+        return Fitted(dataset, methods.repeat(dataset, method, chosen))
 
     def covariance(self, kind: str | None, bandwidth: float | None = None) -> Covariance:
         if (kind := self.kind(kind)) == "poisson":
@@ -110,7 +119,7 @@ class FittedModel:
         return self.covariances[kind, bandwidth]
 
     def own_covariance(self, kind: str, bandwidth: float | None = None) -> Covariance:
-        basis = self.solution.basis
+        basis = self.solution.terms
         if kind == "poisson":
             return Covariance(of_coefficients(basis, self.poisson), standard=self.poisson)
         residuals = self.residuals
@@ -120,7 +129,7 @@ class FittedModel:
 
         with Job("finding cluster errors"):
             # One pair correlation cannot say how several types cluster with one another.
-            if bandwidth is not None or self.problem.design.type_count > 1:
+            if bandwidth is not None or self.dataset.model.type_count > 1:
                 return by_kernel()
             found = modelled.covariance(self.solution, residuals, self.poisson, self.correlation)
             if self.solution.influence().is_binned:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +12,12 @@ from pyvare.compute import linear
 from pyvare.compute.graph import Node
 from pyvare.compute.places import Places
 from pyvare.compute.program import Evaluator, Program
-from pyvare.estimators.likelihood.estimator import integral_of
-from pyvare.inference.covariance import typical_freedom
-from pyvare.inference.fitted import FittedModel
-from pyvare.integration import lattice, quadrature
+from pyvare.inference.covariance import typical_df
+from pyvare.inference.fitted import Fitted
+from pyvare.integration import lattice
 from pyvare.integration.binned import BinSums
 from pyvare.integration.integral import NodeRows, Quadrature
+from pyvare.likelihood.estimator import nodes_for
 
 _CLASSES, _LEAST_POINTS = 24, 8
 _DRAWS = 4000
@@ -39,29 +38,28 @@ def _breaks(values: np.ndarray) -> np.ndarray:
     return (distinct[above[above > 0]] + distinct[above[above > 0] - 1]) / 2
 
 
-def _nodes(model: FittedModel, variable: Node, breaks: np.ndarray) -> Quadrature:
-    problem, solution = model.problem, model.solution
-    lines = [np.asarray(line) for line in model.residuals.smoother.bins.edges]
+def _nodes(fitted: Fitted, variable: Node, breaks: np.ndarray) -> Quadrature:
+    dataset, solution = fitted.dataset, fitted.solution
+    lines = [np.asarray(line) for line in fitted.residuals.smoother.bins.edges]
     if variable.op == "coordinate":
         axis = variable.value
         lines[axis] = lattice.merged([lines[axis], breaks], lines[axis][0], lines[axis][-1])
-    elif not problem.domain.is_pixelwise([variable]) and problem.domain.dimension < 3:
+    elif not dataset.domain.is_pixelwise([variable]) and dataset.domain.dimension < 3:
         lines = [lattice.subdivided(line, 3) for line in lines]
-    integral = replace(integral_of(problem, solution.basis, True), lines=lines)
-    return quadrature.settled(integral, lambda _: solution.basis.gauge(solution.standard))
+    return nodes_for(dataset, solution.terms, solution.standard, lines)
 
 
-def against(model: FittedModel, variable: Node, kind: str, level: float) -> Lurking:
+def against(fitted: Fitted, variable: Node, kind: str, level: float) -> Lurking:
     """For a likelihood's fit. The band holds the whole running sum with chance `level`."""
-    problem, solution, smoother = model.problem, model.solution, model.residuals.smoother
+    dataset, solution, smoother = fitted.dataset, fitted.solution, fitted.residuals.smoother
     basis, value_at = (
-        solution.basis,
-        Evaluator(Program([variable]), problem.domain.covariates.sources()),
+        solution.terms,
+        Evaluator(Program([variable]), dataset.domain.covariates.sources()),
     )
-    breaks = _breaks(value_at(problem.sample)[0])
+    breaks = _breaks(value_at(dataset.sample)[0])
     count, strata, intensity = (
         len(breaks) + 1,
-        problem.design.strata,
+        dataset.model.strata,
         basis.intensity(solution.standard),
     )
 
@@ -77,26 +75,26 @@ def against(model: FittedModel, variable: Node, kind: str, level: float) -> Lurk
         by_type = (BinSums.of(key, count * strata, nodes.rows.base * own) for own in masses)
         return in_bins, np.bincount(slot, mass * np.nan_to_num(values), count), *by_type
 
-    in_bins, totals, *by_type = _nodes(model, variable, breaks).blocks.reduce(of_nodes)
+    in_bins, totals, *by_type = _nodes(fitted, variable, breaks).blocks.reduce(of_nodes)
     scale = solution.count / in_bins.sum()
     in_bins = in_bins.reshape(count, -1) * scale
     terms = scale * sum(own.mixed(z, count) for own, z in zip(by_type, basis.loadings, strict=True))
     observed, expected = (
-        problem.points.reduce(functools.partial(_counts, value_at, breaks)),
+        dataset.points.reduce(functools.partial(_counts, value_at, breaks)),
         in_bins.sum(axis=1),
     )
 
     # Fitting has taken up the part of each class's count that the terms explain.
-    explained = terms.T @ model.poisson
-    covariance, freedom = np.diag(expected) - explained @ terms, None
-    if kind == "cluster" and model.correlation.is_clustered:
-        left = in_bins - explained @ model.residuals.terms.sum(axis=0)
+    explained = terms.T @ fitted.poisson
+    covariance, df = np.diag(expected) - explained @ terms, None
+    if kind == "cluster" and fitted.correlation.is_clustered:
+        left = in_bins - explained @ fitted.residuals.terms.sum(axis=0)
         covariance += (
-            smoother.mixture(model.correlation.weights, model.correlation.scales)(left) @ left.T
+            smoother.mixture(fitted.correlation.weights, fitted.correlation.scales)(left) @ left.T
         )
-        freedom = typical_freedom(model.covariance("cluster"))
+        df = typical_df(fitted.covariance("cluster"))
     running = np.cumsum(observed - expected)
-    deviation, largest = _null_distribution(covariance, freedom, 1e-3 * problem.size)
+    deviation, largest = _null_distribution(covariance, df, 1e-3 * dataset.size)
     table = pd.DataFrame(
         {
             "value": scale * totals / np.maximum(expected, 1e-300),
@@ -117,7 +115,7 @@ def _counts(value_at: Evaluator, breaks: np.ndarray, places: Places) -> np.ndarr
 
 
 def _null_distribution(
-    covariance: np.ndarray, freedom: float | None, least: float
+    covariance: np.ndarray, df: float | None, least: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The running sum's deviation, and draws of its largest multiple of that.
 
@@ -129,6 +127,6 @@ def _null_distribution(
     largest = np.abs(root @ random.normal(size=(len(root), _DRAWS)) / deviation[:, None]).max(
         axis=0
     )
-    return deviation, largest if freedom is None else largest / np.sqrt(
-        random.chisquare(freedom, _DRAWS) / freedom
+    return deviation, largest if df is None else largest / np.sqrt(
+        random.chisquare(df, _DRAWS) / df
     )

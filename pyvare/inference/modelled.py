@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from pyvare.compute.linear import matrix_power
-from pyvare.estimators.basis import Basis
-from pyvare.estimators.estimate import Solution
-from pyvare.estimators.quasi.correlation import Correlation
-from pyvare.estimators.residuals import Residuals
+from pyvare.datasets.standard import StandardTerms
 from pyvare.inference.covariance import Covariance, of_coefficients
+from pyvare.likelihood.estimate import Solution
+from pyvare.likelihood.residuals import Residuals
+from pyvare.quasi.correlation import Correlation
 
 _MOST_FREEDOM = 1e4
 
@@ -18,10 +18,10 @@ def covariance(
     solution: Solution, residuals: Residuals, poisson: np.ndarray, correlation: Correlation
 ) -> Covariance:
     """`poisson` is the Poisson covariance of the standard coefficients."""
-    basis, influence = solution.basis, residuals.expected.sum(axis=0)
+    basis, influence = solution.terms, residuals.expected.sum(axis=0)
     if not correlation.is_clustered:
         return Covariance(of_coefficients(basis, poisson), None, None, poisson)
-    standard, freedom = _modelled(basis, residuals, influence, poisson, correlation)
+    standard, df = _modelled(basis, residuals, influence, poisson, correlation)
     # Bins hide clusters that are smaller than they are, such as points at one address.
     within_bins = poisson + correlation.weights.sum() * influence @ influence.T
     standard += _positive_part(residuals.influence @ residuals.influence.T - within_bins, standard)
@@ -30,12 +30,12 @@ def covariance(
         # As in Kenward and Roger's correction, the doubt about that correlation counts twice.
         inverse = np.linalg.inv(solution.information)
         plain = inverse @ residuals.terms.sum(axis=0)
-        freedom = np.minimum(freedom, _modelled(basis, residuals, plain, inverse, correlation)[1])
-        standard *= 1 + 4 / np.median(freedom)
-    return Covariance(of_coefficients(basis, standard), freedom, None, standard)
+        df = np.minimum(df, _modelled(basis, residuals, plain, inverse, correlation)[1])
+        standard *= 1 + 4 / np.median(df)
+    return Covariance(of_coefficients(basis, standard), df, None, standard)
 
 
-def at_least(modelled: Covariance, other: Covariance, basis: Basis) -> Covariance:
+def at_least(modelled: Covariance, other: Covariance, basis: StandardTerms) -> Covariance:
     """Raised in the directions in which another estimate is larger."""
     if modelled.standard is None or other.standard is None:
         return modelled
@@ -45,7 +45,7 @@ def at_least(modelled: Covariance, other: Covariance, basis: Basis) -> Covarianc
 
 
 def _modelled(
-    basis: Basis,
+    basis: StandardTerms,
     residuals: Residuals,
     influence: np.ndarray,
     poisson: np.ndarray,
@@ -78,5 +78,5 @@ def _freedom(correlation: Correlation, shares: np.ndarray, variances: np.ndarray
     inverse = np.linalg.inv((design.T @ design + np.diag(prior)) * scale * scale[:, None])
     scaled = shares * scale[:, None]
     doubt = ((inverse @ scaled) * scaled).sum(axis=0)
-    freedom = 2 * variances**2 / np.maximum(doubt, 2 * variances**2 / _MOST_FREEDOM)
-    return np.fmax(np.nan_to_num(freedom, nan=_MOST_FREEDOM), 2)
+    df = 2 * variances**2 / np.maximum(doubt, 2 * variances**2 / _MOST_FREEDOM)
+    return np.fmax(np.nan_to_num(df, nan=_MOST_FREEDOM), 2)

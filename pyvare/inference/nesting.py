@@ -7,9 +7,9 @@ import functools
 import numpy as np
 from scipy import linalg
 
-from pyvare.compute.places import Places, joined
-from pyvare.estimators.basis import Basis
-from pyvare.estimators.problem import Problem
+from pyvare.compute.places import Labels, Places, joined
+from pyvare.datasets.dataset import Dataset
+from pyvare.datasets.standard import StandardTerms
 from pyvare.model.rows import Reader
 from pyvare.model.tables import Column
 from pyvare.model.values import TYPE
@@ -19,7 +19,7 @@ _TOLERANCE = 1e-4
 
 
 def constraints(
-    small: Problem, small_terms: Basis, large: Problem, large_terms: Basis
+    small: Dataset, small_terms: StandardTerms, large: Dataset, large_terms: StandardTerms
 ) -> np.ndarray | None:
     """The matrix C for which the small model is the large one with C t = 0; None if there is none.
 
@@ -29,13 +29,13 @@ def constraints(
     """
     places = _telling_points(large)
     carried = [k for k, v in small.domain.covariates.given.items() if isinstance(v, Column)]
-    if small.design.offset is not large.design.offset or not set(carried) <= set(places.labels):
+    if small.model.offset is not large.model.offset or not set(carried) <= set(places.labels):
         return None
-    small_rows = small.design.reader(small_terms.standardisation)(places)
-    large_rows = large.design.reader(large_terms.standardisation)(places)
+    small_rows = small.reader(small_terms.standardisation)(places)
+    large_rows = large.reader(large_terms.standardisation)(places)
     if not np.allclose(small_rows.own_offset(), large_rows.own_offset()):
         return None
-    w, z = small_terms.terms(small_rows), large_terms.terms(large_rows)
+    w, z = small_terms.at(small_rows), large_terms.at(large_rows)
     mixture = linalg.lstsq(z.T, w.T, 1e-9, lapack_driver="gelsy")[0].T
     unexplained = np.linalg.norm(w - mixture @ z, axis=1)
     if (unexplained > _TOLERANCE * np.linalg.norm(w, axis=1)).any():
@@ -43,13 +43,13 @@ def constraints(
     return linalg.null_space(mixture, 1e-9).T
 
 
-def _telling_points(problem: Problem) -> Places:
+def _telling_points(dataset: Dataset) -> Places:
     """A sample of the points that has enough from every type and level to show its terms."""
-    design = problem.design
-    task = functools.partial(_from_each_group, design.reader(), design.strata)
-    places = joined([problem.sample, *problem.points.map(task).collect()])
+    model = dataset.model
+    task = functools.partial(_from_each_group, dataset.reader(), model.strata)
+    places = joined([dataset.sample, *dataset.points.map(task).collect()])
     # Another model's zones may differ from these, though they have the same name.
-    labels = {k: v for k, v in places.labels.items() if k == TYPE or isinstance(k, str)}
+    labels: Labels = {k: v for k, v in places.labels.items() if k == TYPE or isinstance(k, str)}
     return Places(places.points, labels)
 
 

@@ -14,14 +14,14 @@ from pyvare.compute.places import Places, joined
 from pyvare.compute.progress import Job
 from pyvare.data.mask import Mask
 from pyvare.data.raster import Raster
+from pyvare.datasets.dataset import Dataset
 from pyvare.errors import EstimationError, InputError, listing
-from pyvare.estimators.problem import Problem
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
 from pyvare.integration import bins, quadrature, survey
 from pyvare.integration.integral import Gauge, Integral, NodeRows, Quadrature
 from pyvare.integration.rules import Nodes
-from pyvare.model.design import Coefficients
 from pyvare.model.intensity import Intensity
+from pyvare.model.model import Coefficients
 from pyvare.model.rows import Reader, Rows
 from pyvare.model.values import TYPE
 
@@ -37,34 +37,32 @@ def _integral(intensity: Intensity, nodes: NodeRows) -> float:
     return float(intensity.values(nodes.rows).sum(axis=0) @ nodes.weights)
 
 
-def loglik(model: FittedModel) -> float:
+def loglik(fitted: Fitted) -> float:
     """Σ log ρ − ∫ρ."""
-    problem, solution = model.ready("The likelihood"), model.solution
-    if problem.design.offset.op == "constant":
-        offsets = problem.size * problem.design.offset.value
+    dataset, solution = fitted.ready("The likelihood"), fitted.solution
+    if dataset.model.offset.op == "constant":
+        offsets = dataset.size * dataset.model.offset.value
     else:
-        flat = Intensity(np.zeros(solution.basis.loadings.shape[:3]))
-        offsets = problem.points.reduce(
-            functools.partial(_sum_of_logs, problem.design.reader(), flat)
-        )
-    return float(solution.standard @ solution.basis.sums + offsets - solution.count)
+        flat = Intensity(np.zeros(solution.terms.loadings.shape[:3]))
+        offsets = dataset.points.reduce(functools.partial(_sum_of_logs, dataset.reader(), flat))
+    return float(solution.standard @ solution.terms.sums + offsets - solution.count)
 
 
-def nodes_for(problem: Problem, intensity: Intensity) -> Quadrature:
+def nodes_for(dataset: Dataset, intensity: Intensity) -> Quadrature:
     """Nodes that integrate an intensity of the raw terms."""
-    counts = np.full(intensity.table.shape[:2], problem.size / intensity.table[..., 0].size)
+    counts = np.full(intensity.table.shape[:2], dataset.size / intensity.table[..., 0].size)
     level = np.eye(1, intensity.table.shape[2])
-    integral = Integral(problem.domain, problem.design, None, problem.sample or None, None, True)
+    integral = Integral(dataset.domain, dataset.model, None, dataset.sample or None, None, True)
     return quadrature.settled(integral, lambda _: Gauge(intensity, counts, level))
 
 
-def _even_nodes(problem: Problem) -> Blocks:
+def _even_nodes(dataset: Dataset) -> Blocks:
     """Nodes spread evenly over the places where the offset allows points, whatever the fit."""
-    domain, design = problem.domain, problem.design
-    rule = survey.survey_rule(domain, domain.is_pixelwise(design.nodes))
+    domain, model = dataset.domain, dataset.model
+    rule = survey.survey_rule(domain, domain.is_pixelwise(model.nodes))
     if rule.thinned is not None and rule.size > _MOST_NODES:
         rule = rule.thinned(rule.size // _MOST_NODES + 1 | 1)
-    return rule.blocks.map(functools.partial(_where_possible, design.reader(lenient=True)))
+    return rule.blocks.map(functools.partial(_where_possible, dataset.reader(lenient=True)))
 
 
 def _where_possible(reader: Reader, nodes: Nodes) -> NodeRows:
@@ -81,26 +79,26 @@ def _ranked(intensity: Intensity, rows: Rows) -> np.ndarray:
         return np.log(intensity.values(rows).sum(axis=0)).astype(np.float32)
 
 
-def auc(problem: Problem, intensity: Intensity) -> float:
+def auc(dataset: Dataset, intensity: Intensity) -> float:
     """P(ρ(X) > ρ(U)) + P(ρ(X) = ρ(U)) / 2, for a point X and a place U that is drawn evenly."""
-    stride = problem.size // _MOST_RANKED + 1
+    stride = dataset.size // _MOST_RANKED + 1
     places = joined(
-        problem.points.map(lambda own: own.take(np.arange(0, len(own), stride))).collect()
+        dataset.points.map(lambda own: own.take(np.arange(0, len(own), stride))).collect()
     )
-    at_points = np.sort(_ranked(intensity, problem.design.reader()(places)))
+    at_points = np.sort(_ranked(intensity, dataset.reader()(places)))
 
     def of_block(nodes: NodeRows) -> np.ndarray:
         values = _ranked(intensity, nodes.rows)
         below = np.searchsorted(at_points, values) + np.searchsorted(at_points, values, "right")
         return np.array([nodes.weights @ below / 2, nodes.weights.sum()])
 
-    outranked, area = _even_nodes(problem).reduce(of_block)
+    outranked, area = _even_nodes(dataset).reduce(of_block)
     return float(1 - outranked / area / len(at_points))
 
 
-def _folds(problem: Problem, count: int) -> list[Mask]:
+def _folds(dataset: Dataset, count: int) -> list[Mask]:
     """Square blocks, dealt out so that neighbours differ."""
-    domain = problem.domain
+    domain = dataset.domain
     if domain.dimension != 2:
         raise InputError(
             f"Spatial blocks need two dimensions, and this fit has {domain.dimension}."
@@ -119,24 +117,24 @@ def _folds(problem: Problem, count: int) -> list[Mask]:
     ]
 
 
-def held_out(model: FittedModel, count: int) -> tuple[pd.DataFrame, list[str]]:
+def held_out(fitted: Fitted, count: int) -> tuple[pd.DataFrame, list[str]]:
     """A row for each fold, and warnings about the folds that cannot be predicted."""
-    problem, rows = model.ready("Validation"), []
+    dataset, rows = fitted.ready("Validation"), []
     unknown: dict[str, None] = {}
     with Job("validating"):
-        for fold in _folds(problem, count):
+        for fold in _folds(dataset, count):
             rest = Mask(fold.raster.like(values=~fold.raster.values))
             train, test = (
-                problem.again(
-                    problem.request._replace(part=part), None, problem.design.learned
+                dataset.again(
+                    dataset.request._replace(part=part), None, dataset.model.learned
                 ).quiet()
                 for part in (rest, fold)
             )
-            if train.size < len(train.design.columns.names) and not problem.request.penalised:
+            if train.size < len(train.model.columns.names) and not dataset.request.penalised:
                 raise EstimationError("Without one fold, too few points are left. Use more folds.")
-            coefficients = model.refitted(train).coefficients
+            coefficients = fitted.refitted(train).coefficients
             rows.append(_scores(train, test, coefficients.intensity))
-            unknown |= dict.fromkeys(_lost(coefficients, model.coefficients))
+            unknown |= dict.fromkeys(_lost(coefficients, fitted.coefficients))
     table = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="fold"))
     if not unknown:
         return table, []
@@ -157,13 +155,13 @@ def _lost(partial: Coefficients, whole: Coefficients) -> list[str]:
     return list(unknown_in_part.difference(unknown))
 
 
-def _scores(train: Problem, test: Problem, intensity: Intensity) -> dict[str, float]:
+def _scores(train: Dataset, test: Dataset, intensity: Intensity) -> dict[str, float]:
     """ℓ = Σ log ρ − ∫ρ on the test's domain, and its gain for each point over a constant ρ₀.
 
     For each type, ρ₀ is its number of training points over their area.
     """
     expected = nodes_for(test, intensity).blocks.reduce(functools.partial(_integral, intensity))
-    logs = test.points.reduce(functools.partial(_sum_of_logs, test.design.reader(), intensity))
+    logs = test.points.reduce(functools.partial(_sum_of_logs, test.reader(), intensity))
     scores = {"points": test.size, "expected": expected, "loglik": logs - expected}
     if not test.size:
         return scores
@@ -173,13 +171,13 @@ def _scores(train: Problem, test: Problem, intensity: Intensity) -> dict[str, fl
     return scores | {"gain": gain, "auc": auc(test, intensity)}
 
 
-def _area(problem: Problem) -> float:
-    return _even_nodes(problem).reduce(lambda nodes: float(nodes.weights.sum()))
+def _area(dataset: Dataset) -> float:
+    return _even_nodes(dataset).reduce(lambda nodes: float(nodes.weights.sum()))
 
 
-def _counts(problem: Problem) -> np.ndarray:
+def _counts(dataset: Dataset) -> np.ndarray:
     """The number of points of each type."""
-    types = problem.design.type_count
+    types = dataset.model.type_count
     if types == 1:
-        return np.array([problem.size])
-    return problem.points.reduce(lambda places: np.bincount(places.labels[TYPE], minlength=types))
+        return np.array([dataset.size])
+    return dataset.points.reduce(lambda places: np.bincount(places.labels[TYPE], minlength=types))

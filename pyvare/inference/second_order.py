@@ -13,7 +13,7 @@ from scipy import fft
 
 from pyvare.compute.places import Places
 from pyvare.errors import InputError
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
 from pyvare.integration import bins as binning
 from pyvare.integration import survey
 from pyvare.integration.bins import Bins
@@ -32,24 +32,24 @@ def _in_bins(reader: Reader, intensity: Intensity, bins: Bins, places: Places) -
     )
 
 
-def k_function(model: FittedModel, rmax: float | None) -> pd.DataFrame:
+def k_function(fitted: Fitted, rmax: float | None) -> pd.DataFrame:
     """r, K and g, for all types together, with Ripley's correction of edges.
 
     As in spatstat's Kinhom(), the intensity is scaled so that Σ 1/ρ is the domain's area.
     """
-    problem = model.ready("The pair correlation")
-    domain, area = problem.domain, survey.area_of(problem.domain)
+    dataset = fitted.ready("The pair correlation")
+    domain, area = dataset.domain, survey.area_of(dataset.domain)
     if domain.dimension != 2 or domain.background is not None:
         raise InputError(
             "clustering() needs two dimensions, and the covariates all over the window."
         )
     bins = binning.bins_over(domain, _FINE_BINS if is_even(domain) else _UNEVEN_BINS)
-    task = functools.partial(_in_bins, problem.design.reader(), model.coefficients.intensity, bins)
-    (weights, squares), smoother = problem.points.reduce(task), Smoother(domain, bins)
+    task = functools.partial(_in_bins, dataset.reader(), fitted.coefficients.intensity, bins)
+    (weights, squares), smoother = dataset.points.reduce(task), Smoother(domain, bins)
     if rmax is None:
         sides = (domain.upper - domain.lower) * smoother.scales
         rmax = max(
-            min(sides.min() / 4, math.sqrt(1000 * area / math.pi / problem.size)),
+            min(sides.min() / 4, math.sqrt(1000 * area / math.pi / dataset.size)),
             12 * smoother.step,
         )
     r = np.linspace(0, rmax, min(_DISTANCES, math.ceil(rmax / smoother.step)) + 1)

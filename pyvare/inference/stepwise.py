@@ -8,13 +8,13 @@ import math
 import numpy as np
 
 from pyvare.compute.progress import Job
-from pyvare.estimators.likelihood.estimator import integral_of
-from pyvare.estimators.likelihood.maximum import integrals
-from pyvare.estimators.methods import LIMIT
+from pyvare.estimators import LIMIT
 from pyvare.formula import algebra, editing
 from pyvare.inference.choice import aic, columns_of, covariate_names, refit
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
 from pyvare.integration import quadrature
+from pyvare.likelihood.estimator import integral_of
+from pyvare.likelihood.maximum import integrals
 
 Terms = dict[editing.Term, str]
 
@@ -24,23 +24,23 @@ _TIMES_THE_PREDICTED = 4
 _TIE = 1e-6
 
 
-def stepwise(model: FittedModel, kind: str, scope: str | None) -> tuple[FittedModel, list[str]]:
+def stepwise(fitted: Fitted, kind: str, scope: str | None) -> tuple[Fitted, list[str]]:
     """The best model, and a line for each step. Without a `scope`, terms are only dropped."""
-    formula, names = model.problem.design.formula, covariate_names(model.problem)
+    formula, names = fitted.dataset.model.formula, covariate_names(fitted.dataset)
     terms, widest = editing.terms_of(formula), Terms()
 
-    def fitted(own: Terms) -> FittedModel:
-        return refit(model, editing.with_terms(formula, own.values()), None, names, True)
+    def refitted(own: Terms) -> Fitted:
+        return refit(fitted, editing.with_terms(formula, own.values()), None, names, True)
 
     if scope is not None:
         upper = algebra.expand(editing.updated(formula, scope), ())
         widest, names = terms | editing.terms_of(upper), list(dict.fromkeys([*names, *upper.names]))
-        model = fitted(terms)
-    score, steps = aic(model, kind), list[str]()
+        fitted = refitted(terms)
+    score, steps = aic(fitted, kind), list[str]()
     with Job("choosing terms"):
         while True:
             droppable = editing.droppable(terms) if len(terms) > 1 or formula.intercept else []
-            least = _least_changes(model, droppable) if kind == "poisson" else {}
+            least = _least_changes(fitted, droppable) if kind == "poisson" else {}
             moves = [
                 (least.get(t, -math.inf), f"− {terms[t]}", {k: terms[k] for k in terms if k != t})
                 for t in droppable
@@ -54,37 +54,37 @@ def stepwise(model: FittedModel, kind: str, scope: str | None) -> tuple[FittedMo
                 if score + change > best_score + _TIE:
                     break
                 # A tie goes to the smaller model.
-                found = aic(candidate := fitted(own), kind)
+                found = aic(candidate := refitted(own), kind)
                 if found < best_score + (_TIE if move[0] == "−" and best is None else -_TIE):
                     best, best_score = (move, own, candidate), found
             if best is None:
-                return model, steps
-            (move, terms, model), score = best, best_score
+                return fitted, steps
+            (move, terms, fitted), score = best, best_score
             steps.append(f"{move} (AIC {score:.2f})")
 
 
-def _least_changes(model: FittedModel, terms: list[editing.Term]) -> dict[editing.Term, float]:
+def _least_changes(fitted: Fitted, terms: list[editing.Term]) -> dict[editing.Term, float]:
     """For each term, how much AIC rises at the least if it is dropped.
 
     This takes one pass over the nodes, at the quadratic guess of the smaller fit, and spares most
     refits. It is empty unless the smaller models are plain parts of this one, on exact nodes.
     """
-    problem, solution = model.problem, model.solution
-    basis, integral = solution.basis, integral_of(problem, solution.basis, True)
-    is_plain = problem.design.formula.intercept and np.isfinite(solution.coefficients.values).all()
-    chosen = model.estimate.options
+    dataset, solution = fitted.dataset, fitted.solution
+    basis, integral = solution.terms, integral_of(dataset, solution.terms, True)
+    is_plain = dataset.model.formula.intercept and np.isfinite(solution.coefficients.values).all()
+    chosen = fitted.estimate.options
     has_own_nodes = chosen.get("cells", LIMIT) != LIMIT or chosen.get("dummy") is not None
-    if has_own_nodes or model.given or not is_plain or not quadrature.is_final(integral):
+    if has_own_nodes or fitted.given or not is_plain or not quadrature.is_final(integral):
         return {}
     nodes, found = quadrature.first_quadrature(integral), {}
-    highest = solution.standard @ basis.sums - problem.size
+    highest = solution.standard @ basis.sums - dataset.size
     for term in terms:
         # R's coding of a term can depend on another with which it shares a variable.
         if any(
-            term & other and not other <= term for other in editing.terms_of(problem.design.formula)
+            term & other and not other <= term for other in editing.terms_of(dataset.model.formula)
         ):
             continue
-        dropped = basis.transform[columns_of(model, [term])]
+        dropped = basis.transform[columns_of(fitted, [term])]
         # Its columns span the standard coefficients that are left.
         free = np.linalg.qr(dropped.T, "complete")[0][:, len(dropped) :]
         weighted = free.T @ solution.information

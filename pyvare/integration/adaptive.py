@@ -55,7 +55,7 @@ def refined(integral: Integral, solve: Solver) -> Quadrature:
     """Solve, split the cells with the largest errors, and repeat until the error is small."""
     mesh, edges, numbers = _first_mesh(integral)
     witnesses = _Witnesses(integral, edges, numbers)
-    node_bytes = 8 * (len(integral.design.base) + integral.design.type_count + 4)
+    node_bytes = 8 * (len(integral.model.base) + integral.model.type_count + 4)
     most, failures = min(_MOST_CELLS, _MOST_BYTES // (node_bytes * 2 ** (len(edges) + 1))), 0
     rounds = itertools.count()
     while True:
@@ -101,7 +101,7 @@ def _first_mesh(integral: Integral) -> tuple[Mesh, Edges, tuple[np.ndarray, np.n
         order = np.argsort(numbers, kind="stable")
         return _mesh_of(integral, cells), edges, (numbers[order], order)
 
-    mesh, edges, numbers = build() if integral.lines else integral.design.memo.get("mesh", build)
+    mesh, edges, numbers = build() if integral.lines else integral.model.memo.get("mesh", build)
     return _standard(integral, mesh), edges, numbers
 
 
@@ -145,11 +145,11 @@ def _with_the_spread(cells: Cells, pattern: np.ndarray) -> np.ndarray:
 
 
 def _read(integral: Integral, cells: Cells, points: np.ndarray, shares: np.ndarray) -> NodeRows:
-    domain, design = integral.domain, integral.design
+    domain = integral.domain
     points = points.reshape(-1, domain.dimension)
     places = Places(points, domain.labels(np.repeat(cells.region, len(shares))))
     weights = domain.true_area(points, np.outer(cells.volume, shares).ravel())
-    reader = design.reader(None, integral.is_compiled(len(points)), lenient=True)
+    reader = integral.reader(None, integral.is_compiled(len(points)), lenient=True)
     parts = LocalBlocks.of(spans(len(points), NODES_AT_ONCE))
     rows = joined_rows(
         parts.map(lambda span: reader(places.take(np.arange(span.start, span.stop)))).collect()
@@ -161,7 +161,7 @@ def _read(integral: Integral, cells: Cells, points: np.ndarray, shares: np.ndarr
         # A check may hit a pole, and a node of a cut cell may lie beyond the edge.
         if len(shares) == 2**domain.dimension:
             doubted = np.flatnonzero(undefined & ~is_lost)
-            design.reader()(places.take(doubted[domain.window.contains(points[doubted])]))
+            integral.reader()(places.take(doubted[domain.window.contains(points[doubted])]))
         is_lost |= undefined
     if is_lost.any():
         offset = np.zeros((1, len(points))) if rows.offset is None else rows.offset
@@ -207,7 +207,7 @@ class _Witnesses:
         if places is not None:
             self.points, self.rows = (
                 places.points,
-                integral.design.reader(integral.standardisation)(places),
+                integral.reader(integral.standardisation)(places),
             )
             found = np.searchsorted(numbers[0], _cell_numbers(edges, self.points))
             self.cell = numbers[1].take(found, mode="clip")

@@ -25,8 +25,8 @@ from pyvare.data.shapes import areal_part, boundary_of, pixel_boxes
 from pyvare.data.window import Box, Window
 from pyvare.errors import InputError, listing
 from pyvare.integration import lattice
+from pyvare.integration.covariates import Covariates
 from pyvare.integration.regions import Regions, overlay
-from pyvare.model.covariates import Covariates
 from pyvare.model.functions import Opaque
 
 SUBSET, PART = "(subset)", "(part)"

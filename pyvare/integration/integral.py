@@ -15,8 +15,8 @@ from pyvare.compute.places import Places
 from pyvare.data.cover import Edges
 from pyvare.integration.domain import Domain
 from pyvare.integration.rules import Nodes, Rule
-from pyvare.model.design import Design
 from pyvare.model.intensity import Intensity
+from pyvare.model.model import Model
 from pyvare.model.rows import Reader, Rows, Standardisation
 
 _PREVIEW_FROM, _PREVIEW_NODES, _MOST_THINNING = 2**17, 2**14, 37
@@ -86,14 +86,24 @@ class Integral:
     """
 
     domain: Domain
-    design: Design
+    model: Model
     standardisation: Standardisation | None = None
     points: Places | None = None
     lines: Edges | None = None
     may_sample: bool = False
 
+    def reader(
+        self,
+        standardisation: Standardisation | None = None,
+        compiled: bool = False,
+        lenient: bool = False,
+    ) -> Reader:
+        return self.model.reader(
+            self.domain.covariates.sources(), standardisation, compiled, lenient
+        )
+
     def is_compiled(self, nodes: int) -> bool:
-        return engine.use_compiled(_PASSES * nodes * len(self.design.base))
+        return engine.use_compiled(_PASSES * nodes * len(self.model.base))
 
     def on(self, rule: Rule, note: str = "", key: Hashable | None = None) -> Quadrature:
         """The terms at a rule's nodes. If they are few, the design keeps them under `key`."""
@@ -102,16 +112,16 @@ class Integral:
             stride = min(rule.size // _PREVIEW_NODES | 1, _MOST_THINNING)
             preview = functools.partial(self._thinned, rule.thinned, stride)
         compiled = self.is_compiled(rule.size)
-        size = 8 * rule.size * (len(self.design.base) + 4)
+        size = 8 * rule.size * (len(self.model.base) + 4)
         if size > settings.KEPT_BYTES or key is None or self.lines is not None:
-            read = functools.partial(_read, self.design.reader(self.standardisation, compiled))
+            read = functools.partial(_read, self.reader(self.standardisation, compiled))
             return Quadrature(rule.blocks.map(read).kept(size), rule.size, note, 0.0, preview)
 
         def read_all() -> list[NodeRows]:
-            read = functools.partial(_read, self.design.reader(None, compiled))
+            read = functools.partial(_read, self.reader(None, compiled))
             return rule.blocks.map(read).collect()
 
-        blocks = self.design.memo.get(key, read_all)
+        blocks = self.model.memo.get(key, read_all)
         standard = [block._replace(rows=self.standard(block.rows)) for block in blocks]
         return Quadrature(LocalBlocks.of(standard), rule.size, note, 0.0, preview)
 

@@ -10,10 +10,10 @@ _HUGE_FROM = 2**24
 
 
 def _kind(integral: Integral) -> str:
-    domain, design = integral.domain, integral.design
+    domain, model = integral.domain, integral.model
 
     def choose() -> str:
-        is_pixelwise = domain.is_pixelwise(design.nodes)
+        is_pixelwise = domain.is_pixelwise(model.nodes)
         if is_pixelwise and survey.is_affordable(domain):
             return "exact"
         if domain.dimension > survey.LATTICE_DIMENSIONS:
@@ -21,7 +21,7 @@ def _kind(integral: Integral) -> str:
         is_fine = domain.pixels and domain.cover(domain.breaks).size > _MOST_ADAPTIVE_CELLS
         return "sampled" if is_fine else "exact" if is_pixelwise else "adaptive"
 
-    return design.memo.get("kind", choose)
+    return model.memo.get("kind", choose)
 
 
 def is_exact(integral: Integral) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from pyvare.data.shapes import areal_part
-from pyvare.model.covariates import ZoneField
+from pyvare.integration.covariates import ZoneField
 
 _NEGLIGIBLE_SHARE = 1e-9
 

@@ -88,7 +88,7 @@ def _sampling_error(integral: Integral, edges: Edges, gauge: Gauge) -> float:
     """
     if integral.points is None:
         return 0.0
-    domain, reader = integral.domain, integral.design.reader(integral.standardisation, lenient=True)
+    domain, reader = integral.domain, integral.reader(integral.standardisation, lenient=True)
     places = integral.points.take(np.arange(_PAIRS) % len(integral.points))
     partners, area = np.random.default_rng(0).random((_PAIRS, 2)), np.ones(_PAIRS)
     for axis, line in enumerate(edges):

@@ -17,7 +17,7 @@ from pyvare.integration import lattice, rules
 from pyvare.integration.bins import Bins
 from pyvare.integration.domain import Domain
 from pyvare.integration.rules import Nodes, Rule
-from pyvare.model.design import Design
+from pyvare.model.model import Model
 from pyvare.model.values import TYPE_FIELD, Sample
 
 LATTICE_DIMENSIONS = 3
@@ -106,10 +106,10 @@ def areas_in(domain: Domain, bins: Bins) -> np.ndarray:
     return blocks.reduce(lambda nodes: np.bincount(bins.of(nodes.places), nodes.weights, bins.size))
 
 
-def has_zero_intensity(domain: Domain, design: Design) -> bool:
+def has_zero_intensity(domain: Domain, model: Model) -> bool:
     """Whether the offset is −∞ somewhere."""
-    evaluate = Evaluator(Program(design.by_type(design.offset)), domain.covariates.sources())
-    blocks = survey_rule(domain, domain.is_pixelwise([design.offset])).blocks
+    evaluate = Evaluator(Program(model.by_type(model.offset)), domain.covariates.sources())
+    blocks = survey_rule(domain, domain.is_pixelwise([model.offset])).blocks
     return bool(blocks.reduce(lambda nodes: int((evaluate(nodes.places) == -np.inf).any())))
 
 

@@ -7,10 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pyvare.compute.graph import field
 from pyvare.data.zones import encoded
 from pyvare.errors import InputError
-from pyvare.model.values import Value
 
 
 class Column(NamedTuple):
@@ -18,9 +16,6 @@ class Column(NamedTuple):
 
     kind: str
     levels: tuple[str, ...]
-
-    def value(self, name: str) -> Value:
-        return Value(field(name), self.kind, self.levels)
 
     def numbers(self, name: str, column: pd.Series) -> np.ndarray:
         """Values to carry: for a factor its codes, and NaN for a level that it does not have."""

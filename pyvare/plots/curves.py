@@ -46,7 +46,7 @@ def draw_effect(effect: Effect, ax: Any = None, **style: Any) -> Any:
 
 def draw_diagnosis(diagnosis: Diagnosis, ax: Any = None, **style: Any) -> Any:
     names = diagnosis.table["p_value"].sort_values(kind="stable").index[:_MOST_CHECKS]
-    has_map = diagnosis.model.problem.domain.dimension == 2
+    has_map = diagnosis.fitted.dataset.domain.dimension == 2
     axes = iter(panels(ax, 2 * len(names) + has_map, 0.7, 2.8, columns=2))
     for name, running, partial in zip(names, axes, axes, strict=False):
         curve = diagnosis.curves[name]
@@ -65,7 +65,7 @@ def draw_diagnosis(diagnosis: Diagnosis, ax: Any = None, **style: Any) -> Any:
         partial.axhline(0, color="0.6", linewidth=0.8)
         partial.set(xlabel=literal(name), ylabel="log(observed / fitted)")
     if has_map and (last := next(axes, None)) is not None:
-        residual_panel(last, diagnosis.model)
+        residual_panel(last, diagnosis.fitted)
     return running.figure
 
 

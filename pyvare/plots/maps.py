@@ -14,7 +14,7 @@ from pyvare.data.shapes import rings_of
 from pyvare.data.window import Window
 from pyvare.data.zones import Zones
 from pyvare.errors import InputError, require
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
 from pyvare.plots.layout import Frame, class_style, colour_bar, literal, panels
 from pyvare.results.fit import Fit
 from pyvare.results.residual_map import residual_map
@@ -133,28 +133,28 @@ def _finish(ax: Axes, frame: Frame) -> None:
     frame.label(ax)
 
 
-def _frame_of(model: FittedModel) -> Frame:
-    domain = model.problem.domain
+def _frame_of(fitted: Fitted) -> Frame:
+    domain = fitted.dataset.domain
     return _frame(domain.window)._replace(
         lower=domain.lower, upper=domain.upper, crs=domain.covariates.crs
     )
 
 
-def residual_panel(ax: Axes, model: FittedModel) -> None:
+def residual_panel(ax: Axes, fitted: Fitted) -> None:
     """Standardised, and cut off at a quantile, so that one hot spot cannot wash out the rest."""
-    smoothed = residual_map(model, standardised=True)
+    smoothed = residual_map(fitted, standardised=True)
     reach = max(_RESIDUAL_REACH, float(np.nanquantile(np.abs(smoothed.values), 0.9)))
     drawn = image(ax, smoothed, {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach})
     colour_bar(ax, drawn, "observed less fitted, in Poisson deviations", "both")
-    draw_window(model.problem.domain.window, ax)
+    draw_window(fitted.dataset.domain.window, ax)
     ax.set_title("Smoothed residuals")
-    _finish(ax, _frame_of(model))
+    _finish(ax, _frame_of(fitted))
 
 
 def draw_fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
-    frame, types = _frame_of(fit.model), fit.model.problem.design.types
+    frame, types = _frame_of(fit.fitted), fit.fitted.dataset.model.types
     rasters = (
-        [] if fit.model.problem.background else Surface.fitted(fit.model).rasters()[:_MOST_TYPES]
+        [] if fit.fitted.dataset.background else Surface.fitted(fit.fitted).rasters()[:_MOST_TYPES]
     )
     axes = panels(ax, len(rasters) + 1, frame.shape)
     for kind, (panel, intensity) in enumerate(zip(axes, rasters, strict=False)):
@@ -173,5 +173,5 @@ def draw_fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
         panel.set_title(literal(types.levels[kind]) if types else "Fitted intensity and points")
         _finish(panel, frame)
     for panel in axes[len(rasters) : len(rasters) + 1]:
-        residual_panel(panel, fit.model)
+        residual_panel(panel, fit.fitted)
     return axes[0].figure

@@ -12,76 +12,80 @@ from pyvare import options
 from pyvare.errors import InputError
 from pyvare.formula import editing
 from pyvare.inference import choice, performance
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
 from pyvare.results.report import Report
 
 
-def _report(title: str, table: pd.DataFrame, model: FittedModel, kind: str) -> Report:
+def _report(title: str, table: pd.DataFrame, fitted: Fitted, kind: str) -> Report:
     test = (
-        "deviance" if choice.uses_deviance(model, kind) else f"Wald, with errors of kind {kind!r}"
+        "deviance" if choice.uses_deviance(fitted, kind) else f"Wald, with errors of kind {kind!r}"
     )
     report = Report(title, {"Statistic": test}, table)
-    if not choice.maximises_likelihood(model):
+    if not choice.maximises_likelihood(fitted):
         report.notes.append("This estimator maximises no likelihood, so it has no deviance or AIC.")
-    if not choice.uses_deviance(model, kind) and np.isneginf(model.coefficients.values).any():
+    if not choice.uses_deviance(fitted, kind) and np.isneginf(fitted.coefficients.values).any():
         report.notes.append(
             "Wald's test cannot see a level without points. A term that has one is tested by its "
             "deviance, over the factor by which this kind of error inflates variances."
         )
-    if kind == "poisson" and not model.problem.lacks_covariates and model.correlation.is_clustered:
+    if (
+        kind == "poisson"
+        and not fitted.dataset.lacks_covariates
+        and fitted.correlation.is_clustered
+    ):
         report.warnings.append(
             "The points are clustered, so these tests are too eager. Use kind='cluster'."
         )
     return report
 
 
-def anova_of(models: Sequence[FittedModel], kind: str) -> Report:
+def anova_of(models: Sequence[Fitted], kind: str) -> Report:
     """Each model against the one before it."""
     tests = [choice.nested_test(*pair, kind)._asdict() for pair in itertools.pairwise(models)]
-    names = [model.problem.request.formula for model in models]
+    names = [fitted.dataset.request.formula for fitted in models]
     table = pd.DataFrame([{}, *tests], names, columns=choice.Test._fields)
-    table.insert(0, "coefficients", [model.solution.basis.size for model in models])
-    largest = max(models, key=lambda model: model.solution.basis.size)
+    table.insert(0, "coefficients", [fitted.solution.terms.size for fitted in models])
+    largest = max(models, key=lambda fitted: fitted.solution.terms.size)
     return _report("Tests of nested models", table, largest, kind)
 
 
-def in_sequence(model: FittedModel) -> list[FittedModel]:
+def in_sequence(fitted: Fitted) -> list[Fitted]:
     """The terms added one by one, as R's anova() of a single model has them."""
-    formula = model.problem.design.formula
+    formula = fitted.dataset.model.formula
     terms = list(editing.terms_of(formula).values())
     texts = [
         editing.with_terms(formula, terms[:k]) for k in range(not formula.intercept, len(terms))
     ]
-    return [*(choice.refit(model, text, quietly=True) for text in texts), model]
+    return [*(choice.refit(fitted, text, quietly=True) for text in texts), fitted]
 
 
-def drop1_of(model: FittedModel, kind: str) -> Report:
-    terms, rows = editing.terms_of(model.problem.design.formula), {}
-    has_aic = choice.maximises_likelihood(model)
+def drop1_of(fitted: Fitted, kind: str) -> Report:
+    terms, rows = editing.terms_of(fitted.dataset.model.formula), {}
+    has_aic = choice.maximises_likelihood(fitted)
     for term in editing.droppable(terms):
-        if len(terms) == 1 and not model.problem.design.formula.intercept:
-            test = choice.wald(model, np.eye(model.solution.basis.size), kind)
+        if len(terms) == 1 and not fitted.dataset.model.formula.intercept:
+            test = choice.wald(fitted, np.eye(fitted.solution.terms.size), kind)
             rows[terms[term]] = test._asdict()
         elif has_aic:
-            smaller = model.refitted(choice.without(model.problem, term))
-            test = choice.nested_test(smaller, model, kind)
+            smaller = fitted.refitted(choice.without(fitted.dataset, term))
+            test = choice.nested_test(smaller, fitted, kind)
             rows[terms[term]] = test._asdict() | {"aic": choice.aic(smaller, kind)}
         else:
-            test = choice.wald_against(choice.without(model.problem, term), model, kind)
+            test = choice.wald_against(choice.without(fitted.dataset, term), fitted, kind)
             rows[terms[term]] = test._asdict()
     table = pd.DataFrame(
         rows.values(), list(rows), columns=[*choice.Test._fields, *["aic"] * has_aic]
     )
-    report = _report("Dropping each term in turn", table, model, kind)
+    report = _report("Dropping each term in turn", table, fitted, kind)
     if has_aic:
-        report.facts["AIC with all"] = f"{choice.aic(model, kind):.2f}"
+        report.facts["AIC with all"] = f"{choice.aic(fitted, kind):.2f}"
     return report
 
 
-def validation_of(model: FittedModel, folds: int) -> Report:
+def validation_of(fitted: Fitted, folds: int) -> Report:
     if not 2 <= options.count("folds", folds) <= 100:
         raise InputError(f"folds={folds!r} must lie between 2 and 100.")
-    table, warnings = performance.held_out(model, folds)
+    table, warnings = performance.held_out(fitted, folds)
     facts = {
         "Held-out log-likelihood": f"{table['loglik'].sum():.2f}",
         "Mean AUC": f"{table['auc'].mean():.3f}",

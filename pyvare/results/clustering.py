@@ -12,7 +12,7 @@ from pyvare import options
 from pyvare.data.hooks import Drawable
 from pyvare.data.pattern import PointPattern
 from pyvare.inference import second_order
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
 from pyvare.integration import fields, survey
 from pyvare.integration.bins import bins_over
 from pyvare.integration.smoothing import Smoother, is_even
@@ -36,26 +36,26 @@ class Clustering(Report, Drawable):
     best: str
 
 
-def clustering_of(model: FittedModel, rmax: float | None) -> Clustering:
-    curves = second_order.k_function(model, None if rmax is None else options.length("rmax", rmax))
-    fitted = {
+def clustering_of(fitted: Fitted, rmax: float | None) -> Clustering:
+    curves = second_order.k_function(fitted, None if rmax is None else options.length("rmax", rmax))
+    models = {
         name: second_order.minimum_contrast(curves, name) for name in second_order.K_FUNCTIONS
     }
-    for name, (first, scale, _) in fitted.items():
+    for name, (first, scale, _) in models.items():
         curves[name] = second_order.K_FUNCTIONS[name](curves["r"].to_numpy(), first, scale)
-    (kappa, thomas_scale, _), (var, scale, _) = fitted.values()
-    mean = model.problem.size / survey.area_of(model.problem.domain) / kappa
+    (kappa, thomas_scale, _), (var, scale, _) = models.values()
+    mean = fitted.dataset.size / survey.area_of(fitted.dataset.domain) / kappa
     thomas, lgcp = {"kappa": kappa, "scale": thomas_scale, "mu": mean}, {"var": var, "scale": scale}
-    table = pd.DataFrame([thomas, lgcp], list(fitted)).assign(
-        contrast=[own[2] for own in fitted.values()]
+    table = pd.DataFrame([thomas, lgcp], list(models)).assign(
+        contrast=[own[2] for own in models.values()]
     )
     best = str(table["contrast"].idxmin())
     facts = {
-        "Formula": model.problem.request.formula,
+        "Formula": fitted.dataset.request.formula,
         "Distances": f"up to {curves['r'].iloc[-1]:.4g}",
     }
     notes = [f"The {best} model is the nearer to the K function. mu is the mean size of a cluster."]
-    if not model.correlation.is_clustered:
+    if not fitted.correlation.is_clustered:
         notes.append("There is no evidence of clustering, so these parameters fit noise.")
     return Clustering(
         "Clustering that the fit leaves",
@@ -72,13 +72,13 @@ def clustering_of(model: FittedModel, rmax: float | None) -> Clustering:
 class ClusterSimulator:
     """The random field is constant on bins: a fifth of its scale, where that is affordable."""
 
-    def __init__(self, model: FittedModel, clustering: Clustering, clusters: str | None) -> None:
+    def __init__(self, fitted: Fitted, clustering: Clustering, clusters: str | None) -> None:
         # On the globe only the LGCP can always be drawn.
-        default = "LGCP" if model.problem.domain.on_globe else clustering.best
+        default = "LGCP" if fitted.dataset.domain.on_globe else clustering.best
         name = options.choice(
             "clusters", default if clusters is None else clusters, ("Thomas", "LGCP")
         )
-        domain, is_thomas = model.problem.domain, name == "Thomas"
+        domain, is_thomas = fitted.dataset.domain, name == "Thomas"
         given = clustering.thomas if is_thomas else clustering.lgcp
         wanted = survey.area_of(domain) * (_BINS_PER_SCALE / given["scale"]) ** 2
         bins = bins_over(
@@ -88,7 +88,7 @@ class ClusterSimulator:
         field = fields.shot_noise if is_thomas else fields.log_gaussian
         first = given["kappa" if is_thomas else "var"]
         self._field = functools.partial(field, Smoother(domain, bins), first, given["scale"])
-        self._simulator = Simulator.fitted(model, bins)
+        self._simulator = Simulator.fitted(fitted, bins)
 
     def draw(self, random: np.random.Generator) -> PointPattern:
         return self._simulator.poisson(random, self._field(random))

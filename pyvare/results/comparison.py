@@ -51,7 +51,7 @@ def compare(*fits: Fit, kind: str = "poisson") -> Report:
         if not _same_model(fit, reference):
             notes.append(f"{name} has other points or terms than {names[-1]}, so it gets no z.")
             continue
-        scores = pd.Series(difference.scores(fit.model, reference.model, kind), fit.coef().index)
+        scores = pd.Series(difference.scores(fit.fitted, reference.fitted, kind), fit.coef().index)
         columns[f"z {name}"] = scores
         if scores.abs().max() > difference.DISAGREE_FROM:
             hint = ", or the points are clustered: try kind='cluster'" if kind == "poisson" else ""
@@ -72,15 +72,15 @@ def compare(*fits: Fit, kind: str = "poisson") -> Report:
 
 
 def _names(fits: tuple[Fit, ...]) -> list[str]:
-    names = [short_name(fit.model.estimate).removeprefix("vare ") for fit in fits]
+    names = [short_name(fit.fitted.estimate).removeprefix("vare ") for fit in fits]
     return [name if names.count(name) == 1 else f"{name} {k + 1}" for k, name in enumerate(names)]
 
 
 def _same_model(first: Fit, second: Fit) -> bool:
-    one, other = first.model, second.model
-    if one.problem.lacks_covariates or other.problem.lacks_covariates:
+    one, other = first.fitted, second.fitted
+    if one.dataset.lacks_covariates or other.dataset.lacks_covariates:
         return False
-    has_same_terms = one.problem.design.nodes == other.problem.design.nodes
+    has_same_terms = one.dataset.model.nodes == other.dataset.model.nodes
     has_same_names = one.coefficients.columns.names == other.coefficients.columns.names
     return has_same_terms and has_same_names and difference.same_points(one, other)
 
@@ -109,8 +109,8 @@ def anova(*fits: Fit, kind: str | None = None) -> Report:
     """
     if not fits or not all(isinstance(fit, Fit) for fit in fits):
         raise InputError("anova needs fits, as in anova(small, large).")
-    models = [fit.model for fit in fits] if len(fits) > 1 else in_sequence(fits[0].model)
-    return anova_of(models, fits[-1].model.kind(kind))
+    models = [fit.fitted for fit in fits] if len(fits) > 1 else in_sequence(fits[0].fitted)
+    return anova_of(models, fits[-1].fitted.kind(kind))
 
 
 def step(fit: Fit, *, kind: str = "poisson", scope: str | None = None) -> Fit:
@@ -137,10 +137,10 @@ def step(fit: Fit, *, kind: str = "poisson", scope: str | None = None) -> Fit:
     if not isinstance(fit, Fit):
         raise InputError(f"fit must be a Fit, not {type(fit).__name__}.")
     start = time.perf_counter()
-    best, steps = stepwise(fit.model, fit.model.kind(kind), scope)
+    best, steps = stepwise(fit.fitted, fit.fitted.kind(kind), scope)
     engine.count_time(time.perf_counter() - start)
     if not steps:
         return fit
-    best = choice.refit(best, best.problem.request.formula)
+    best = choice.refit(best, best.dataset.request.formula)
     best.estimate.notes.append(f"Stepwise AIC: {', '.join(steps)}. The errors ignore this choice.")
     return Fit(best, time.perf_counter() - start)

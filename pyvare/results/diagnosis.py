@@ -9,9 +9,8 @@ import pandas as pd
 
 from pyvare.data.hooks import Drawable
 from pyvare.errors import InputError
-from pyvare.estimators import methods
-from pyvare.inference import choice, lurking
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference import lurking
+from pyvare.inference.fitted import Fitted
 from pyvare.results.effect import variables_of
 from pyvare.results.report import Report
 
@@ -27,26 +26,24 @@ class Diagnosis(Report, Drawable):
     """
 
     curves: dict[str, pd.DataFrame]
-    model: FittedModel
+    fitted: Fitted
 
 
-def diagnose(model: FittedModel, kind: str) -> Diagnosis:
-    problem, notes = model.ready("A diagnosis"), []
-    if problem.request.penalised:
+def diagnose(fitted: Fitted, kind: str) -> Diagnosis:
+    dataset, notes = fitted.ready("A diagnosis"), []
+    if dataset.request.penalised:
         raise InputError(
             "A penalty leaves residuals on purpose, so they cannot be tested. Use validate()."
         )
-    if not choice.maximises_likelihood(model):
-        model = FittedModel(
-            problem, methods.repeat(problem.quiet(), "vare", {"cells": methods.LIMIT})
-        )
+    if fitted.by_likelihood is not fitted:
+        fitted = fitted.by_likelihood
         notes.append("These are the residuals of the likelihood's fit of the same model.")
-    scope = problem.domain.covariates.scope
-    names = [*variables_of(model), *"xy"[: problem.domain.dimension]]
+    scope = dataset.domain.covariates.scope
+    names = [*variables_of(fitted), *"xy"[: dataset.domain.dimension]]
     nodes = {scope[name].node: name for name in names[::-1] if scope[name].kind == "number"}
     level = 1 - _FALSE_ALARMS / len(nodes)
     found = {
-        name: lurking.against(model, node, kind, level) for node, name in reversed(nodes.items())
+        name: lurking.against(fitted, node, kind, level) for node, name in reversed(nodes.items())
     }
 
     table = pd.DataFrame(
@@ -54,19 +51,21 @@ def diagnose(model: FittedModel, kind: str) -> Diagnosis:
     )
     table["flagged"] = table["p_value"] < _FALSE_ALARMS
     warnings = [
-        _finding(name, found[name].table, name in problem.design.formula.names)
+        _finding(name, found[name].table, name in dataset.model.formula.names)
         for name in table.index[table["flagged"]]
     ]
     if not warnings:
         notes.append("The residuals show no pattern against any covariate or coordinate.")
-    if kind == "poisson" and model.correlation.is_clustered:
+    if kind == "poisson" and fitted.correlation.is_clustered:
         notes.append(
             "The residuals are clustered, which makes these checks too eager. Try kind='cluster'."
         )
     notes.append("The p-values and the bands allow for the number of checks.")
-    facts = {"Formula": problem.request.formula, "Bands": f"95%, of kind {kind!r}"}
+    facts = {"Formula": dataset.request.formula, "Bands": f"95%, of kind {kind!r}"}
     curves = {name: own.table for name, own in found.items()}
-    return Diagnosis("Checks of the fit", facts, table, notes, warnings, curves=curves, model=model)
+    return Diagnosis(
+        "Checks of the fit", facts, table, notes, warnings, curves=curves, fitted=fitted
+    )
 
 
 def _finding(name: str, curve: pd.DataFrame, is_in_model: bool) -> str:

@@ -11,9 +11,9 @@ import pandas as pd
 from pyvare.data.hooks import Drawable
 from pyvare.errors import InputError, listing
 from pyvare.inference import prediction
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
 from pyvare.integration.survey import DomainSurvey
-from pyvare.model.covariates import coordinate_names
+from pyvare.model.scope import coordinate_names
 from pyvare.results.report import Report
 
 _VALUES = 256
@@ -33,28 +33,28 @@ class Effect(Report, Drawable):
         )
 
 
-def variables_of(model: FittedModel) -> list[str]:
+def variables_of(fitted: Fitted) -> list[str]:
     """The covariates and coordinates in the formula that vary over the domain."""
-    scope = model.problem.domain.covariates.scope
+    scope = fitted.dataset.domain.covariates.scope
     return [
         name
-        for name in model.problem.design.formula.names
+        for name in fitted.dataset.model.formula.names
         if name in scope and scope[name].node.op != "constant"
     ]
 
 
 def effect_of(
-    model: FittedModel, name: str, held: Mapping[str, object] | None, kind: str | None, level: float
+    fitted: Fitted, name: str, held: Mapping[str, object] | None, kind: str | None, level: float
 ) -> Effect:
-    problem, names = model.ready("An effect"), variables_of(model)
+    dataset, names = fitted.ready("An effect"), variables_of(fitted)
     for unknown in {name, *(held or ())} - set(names):
         raise InputError(
             f"{unknown!r:.60} is not in the model, which has {listing(names) or 'no covariates'}."
         )
-    scope, survey, typical = problem.domain.covariates.scope, DomainSurvey(problem.domain), {}
+    scope, survey, typical = dataset.domain.covariates.scope, DomainSurvey(dataset.domain), {}
     for own in names:
         value = scope[own]
-        sample = survey.sample(value.node, problem.design.offset)
+        sample = survey.sample(value.node, dataset.model.offset)
         levels = np.array(value.levels or (False, True), object)
         if value.kind == "number":
             low, high = sample.range()
@@ -68,18 +68,18 @@ def effect_of(
     rows = table.assign(**others)
 
     points, axes = (
-        np.tile(problem.sample.points[:1], (len(rows), 1)),
-        coordinate_names(problem.domain.dimension),
+        np.tile(dataset.sample.points[:1], (len(rows), 1)),
+        coordinate_names(dataset.domain.dimension),
     )
     for own in axes.keys() & set(names):
         points[:, axes[own]] = rows[own]
-    setting, places = prediction.on_table(model, rows, points)
-    found = {"intensity": prediction.Predictor(model, setting, "intensity", None, None)(places)}
-    for what in () if problem.request.penalised else ("se", "lower", "upper"):
+    binding, places = prediction.on_table(fitted, rows, points)
+    found = {"intensity": prediction.Predictor(fitted, binding, "intensity", None, None)(places)}
+    for what in () if dataset.request.penalised else ("se", "lower", "upper"):
         found[what] = prediction.Predictor(
-            model, setting, what, kind, None if what == "se" else level
+            fitted, binding, what, kind, None if what == "se" else level
         )(places)
-    if types := problem.design.types:
+    if types := dataset.model.types:
         table = pd.concat([table.assign(type=own) for own in types.levels], ignore_index=True)
     table = table.assign(**{what: values.ravel() for what, values in found.items()})
     shown = (
@@ -88,5 +88,5 @@ def effect_of(
     )
     facts = {"Held": ", ".join(shown) or "nothing"}
     if "se" in found:
-        facts["Band"] = f"{level:.0%}, of kind {model.kind(kind)!r}"
+        facts["Band"] = f"{level:.0%}, of kind {fitted.kind(kind)!r}"
     return Effect(f"Effect of {name}", facts, table, name=name)

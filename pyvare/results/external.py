@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyvare import estimators as methods
 from pyvare.compute.places import joined
 from pyvare.data.pattern import PointPattern, as_pattern
 from pyvare.data.projection import advice_for
 from pyvare.data.window import Window
+from pyvare.datasets.binding import Request, as_subset
+from pyvare.datasets.dataset import Dataset
+from pyvare.datasets.standard import standard_terms
 from pyvare.errors import DuplicatePointsWarning, InputError, silenced
-from pyvare.estimators import methods
-from pyvare.estimators.basis import basis_of
-from pyvare.estimators.estimate import Estimate
-from pyvare.estimators.problem import Problem
-from pyvare.estimators.setting import Request, as_subset
 from pyvare.formula.syntax import Call, Name, Tree
 from pyvare.inference.covariance import Covariance
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
 from pyvare.integration.domain import SUBSET
+from pyvare.likelihood.estimate import Estimate
 from pyvare.model.functions import Opaque
 from pyvare.model.values import TYPE
 from pyvare.results.fit import Fit
@@ -52,28 +52,28 @@ class ExternalModel:
         *,
         subset: object = None,
     ) -> None:
-        self._take(Problem(as_pattern(pattern), Request(formula, as_subset(subset)), data, missing))
+        self._take(Dataset(as_pattern(pattern), Request(formula, as_subset(subset)), data, missing))
 
     @classmethod
     def like(cls, fit: Fit) -> ExternalModel:
         """The model of a fit, with its domain and its knots."""
-        if fit.model.ready("Other software").background is not None:
+        if fit.fitted.ready("Other software").background is not None:
             raise InputError(
                 "Other software needs covariates all over the window, not a background."
             )
-        model = cls.__new__(cls)
-        model._take(fit.model.ready().quiet())
-        return model
+        fitted = cls.__new__(cls)
+        fitted._take(fit.fitted.ready().quiet())
+        return fitted
 
-    def _take(self, problem: Problem) -> None:
-        self._problem = problem
+    def _take(self, dataset: Dataset) -> None:
+        self._problem = dataset
         if self._problem.domain.on_globe:
             raise InputError(
                 "spatstat takes degrees as planar, which would give false areas. Project the "
                 f"layers with to_crs={advice_for(self._problem.domain.window)!r} or --to-crs, or "
                 "use pyvare.mcle."
             )
-        self._blank = basis_of(self._problem).blank
+        self._blank = standard_terms(self._problem).blank
         if self._blank.references:
             raise InputError(
                 "A reference level has no points, so other software cannot fit this model. "
@@ -96,18 +96,18 @@ class ExternalModel:
 
         For a model with types, they are its only mark.
         """
-        problem, types = self._problem, self._problem.design.types
-        if problem.domain.outline == problem.pattern.window and not types:
-            return problem.pattern
-        places = joined(problem.points.collect())
+        dataset, types = self._problem, self._problem.model.types
+        if dataset.domain.outline == dataset.pattern.window and not types:
+            return dataset.pattern
+        places = joined(dataset.points.collect())
         marks = types and pd.Categorical.from_codes(places.labels[TYPE], list(types.levels))
         with silenced(DuplicatePointsWarning):
-            return PointPattern(places.points, problem.domain.outline, marks)
+            return PointPattern(places.points, dataset.domain.outline, marks)
 
     @property
     def type_names(self) -> tuple[str, ...]:
         """The names by which the formula calls the types; none if it pools them."""
-        types = self._problem.design.types
+        types = self._problem.model.types
         return types.names if types else ()
 
     @property
@@ -126,7 +126,7 @@ class ExternalModel:
 
         It holds only functions that pyvare allows, with their knots and scales spelled out.
         """
-        formula = self._problem.design.formula
+        formula = self._problem.model.formula
         appearing = list(dict.fromkeys(index for term in formula.terms for index in term))
 
         def product(indices: Sequence[int]) -> Tree:
@@ -138,7 +138,7 @@ class ExternalModel:
             parts.insert(0, Call("-", (product(sorted(appearing)),) * 2))
         whole = _joined("+", parts or [1.0])
         whole = whole if formula.intercept else Call("-", (whole, 1.0))
-        return _as_data(whole, self._problem.design.translator.explicit)
+        return _as_data(whole, self._problem.model.translator.explicit)
 
     def fit(
         self,
@@ -155,7 +155,7 @@ class ExternalModel:
         lazy = {kind: functools.partial(_wrapped, fetch) for kind, fetch in covariances.items()}
         estimate = Estimate(method, {}, solve, None, [*notes])
         return Fit(
-            FittedModel(self._problem, estimate, self._blank._replace(values=values), lazy),
+            Fitted(self._problem, estimate, self._blank._replace(values=values), lazy),
             seconds,
             r,
         )
@@ -191,7 +191,7 @@ def thinning(intensity: object, window: Window | None) -> tuple[Window, Callable
     array([[0.2, 0.3]])
     """
     if isinstance(intensity, Fit) and window in (None, intensity.pattern.window):
-        simulator = Simulator.fitted(intensity.model)
+        simulator = Simulator.fitted(intensity.fitted)
     elif window is None:
         raise InputError("window is needed, unless intensity is a Fit.")
     else:
@@ -205,7 +205,7 @@ def thinning(intensity: object, window: Window | None) -> tuple[Window, Callable
 
 
 def _predictor(fit: Fit) -> Callable[..., np.ndarray]:
-    simulator = Simulator.fitted(fit.model)
+    simulator = Simulator.fitted(fit.fitted)
 
     def intensity(*coordinates: np.ndarray) -> np.ndarray:
         values = simulator.total_at(np.column_stack(coordinates))

@@ -17,7 +17,7 @@ from pyvare.data.raster import Raster
 from pyvare.formula import editing
 from pyvare.inference import choice, performance
 from pyvare.inference.covariance import KINDS
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
 from pyvare.inference.prediction import expected_count
 from pyvare.options import Seed
 from pyvare.results import diagnosis, prediction, stored, summary, tables
@@ -55,51 +55,51 @@ class Fit(Drawable):
     {'elev': True, 'x': False}
     """
 
-    def __init__(self, model: FittedModel, seconds: float, r: object = None) -> None:
-        self.model, self.seconds, self.r = model, seconds, r
+    def __init__(self, fitted: Fitted, seconds: float, r: object = None) -> None:
+        self.fitted, self.seconds, self.r = fitted, seconds, r
         self._memo = Memo(4)
 
     @property
     def method(self) -> str:
         """One of "vare", "mcle", "quasi", "ppm" and "kppm"."""
-        return self.model.estimate.method
+        return self.fitted.estimate.method
 
     @property
     def test(self) -> str | list[str] | None:
         """The test function that `vare` used."""
-        return self.model.estimate.options.get("test")
+        return self.fitted.estimate.options.get("test")
 
     @property
     def formula(self) -> str:
         """The right-hand side, as text."""
-        return self.model.problem.request.formula
+        return self.fitted.dataset.request.formula
 
     @property
     def pattern(self) -> PointPattern:
         """The points, in the CRS of the fit."""
-        return self.model.problem.pattern
+        return self.fitted.dataset.pattern
 
     @property
     def theta(self) -> pd.Series:
         """The slopes, by term."""
-        columns, slopes = self.model.problem.design.columns, self.model.estimate.slopes
+        columns, slopes = self.fitted.dataset.model.columns, self.fitted.estimate.slopes
         if slopes is None:
-            columns, values = self.model.coefficients[:2]
+            columns, values = self.fitted.coefficients[:2]
             slopes = values[len(values) - len(columns.slope_labels) :]
         return pd.Series(slopes.copy(), columns.slope_labels.view(), copy=False)
 
     def coef(self) -> pd.Series:
         """The intercept, then the slopes. A term that was left out is NaN."""
-        return pd.Series(self.model.coefficients.values.copy(), self._labels, copy=False)
+        return pd.Series(self.fitted.coefficients.values.copy(), self._labels, copy=False)
 
     def vcov(self, kind: str | None = None, *, bandwidth: float | None = None) -> pd.DataFrame:
         """The covariance matrix of `coef()`."""
-        matrix = self.model.covariance(kind, bandwidth).matrix
+        matrix = self.fitted.covariance(kind, bandwidth).matrix
         return pd.DataFrame(matrix, self._labels, self._labels, copy=True)
 
     def se(self, kind: str | None = None, *, bandwidth: float | None = None) -> pd.Series:
         """The standard errors of `coef()`."""
-        variances = self.model.covariance(kind, bandwidth).matrix.diagonal()
+        variances = self.fitted.covariance(kind, bandwidth).matrix.diagonal()
         return pd.Series(np.sqrt(variances), self._labels, copy=False)
 
     def confint(
@@ -112,11 +112,11 @@ class Fit(Drawable):
         self, kind: str | None = None, *, level: float = 0.95, bandwidth: float | None = None
     ) -> pd.DataFrame:
         """A row for each coefficient: estimate, se, statistic, p_value, lower, upper and df."""
-        return tables.tidy(self.model, kind, level, bandwidth)
+        return tables.tidy(self.fitted, kind, level, bandwidth)
 
     def summary(self, *, bandwidth: float | None = None) -> Report:
         """Coefficients with both kinds of error, and what was chosen, dropped or is doubtful."""
-        return summary.summarise(self.model, bandwidth)
+        return summary.summarise(self.fitted, bandwidth)
 
     def update(self, formula: str, data: Mapping[str, object] | None = None) -> Fit:
         """Fit another formula, in which `.` is this one, with the same options.
@@ -126,21 +126,21 @@ class Fit(Drawable):
         """
         start, text = (
             time.perf_counter(),
-            editing.updated(self.model.problem.design.formula, formula),
+            editing.updated(self.fitted.dataset.model.formula, formula),
         )
-        return Fit(choice.refit(self.model, text, data), time.perf_counter() - start)
+        return Fit(choice.refit(self.fitted, text, data), time.perf_counter() - start)
 
     def loglik(self) -> float:
         """The Poisson log-likelihood Σ log ρ − ∫ρ, as in spatstat."""
-        return performance.loglik(self.model)
+        return performance.loglik(self.fitted)
 
     def aic(self, kind: str = "poisson") -> float:
         """Akaike's criterion. Of kind "cluster", its penalty is the trace of the sandwich."""
-        return choice.aic(self.model, self.model.kind(kind))
+        return choice.aic(self.fitted, self.fitted.kind(kind))
 
     def drop1(self, kind: str | None = None) -> Report:
         """A test of each term that is no margin of another: statistic, df, p_value and aic."""
-        return drop1_of(self.model, self.model.kind(kind))
+        return drop1_of(self.fitted, self.fitted.kind(kind))
 
     def predict(
         self,
@@ -170,7 +170,7 @@ class Fit(Drawable):
         Raster or ndarray
             For a multitype model, a dict of rasters or a DataFrame, by type.
         """
-        return prediction.predict(self.model, where, data, what, kind, level)
+        return prediction.predict(self.fitted, where, data, what, kind, level)
 
     def count(self, region: object = None, *, kind: str | None = None, level: float = 0.95) -> Any:
         """The expected number of points in the domain's part of a region, with se, lower and upper.
@@ -178,9 +178,9 @@ class Fit(Drawable):
         It is a Series, or for a multitype model a DataFrame with a row for each type.
         """
         table = expected_count(
-            self.model, None if region is None else as_window(region), kind, level
+            self.fitted, None if region is None else as_window(region), kind, level
         )
-        types = self.model.problem.design.types
+        types = self.fitted.dataset.model.types
         return table.set_axis(list(types.levels)) if types else table.iloc[0].rename("count")
 
     def effect(
@@ -195,29 +195,29 @@ class Fit(Drawable):
 
         The others are at their mean or commonest level over the domain, or as `held` gives them.
         """
-        return effect_of(self.model, name, held, kind, level)
+        return effect_of(self.fitted, name, held, kind, level)
 
     def residuals(self, *, bandwidth: float | None = None) -> Raster:
         """Observed less fitted intensity, smoothed by a Gaussian kernel."""
         return residual_map(
-            self.model, None if bandwidth is None else options.length("bandwidth", bandwidth)
+            self.fitted, None if bandwidth is None else options.length("bandwidth", bandwidth)
         )
 
     def diagnose(self, kind: str | None = None) -> Diagnosis:
         """Residuals against each covariate and coordinate, with findings. It can be plotted."""
-        return diagnosis.diagnose(self.model, self.model.kind(kind))
+        return diagnosis.diagnose(self.fitted, self.fitted.kind(kind))
 
     def auc(self) -> float:
         """The chance that a point has a higher intensity than a place drawn evenly."""
-        return performance.auc(self.model.ready("The AUC"), self.model.coefficients.intensity)
+        return performance.auc(self.fitted.ready("The AUC"), self.fitted.coefficients.intensity)
 
     def validate(self, folds: int = 5) -> Report:
         """The log-likelihood and the AUC of spatial blocks that are held out in turn."""
-        return validation_of(self.model, folds)
+        return validation_of(self.fitted, folds)
 
     def clustering(self, *, rmax: float | None = None) -> Clustering:
         """The K function and pair correlation up to `rmax`, with Thomas and LGCP models of them."""
-        return clustering_of(self.model, rmax)
+        return clustering_of(self.fitted, rmax)
 
     def simulate(
         self, seed: Seed = None, *, kind: str = "poisson", clusters: str | None = None
@@ -226,26 +226,28 @@ class Fit(Drawable):
 
         `clusters` is "Thomas" or "LGCP"; by default the one that fits better, or in degrees "LGCP".
         """
-        model, random = self.model, options.generator(seed)
-        model.ready("The intensity")
+        fitted, random = self.fitted, options.generator(seed)
+        fitted.ready("The intensity")
         if options.choice("kind", kind, KINDS) == "poisson":
             options.refuse_unused("with kind='poisson'", clusters=clusters)
-            return self._memo.get(kind, lambda: Simulator.fitted(model)).poisson(random)
+            return self._memo.get(kind, lambda: Simulator.fitted(fitted)).poisson(random)
         simulator = self._memo.get(
-            (kind, str(clusters)), lambda: ClusterSimulator(model, self.clustering(), clusters)
+            (kind, str(clusters)), lambda: ClusterSimulator(fitted, self.clustering(), clusters)
         )
         return simulator.draw(random)
 
     def __repr__(self) -> str:
         slopes = ", ".join(f"{name}={value:.6g}" for name, value in self.theta.items())
-        return printable(f"Fit({summary.short_name(self.model.estimate)}: {slopes or 'no slopes'})")
+        return printable(
+            f"Fit({summary.short_name(self.fitted.estimate)}: {slopes or 'no slopes'})"
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return stored.reduce_fit(self.model, self.seconds)
+        return stored.reduce_fit(self.fitted, self.seconds)
 
     @property
     def _labels(self) -> pd.Index:
-        return self.model.coefficients.columns.labels.view()
+        return self.fitted.coefficients.columns.labels.view()
 
 
 def restored(seconds: float, **parts: Any) -> Fit:

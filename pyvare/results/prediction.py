@@ -14,11 +14,12 @@ from pyvare.data.locations import as_coordinates
 from pyvare.data.projection import window_in
 from pyvare.data.raster import Raster
 from pyvare.data.window import Box, Window
+from pyvare.datasets.data_argument import as_mapping
 from pyvare.errors import AccuracyWarning, InputError, listing, warn
 from pyvare.inference import prediction
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
 from pyvare.inference.prediction import Predictor
-from pyvare.model.covariates import as_mapping, coordinate_names
+from pyvare.model.scope import coordinate_names
 from pyvare.model.tables import Column
 from pyvare.results.surface import Surface
 
@@ -26,45 +27,45 @@ Prediction: TypeAlias = Raster | dict[str, Raster] | np.ndarray | pd.DataFrame
 
 
 def predict(
-    model: FittedModel,
+    fitted: Fitted,
     where: object,
     data: object,
     what: str,
     kind: str | None,
     level: float | None,
 ) -> Prediction:
-    problem = model.ready("The intensity")
+    dataset = fitted.ready("The intensity")
     is_layer = comes_from(where, "geopandas") and not shapely.area(features_of(where).shapes).any()
     where = where if where is None or is_layer else adapt(where)
     data = data if data is None or isinstance(data, pd.DataFrame) else adapt(data)
-    types = problem.design.types and problem.design.types.levels
-    table = _table(model, where, data)
+    types = dataset.model.types and dataset.model.types.levels
+    table = _table(fitted, where, data)
     if table is not None:
         on_table, places = prediction.on_table(
-            model, table, _row_places(model, table if where is None else where, len(table))
+            fitted, table, _row_places(fitted, table if where is None else where, len(table))
         )
-        predictor = Predictor(model, on_table, what, kind, level)
+        predictor = Predictor(fitted, on_table, what, kind, level)
         values = predictor(places)
         predictor.warn_of_doubts()
         return pd.DataFrame(values.T, columns=list(types)) if types else values[0]
 
     new = as_mapping(data)
     new = {
-        name: adapt(item) if name in prediction.own_covariates(model) else item
+        name: adapt(item) if name in prediction.own_covariates(fitted) else item
         for name, item in new.items()
     }
-    setting = None
+    binding = None
     if new or isinstance(where, Window):
-        setting = prediction.scenario(model, new, _region(model, where, new))
+        binding = prediction.scenario(fitted, new, _region(fitted, where, new))
     elif isinstance(where, Raster):
-        _doubt_the_raster(model, where)
-    domain = problem.domain if setting is None else setting.domain
+        _doubt_the_raster(fitted, where)
+    domain = dataset.domain if binding is None else binding.domain
     if tabled := [k for k, v in domain.covariates.given.items() if isinstance(v, Column)]:
         raise InputError(
             f"{listing(tabled)} is known only at the points and the background. Give a table with "
             "those columns as where, or their rasters as data."
         )
-    predictor = Predictor(model, setting, what, kind, level)
+    predictor = Predictor(fitted, binding, what, kind, level)
     surface = Surface(domain, predictor, types)
     if where is None or isinstance(where, Window | Raster):
         found: Prediction = surface.as_raster(where if isinstance(where, Raster) else None)
@@ -74,34 +75,34 @@ def predict(
     return found
 
 
-def _table(model: FittedModel, where: object, data: object) -> pd.DataFrame | None:
+def _table(fitted: Fitted, where: object, data: object) -> pd.DataFrame | None:
     """The covariates' values, if they come in rows."""
     if isinstance(data, pd.DataFrame):
         return data
-    if model.problem.background is None or data is not None:
+    if fitted.dataset.background is None or data is not None:
         return None
     return where if isinstance(where, pd.DataFrame) else getattr(where, "marks", None)
 
 
-def _row_places(model: FittedModel, where: object, count: int) -> np.ndarray:
+def _row_places(fitted: Fitted, where: object, count: int) -> np.ndarray:
     """The coordinates of a table's rows. A model that has no use for them gets any."""
-    domain, names = model.problem.domain, model.problem.design.formula.names
+    domain, names = fitted.dataset.domain, fitted.dataset.model.formula.names
     if isinstance(where, pd.DataFrame) and points_of(where, domain.dimension)[0] is where:
-        covariates = prediction.own_covariates(model)
+        covariates = prediction.own_covariates(fitted)
         placed = {name for name, item in covariates.items() if not isinstance(item, float | Column)}
         placed |= coordinate_names(domain.dimension).keys() & set(names)
         if lacking := sorted(placed - set(pd.DataFrame(where).columns)):
             raise InputError(f"The table needs coordinates, or a column for {listing(lacking)}.")
-        return np.tile(model.problem.sample.points[:1], (count, 1))
+        return np.tile(fitted.dataset.sample.points[:1], (count, 1))
     points = as_coordinates("where", where, domain.dimension, domain.covariates.crs)
     if len(points) != count:
         raise InputError(f"where has {len(points)} places, and data has {count} rows.")
     return points
 
 
-def _region(model: FittedModel, where: object, data: Mapping[str, object]) -> Window | None:
+def _region(fitted: Fitted, where: object, data: Mapping[str, object]) -> Window | None:
     """The window of a scenario; None for that of the fit."""
-    domain = model.problem.domain
+    domain = fitted.dataset.domain
     window, crs = domain.window, domain.covariates.crs
     if isinstance(where, Window):
         return window_in(where, crs)
@@ -119,10 +120,10 @@ def _region(model: FittedModel, where: object, data: Mapping[str, object]) -> Wi
     return None if where is None and overlaps else Box(lower, upper, crs=crs)
 
 
-def _doubt_the_raster(model: FittedModel, where: Raster) -> None:
+def _doubt_the_raster(fitted: Fitted, where: Raster) -> None:
     """`where` gives only its pixels. If it resembles a covariate, it was meant as data."""
     stride = max(where.shape) // 256 + 1
-    for name, layer in model.problem.domain.covariates.layers.items():
+    for name, layer in fitted.dataset.domain.covariates.layers.items():
         if layer.raster is where or layer.raster.axes != where.axes:
             continue
         old, new = (
@@ -131,7 +132,7 @@ def _doubt_the_raster(model: FittedModel, where: Raster) -> None:
         )
         old, new = old[np.isfinite(old + new)], new[np.isfinite(old + new)]
         is_covariate = any(
-            where is other.raster for other in model.problem.domain.covariates.layers.values()
+            where is other.raster for other in fitted.dataset.domain.covariates.layers.values()
         )
         if (
             not is_covariate

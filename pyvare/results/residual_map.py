@@ -6,9 +6,9 @@ import numpy as np
 
 from pyvare.compute.places import Places
 from pyvare.data.raster import Raster
-from pyvare.estimators.residuals import bins_for, residuals_of
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
 from pyvare.integration import survey
+from pyvare.likelihood.residuals import bins_for, residuals_of
 from pyvare.results.surface import Surface
 
 _BINS = 128**2
@@ -17,14 +17,14 @@ _BANDWIDTH = 0.05
 
 
 def residual_map(
-    model: FittedModel, bandwidth: float | None = None, standardised: bool = False
+    fitted: Fitted, bandwidth: float | None = None, standardised: bool = False
 ) -> Raster:
     """For all types together. If `standardised`, in units of its Poisson standard deviation."""
-    problem = model.ready("The residuals")
-    domain, found = problem.domain, model.residuals
+    dataset = fitted.ready("The residuals")
+    domain, found = dataset.domain, fitted.residuals
     if found.smoother.is_separable:
         found = residuals_of(
-            problem, model.solution, bins_for(problem, model.solution.basis.size, _BINS)
+            dataset, fitted.solution, bins_for(dataset, fitted.solution.terms.size, _BINS)
         )
     smoother, mass = found.smoother, found.mass.sum(axis=0, keepdims=True)
     bandwidth = bandwidth or _BANDWIDTH * survey.area_of(domain) ** 0.5

@@ -12,14 +12,14 @@ from pyvare import limits
 from pyvare.compute.places import Places
 from pyvare.data.pattern import PointPattern
 from pyvare.data.window import Window
+from pyvare.datasets.binding import Request, bind
 from pyvare.errors import DuplicatePointsWarning, InputError, silenced
-from pyvare.estimators.setting import Request, setting_for
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
 from pyvare.integration import maps, quadrature, simulation, survey
 from pyvare.integration.bins import BINS, Bins, bins_over
 from pyvare.integration.domain import Domain
 from pyvare.integration.integral import Integral
-from pyvare.model.design import Design
+from pyvare.model.model import Model
 from pyvare.model.rows import Rows
 
 Proposer = Callable[[float], tuple[np.ndarray, np.ndarray]]
@@ -32,16 +32,16 @@ class Simulator:
     def __init__(
         self,
         domain: Domain,
-        design: Design,
+        model: Model,
         intensity: Callable[[Rows], np.ndarray],
         bins: Bins | None = None,
     ) -> None:
-        self.domain, self.design, self._intensity = domain, design, intensity
-        self._reader = design.reader(lenient=True)
+        self.domain, self.model, self._intensity = domain, model, intensity
+        self._reader = model.reader(domain.covariates.sources(), lenient=True)
         bins = bins or bins_over(
             domain, BINS if domain.dimension <= survey.LATTICE_DIMENSIONS else 1
         )
-        integral = Integral(domain, design, lines=bins.edges)
+        integral = Integral(domain, model, lines=bins.edges)
         self.ceilings = simulation.ceilings_of(
             bins,
             quadrature.first_quadrature(integral),
@@ -50,44 +50,42 @@ class Simulator:
         )
 
     @classmethod
-    def fitted(cls, model: FittedModel, bins: Bins | None = None) -> Simulator:
-        problem = model.ready("The intensity")
-        if problem.background is not None:
+    def fitted(cls, fitted: Fitted, bins: Bins | None = None) -> Simulator:
+        dataset = fitted.ready("The intensity")
+        if dataset.background is not None:
             raise InputError(
                 "A fit on a background knows its covariates at too few places to simulate."
             )
-        return cls(problem.domain, problem.design, model.coefficients.intensity.values, bins)
+        return cls(dataset.domain, dataset.model, fitted.coefficients.intensity.values, bins)
 
     @classmethod
     def given(cls, intensity: object, window: Window) -> Simulator:
         """From a number, a function of the coordinates or a raster."""
-        domain, design, _ = setting_for(
-            Request("offset(intensity)"), {"intensity": intensity}, window
-        )
+        domain, model, _ = bind(Request("offset(intensity)"), {"intensity": intensity}, window)
         if survey.area_of(domain) < (1 - 1e-9) * domain.window_area:
             raise InputError(
                 "intensity is missing in part of the window. Fill it, with 0 if need be."
             )
-        return cls(domain, design, _offset_itself)
+        return cls(domain, model, _offset_itself)
 
     def values(self, places: Places) -> np.ndarray:
         return self._intensity(self._reader(places))
 
     def total_at(self, points: np.ndarray) -> np.ndarray:
         """The intensity of all types together; NaN outside the domain."""
-        return maps.at_points(self.domain, self.values, self.design.type_count, points).sum(axis=0)
+        return maps.at_points(self.domain, self.values, self.model.type_count, points).sum(axis=0)
 
     def poisson(
         self, random: np.random.Generator, factors: np.ndarray | float = 1.0
     ) -> PointPattern:
         """The intensity is multiplied by `factors`, one for each bin."""
         points, kinds = simulation.poisson_points(
-            self.domain, self.values, self.design.type_count, self.ceilings, random, factors
+            self.domain, self.values, self.model.type_count, self.ceilings, random, factors
         )
         return self.pattern(points, kinds)
 
     def pattern(self, points: np.ndarray, kinds: np.ndarray) -> PointPattern:
-        types = self.design.types
+        types = self.model.types
         marks = types and {types.column: pd.Categorical.from_codes(kinds, list(types.levels))}
         with silenced(DuplicatePointsWarning):
             return PointPattern(points, self.domain.window, marks)

@@ -9,61 +9,64 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyvare import estimators as methods
 from pyvare.data import storage
 from pyvare.data.pattern import PointPattern
 from pyvare.data.raster import Raster
 from pyvare.data.window import Window
+from pyvare.datasets.background import Background
+from pyvare.datasets.binding import Request
+from pyvare.datasets.dataset import Dataset
 from pyvare.errors import InputError, silenced
-from pyvare.estimators import methods
-from pyvare.estimators.background import Background
-from pyvare.estimators.estimate import Estimate
-from pyvare.estimators.problem import Problem
-from pyvare.estimators.setting import Request
 from pyvare.inference.covariance import Covariance
-from pyvare.inference.fitted import FittedModel
-from pyvare.model.covariates import Covariate
-from pyvare.model.design import Coefficients
+from pyvare.inference.fitted import Fitted
+from pyvare.likelihood.estimate import Estimate
 from pyvare.model.functions import Opaque
+from pyvare.model.model import Coefficients
+from pyvare.model.scope import Covariate
 from pyvare.model.values import Learned
 
 Probes = tuple[np.ndarray, np.ndarray]
 
 
-def reduce_fit(model: FittedModel, seconds: float) -> tuple[Any, ...]:
-    problem, estimate, coefficients = model.ready(), model.estimate, model.coefficients
-    kinds = {kind for kind, bandwidth in model.covariances if bandwidth is None} | {*model.given}
-    if not problem.request.penalised:
+def reduce_fit(fitted: Fitted, seconds: float) -> tuple[Any, ...]:
+    dataset, estimate, coefficients = fitted.ready(), fitted.estimate, fitted.coefficients
+    kinds = {kind for kind, bandwidth in fitted.covariances if bandwidth is None} | {*fitted.given}
+    if not dataset.request.penalised:
         kinds.add("poisson")
-    covariances = {kind: model.covariance(kind)._replace(standard=None) for kind in sorted(kinds)}
-    given = {k: item for k, item in problem.domain.covariates.given.items() if k in problem.data}
+    covariances = {kind: fitted.covariance(kind)._replace(standard=None) for kind in sorted(kinds)}
+    given = {k: item for k, item in dataset.domain.covariates.given.items() if k in dataset.data}
     return storage.stored(
         "Fit",
         2,
-        pattern=problem.pattern,
-        formula=problem.request.formula,
+        pattern=dataset.pattern,
+        formula=dataset.request.formula,
         data={name: _portable(item) for name, item in given.items()},
         method=estimate.method,
         options=estimate.options,
         coefficients=dict(
             zip(coefficients.columns.names, coefficients.values.tolist(), strict=True)
         ),
-        covariances={kind: found._asdict() for kind, found in covariances.items()},
+        covariances={
+            kind: {"matrix": own.matrix, "freedom": own.df, "bandwidth": own.bandwidth}
+            for kind, own in covariances.items()
+        },
         seconds=seconds,
         notes=estimate.notes,
-        doubts=problem.doubts,
-        subset=problem.request.subset,
-        keep_gaps=problem.request.keep_gaps,
-        also=problem.request.also,
-        background=problem.background and _used_part(problem.background, problem),
-        learned=problem.design.learned,
+        doubts=dataset.warnings,
+        subset=dataset.request.subset,
+        keep_gaps=dataset.request.keep_gaps,
+        also=dataset.request.also,
+        background=dataset.background and _used_part(dataset.background, dataset),
+        learned=dataset.model.learned,
         is_empty=coefficients.is_empty,
         references=coefficients.references,
         probes={name: item.probes for name, item in given.items() if isinstance(item, Opaque)},
     )
 
 
-def _used_part(background: Background, problem: Problem) -> tuple[np.ndarray, pd.DataFrame]:
-    names = [name for name in background.table if name in problem.domain.covariates.given]
+def _used_part(background: Background, dataset: Dataset) -> tuple[np.ndarray, pd.DataFrame]:
+    names = [name for name in background.table if name in dataset.domain.covariates.given]
     return background.coords, background.table[names]
 
 
@@ -101,7 +104,7 @@ def restored(
     is_empty: np.ndarray | None = None,
     references: dict[int, int] | None = None,
     probes: dict[str, Probes] | None = None,
-) -> FittedModel:
+) -> Fitted:
     """The estimator runs again only for figures that are not stored.
 
     Format 1 has the arguments up to `mean`, which is not needed.
@@ -113,27 +116,30 @@ def restored(
         if learned is None:
             data = {name: _with_infinity_missing(item) for name, item in data.items()}
         if learned is None and options.get("derivatives") == "stencil":
-            problem = methods.variational_problem(pattern, request, data, test, "stencil", "remove")
+            dataset = methods.variational_dataset(pattern, request, data, test, "stencil", "remove")
         else:
-            problem = Problem(
+            dataset = Dataset(
                 pattern,
                 request,
                 data,
                 learned=learned,
                 background=background and Background(*background),
             )
-    problem.doubts = list(doubts)
+    dataset.warnings = list(doubts)
     for name, then in (probes or {}).items():
-        if isinstance(item := problem.domain.covariates.given[name], Opaque):
+        if isinstance(item := dataset.domain.covariates.given[name], Opaque):
             item.probes = then
 
-    columns = problem.design.columns_with(references or {})
+    columns = dataset.model.columns_with(references or {})
     values = np.array([coefficients.get(name, np.nan) for name in columns.names])
     empty = np.zeros(columns.loadings.shape[:2], bool) if is_empty is None else is_empty
     found = Coefficients(columns, values, empty, references or {})
-    lazy = {kind: functools.partial(Covariance, **parts) for kind, parts in covariances.items()}
-    solve = functools.partial(methods.solution_again, problem, method, options)
-    return FittedModel(problem, Estimate(method, options, solve, None, list(notes)), found, lazy)
+    lazy = {
+        kind: functools.partial(Covariance, parts["matrix"], parts["freedom"], parts["bandwidth"])
+        for kind, parts in covariances.items()
+    }
+    solve = functools.partial(methods.solution_again, dataset, method, options)
+    return Fitted(dataset, Estimate(method, options, solve, None, list(notes)), found, lazy)
 
 
 def _with_infinity_missing(item: object) -> object:

@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from pyvare import estimators as methods
+from pyvare.datasets.dataset import Dataset
 from pyvare.errors import EstimationError, listing
-from pyvare.estimators import methods
-from pyvare.estimators.estimate import Estimate
-from pyvare.estimators.problem import Problem
-from pyvare.estimators.quasi.estimator import correction
 from pyvare.inference import difference
 from pyvare.inference.cluster import FEW_PATCHES
 from pyvare.inference.covariance import of_coefficients, quantile
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
+from pyvare.likelihood.estimate import Estimate
 from pyvare.model.types import is_categorical
+from pyvare.quasi.estimator import correction
 from pyvare.results.report import Report
 
 _CLUSTERED_FROM, _MUCH_NARROWER = 1.5, 0.75
@@ -41,49 +41,49 @@ def _test_text(estimate: Estimate) -> str:
     return f"{chosen['test']!r}{settings} ({origin})"
 
 
-def summarise(model: FittedModel, bandwidth: float | None) -> Report:
-    problem, estimate, coefficients = model.problem, model.estimate, model.coefficients
+def summarise(fitted: Fitted, bandwidth: float | None) -> Report:
+    dataset, estimate, coefficients = fitted.dataset, fitted.estimate, fitted.coefficients
     table = pd.DataFrame({"estimate": coefficients.values}, coefficients.columns.labels.view())
     facts = {
-        "Formula": problem.request.formula,
-        "Points": f"{problem.size:,} in {problem.pattern.window!r}",
+        "Formula": dataset.request.formula,
+        "Points": f"{dataset.size:,} in {dataset.pattern.window!r}",
     }
     if "test" in estimate.options:
         facts["Test"] = _test_text(estimate)
-    notes = [*estimate.notes, *problem.notes, *problem.design.notes, *_pooled_types(problem)]
+    notes = [*estimate.notes, *dataset.notes, *dataset.model.notes, *_pooled_types(dataset)]
     report = Report(_TITLES[estimate.method], facts, table, notes)
-    if not problem.request.penalised:
-        kind = _add_errors(report, model, bandwidth)
-        if "eps" in estimate.options and not problem.lacks_covariates:
-            _set_beside_likelihood(report, model, kind)
-    report.warnings[:0] = problem.doubts
+    if not dataset.request.penalised:
+        kind = _add_errors(report, fitted, bandwidth)
+        if "eps" in estimate.options and not dataset.lacks_covariates:
+            _set_beside_likelihood(report, fitted, kind)
+    report.warnings[:0] = dataset.warnings
     return report
 
 
-def _add_errors(report: Report, model: FittedModel, bandwidth: float | None) -> str:
+def _add_errors(report: Report, fitted: Fitted, bandwidth: float | None) -> str:
     """Give the kind of error that suits the data."""
-    table, kind, used = report.table, "poisson", model.covariance("poisson")
+    table, kind, used = report.table, "poisson", fitted.covariance("poisson")
     table["se (poisson)"] = np.sqrt(used.matrix.diagonal())
-    if not model.problem.lacks_covariates:
-        cluster = model.covariance("cluster", bandwidth)
+    if not fitted.dataset.lacks_covariates:
+        cluster = fitted.covariance("cluster", bandwidth)
         table["se (cluster)"] = np.sqrt(cluster.matrix.diagonal())
         if cluster.bandwidth is not None:
             report.notes.append(
                 f"The cluster errors use a kernel of bandwidth {cluster.bandwidth:.3g}."
             )
-        is_modelled = cluster.bandwidth is None and cluster.freedom is not None
+        is_modelled = cluster.bandwidth is None and cluster.df is not None
         fewest = _FEW_FREEDOM if is_modelled else FEW_PATCHES
-        if cluster.freedom is not None and (few := cluster.freedom < fewest).any():
+        if cluster.df is not None and (few := cluster.df < fewest).any():
             report.notes.append(
                 f"The cluster errors of {listing(table.index[few])} rest on fewer than "
                 f"{fewest} independent patches. Take them as lower limits."
             )
-        elif is_modelled and model.correlation.weights[-1]:
+        elif is_modelled and fitted.correlation.weights[-1]:
             report.notes.append(
                 "The clusters may be as wide as the window. Take the cluster errors as lower "
                 "limits."
             )
-        if model.estimate.method == "quasi":
+        if fitted.estimate.method == "quasi":
             kind, used = "cluster", cluster
         elif (ratio := (table["se (cluster)"] / table["se (poisson)"]).max()) > _CLUSTERED_FROM:
             kind, used = "cluster", cluster
@@ -91,21 +91,21 @@ def _add_errors(report: Report, model: FittedModel, bandwidth: float | None) -> 
                 "The points are clustered, or a covariate is missing: the cluster errors are up to "
                 f"{ratio:.1f} times the Poisson ones. Use kind='cluster'."
             )
-            report.notes += _gain_from_quasi(model) if is_modelled else []
-    reach = quantile(0.95, used.freedom) * table[f"se ({kind})"]
+            report.notes += _gain_from_quasi(fitted) if is_modelled else []
+    reach = quantile(0.95, used.df) * table[f"se ({kind})"]
     table["lower"], table["upper"] = table["estimate"] - reach, table["estimate"] + reach
     report.facts["Intervals"] = f"95%, of kind {kind!r}"
     return kind
 
 
-def _gain_from_quasi(model: FittedModel) -> list[str]:
-    solution, residuals = model.solution, model.residuals
-    if solution.basis.size > _MOST_TERMS_FOR_QUASI:
+def _gain_from_quasi(fitted: Fitted) -> list[str]:
+    solution, residuals = fitted.solution, fitted.residuals
+    if solution.terms.size > _MOST_TERMS_FOR_QUASI:
         return []
     mass, terms = residuals.mass.sum(axis=0), residuals.terms.sum(axis=0)
-    smooth = correction(residuals.smoother, model.correlation, mass, terms)
-    best = of_coefficients(solution.basis, np.linalg.pinv(solution.information - smooth @ terms.T))
-    ratios = np.sqrt(np.abs(best.diagonal() / model.covariance("cluster").matrix.diagonal()))
+    smooth = correction(residuals.smoother, fitted.correlation, mass, terms)
+    best = of_coefficients(solution.terms, np.linalg.pinv(solution.information - smooth @ terms.T))
+    ratios = np.sqrt(np.abs(best.diagonal() / fitted.covariance("cluster").matrix.diagonal()))
     if not np.nanmin(ratios) < _MUCH_NARROWER:
         return []
     name = solution.coefficients.columns.names[np.nanargmin(ratios)]
@@ -115,24 +115,24 @@ def _gain_from_quasi(model: FittedModel) -> list[str]:
     ]
 
 
-def _set_beside_likelihood(report: Report, model: FittedModel, kind: str) -> None:
+def _set_beside_likelihood(report: Report, fitted: Fitted, kind: str) -> None:
     """A derivative test is less precise, and estimates something else if the model is wrong."""
-    problem = model.ready().quiet()
+    dataset = fitted.ready().quiet()
     try:
-        likelihood = FittedModel(problem, methods.repeat(problem, "vare", {"cells": methods.LIMIT}))
+        likelihood = Fitted(dataset, methods.repeat(dataset, "vare", {"cells": methods.LIMIT}))
     except EstimationError:
         report.warnings.append(
             "The likelihood has no maximum for this model, so doubt these slopes."
         )
         return
-    is_slope = ~model.coefficients.columns.is_level
+    is_slope = ~fitted.coefficients.columns.is_level
     errors = np.sqrt(likelihood.covariance("poisson").matrix.diagonal())
     ratios = (report.table["se (poisson)"] / errors)[is_slope]
     report.notes.append(
         f"The slopes' Poisson errors are {ratios.min():.2f} to {ratios.max():.2f} times the "
         "likelihood's."
     )
-    scores = np.nan_to_num(np.abs(difference.scores(model, likelihood, kind))) * is_slope
+    scores = np.nan_to_num(np.abs(difference.scores(fitted, likelihood, kind))) * is_slope
     # The largest of several scores is larger by chance.
     if scores.max() > max(difference.DISAGREE_FROM, quantile(1 - 0.005 / is_slope.sum(), None)):
         worst = int(scores.argmax())
@@ -143,9 +143,9 @@ def _set_beside_likelihood(report: Report, model: FittedModel, kind: str) -> Non
         )
 
 
-def _pooled_types(problem: Problem) -> list[str]:
-    marks = problem.pattern.marks
-    if marks is None or problem.design.types:
+def _pooled_types(dataset: Dataset) -> list[str]:
+    marks = dataset.pattern.marks
+    if marks is None or dataset.model.types:
         return []
     marks = marks.iloc[:: len(marks) // 5000 + 1]
     names = [

@@ -15,7 +15,7 @@ from pyvare.data.locations import as_coordinates
 from pyvare.data.raster import Raster
 from pyvare.data.reference import needs_projecting
 from pyvare.errors import InputError, MissingDataWarning, warn
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
 from pyvare.integration import maps
 from pyvare.integration.domain import Domain
 
@@ -28,18 +28,18 @@ class Surface(NamedTuple):
     types: tuple[str, ...] | None = None
 
     @classmethod
-    def fitted(cls, model: FittedModel) -> Surface:
-        problem, intensity = model.ready("The intensity"), model.coefficients.intensity
-        if problem.background is not None:
+    def fitted(cls, fitted: Fitted) -> Surface:
+        dataset, intensity = fitted.ready("The intensity"), fitted.coefficients.intensity
+        if dataset.background is not None:
             raise InputError(
                 "A fit on a background has no map of its own. Use predict(data=rasters)."
             )
-        reader = problem.design.reader(None, engine.use_compiled(0), lenient=True)
+        reader = dataset.reader(None, engine.use_compiled(0), lenient=True)
 
         def values(places: Places) -> np.ndarray:
             return intensity.values(reader(places))
 
-        return cls(problem.domain, values, problem.design.types and problem.design.types.levels)
+        return cls(dataset.domain, values, dataset.model.types and dataset.model.types.levels)
 
     @property
     def rows(self) -> int:

@@ -5,23 +5,17 @@ import pandas as pd
 from scipy import special
 
 from pyvare.inference.covariance import quantile
-from pyvare.inference.fitted import FittedModel
+from pyvare.inference.fitted import Fitted
 
 
-def tidy(
-    model: FittedModel, kind: str | None, level: float, bandwidth: float | None
-) -> pd.DataFrame:
-    (columns, values, *_), (matrix, freedom, *_) = (
-        model.coefficients,
-        model.covariance(kind, bandwidth),
+def tidy(fitted: Fitted, kind: str | None, level: float, bandwidth: float | None) -> pd.DataFrame:
+    (columns, values, *_), (matrix, df, *_) = (
+        fitted.coefficients,
+        fitted.covariance(kind, bandwidth),
     )
     errors = np.sqrt(matrix.diagonal())
-    statistic, reach = values / errors, quantile(level, freedom) * errors
-    tail = (
-        special.ndtr(-abs(statistic))
-        if freedom is None
-        else special.stdtr(freedom, -abs(statistic))
-    )
+    statistic, reach = values / errors, quantile(level, df) * errors
+    tail = special.ndtr(-abs(statistic)) if df is None else special.stdtr(df, -abs(statistic))
     table: dict[str, np.ndarray | float] = {
         "estimate": values,
         "se": errors,
@@ -31,6 +25,6 @@ def tidy(
     table |= {
         "lower": values - reach,
         "upper": values + reach,
-        "df": np.inf if freedom is None else freedom,
+        "df": np.inf if df is None else df,
     }
     return pd.DataFrame(table, columns.labels.view())

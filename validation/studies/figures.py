@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import pyvare
-from pyvare.estimators.derivative.tapers import mollifier
+from pyvare.variational.derivative.tapers import mollifier
 from validation import models, theory
 from validation.plan import Plan
 from validation.report import Section

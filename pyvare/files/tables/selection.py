@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from pyvare import limits
-from pyvare.compute.graph import coordinate
+from pyvare.compute.graph import coordinate, field
 from pyvare.compute.places import Label, Places
 from pyvare.compute.program import Program
 from pyvare.errors import AccuracyWarning, InputError, MissingDataWarning, listing, warn
 from pyvare.files.tables.frames import Points
 from pyvare.formula.algebra import names_in
 from pyvare.formula.syntax import parse_expression
-from pyvare.model.covariates import coordinate_names
+from pyvare.model.scope import coordinate_names
 from pyvare.model.tables import column_like
 from pyvare.model.translation import CONSTANTS, Translator
 from pyvare.model.values import Value
@@ -53,7 +53,8 @@ def where_true(points: Points, where: str) -> Points:
         if name not in (*axes, *CONSTANTS):
             given = _column(points, name, "where")
             column = column_like(given)
-            scope[name], columns[name] = column.value(name), column.numbers(name, given)
+            scope[name] = Value(field(name), column.kind, column.levels)
+            columns[name] = column.numbers(name, given)
     value = Translator(scope).value(parse_expression(where))
     if value.kind != "logical":
         raise InputError(f"where={where!r:.60} must be true or false, as 'year > 2000' is.")

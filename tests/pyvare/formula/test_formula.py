@@ -20,11 +20,11 @@ DATA = {
 
 
 def _values(formula, points, data=DATA, orders=()):
-    design = support.design(formula, data, support.SQUARE)
-    nodes = design.column_nodes(design.columns)[1:]
+    domain, model, _ = support.binding(formula, data, support.SQUARE)
+    nodes = model.column_nodes(model.columns)[1:]
     for axis in orders:
         nodes = derivatives(nodes, (axis,))
-    return Program(nodes).evaluate(np.array(points, float), design.covariates.sources("spline"))
+    return Program(nodes).evaluate(np.array(points, float), domain.covariates.sources("spline"))
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def _values(formula, points, data=DATA, orders=()):
     ],
 )
 def test_terms_are_named_as_in_r(formula, names):
-    assert support.design(formula, DATA, support.SQUARE).columns.names[1:] == names
+    assert support.binding(formula, DATA, support.SQUARE).model.columns.names[1:] == names
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_derivatives_match_differences(term):
 )
 def test_a_bad_formula_is_explained(formula, message):
     with pytest.raises(pyvare.InputError, match=message):
-        support.design(formula, DATA, support.SQUARE)
+        support.binding(formula, DATA, support.SQUARE)
 
 
 def test_a_formula_cannot_run_code(tmp_path):
@@ -144,4 +144,4 @@ def test_any_text_gives_a_fit_or_a_clear_error(text, test):
     options = {"cells": 16} if test == "reweighted" else {}
     with contextlib.suppress(pyvare.PyvareError):
         fit = pyvare.vare(support.uniform(100), text, DATA, test=test, **options)
-        assert np.isfinite(fit.theta).all() or fit.model.problem.doubts
+        assert np.isfinite(fit.theta).all() or fit.fitted.dataset.warnings

@@ -5,10 +5,10 @@ import pytest
 from scipy import spatial
 
 import pyvare
-from pyvare.estimators.quasi.correlation import Correlation
-from pyvare.estimators.quasi.estimator import correction
 from pyvare.integration.bins import bins_over
 from pyvare.integration.smoothing import Smoother
+from pyvare.quasi.correlation import Correlation
+from pyvare.quasi.estimator import correction
 from tests import support
 
 
@@ -61,7 +61,7 @@ def test_quasi_s_errors_are_of_the_cluster_kind_and_survive_a_pickle():
 
 
 def test_the_quasi_likelihood_s_correction_solves_its_integral_equation():
-    domain = pyvare.vare(support.thomas(1), "x", subset=support.HOLED).model.problem.domain
+    domain = pyvare.vare(support.thomas(1), "x", subset=support.HOLED).fitted.dataset.domain
     smoother = Smoother(domain, bins_over(domain, 500))
     x = smoother.positions[:, 0]
     mass, terms = np.exp(2 * x), np.array([1 + 0 * x, x])

@@ -87,7 +87,7 @@ def test_a_level_in_one_small_patch_keeps_its_poisson_error(name):
 
 @pytest.mark.parametrize("upper", [[1], [2, 1], [500, 1], [1, 2, 3]])
 def test_smoothing_is_a_gaussian_sum_over_pairs_of_bins(upper):
-    domain = support.problem("1", None, pyvare.Box(np.zeros(len(upper)), upper)).domain
+    domain = support.dataset("1", None, pyvare.Box(np.zeros(len(upper)), upper)).domain
     bins = bins_over(domain, 900)
     grids = np.meshgrid(*[axis.centres for axis in bins.axes[::-1]], indexing="ij")
     squares = sum(np.subtract.outer(grid.ravel(), grid.ravel()) ** 2 for grid in grids)

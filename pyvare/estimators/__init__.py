@@ -1,1 +1,0 @@
-"""From a pattern and its terms to slopes."""

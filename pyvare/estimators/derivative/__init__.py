@@ -1,1 +1,0 @@
-"""The tests that differentiate the terms: those of the paper, and "gradient"."""

@@ -1,0 +1,1 @@
+"""The composite likelihood: its parts, its penalties and the solver."""

@@ -1,0 +1,70 @@
+"""What an estimator hands on to inference."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyvare.compute import linear
+from pyvare.compute.places import Places
+from pyvare.datasets.standard import StandardTerms
+from pyvare.model.model import Coefficients
+from pyvare.model.rows import Reader
+
+
+class Influence(NamedTuple):
+    """To first order, the standard coefficients err by Σψ − ∫ψρ.
+
+    ψ is `of_terms` times the standard terms, plus `of_extra` times the rows that `extra` gives at
+    places. `extra` can be sent to another process, and `reading` is how it reads rasters. It
+    `is_binned` if it is constant within the bins of the residuals.
+    """
+
+    of_terms: np.ndarray
+    extra: Callable[[Places], np.ndarray] | None = None
+    of_extra: np.ndarray | None = None
+    reading: str = "nearest"
+    is_binned: bool = False
+
+
+def influence_at(
+    influence: Influence, reader: Reader, basis: StandardTerms, places: Places
+) -> np.ndarray:
+    """ψ at points. `reader` gives the standardised base."""
+    found = linear.mix(influence.of_terms, basis.at(reader(places)))
+    if influence.extra is not None and influence.of_extra is not None:
+        found += linear.mix(influence.of_extra, influence.extra(places))
+    return found
+
+
+@dataclass(eq=False)
+class Solution:
+    """The `standard` coefficients, and the `information` ∫ z zᵀ ρ of the standard terms.
+
+    `poisson` gives their covariance for a Poisson process. `count` is ∫ρ.
+    """
+
+    terms: StandardTerms
+    standard: np.ndarray
+    information: np.ndarray
+    count: float
+    coefficients: Coefficients
+    influence: Callable[[], Influence]
+    poisson: Callable[[], np.ndarray]
+
+
+@dataclass(eq=False)
+class Estimate:
+    """`options` repeats the fit, with nothing left to choose.
+
+    A variational test finds its `slopes` without an integral, and leaves the rest to `solve`.
+    """
+
+    method: str
+    options: dict[str, Any]
+    solve: Callable[[], Solution]
+    slopes: np.ndarray | None = None
+    notes: list[str] = field(default_factory=list)

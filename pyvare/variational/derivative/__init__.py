@@ -1,0 +1,1 @@
+"""The tests that are made of derivatives: the paper's, and "gradient"."""
