@@ -159,8 +159,10 @@ def silenced(category: type[Warning] = PyvareWarning) -> contextlib.AbstractCont
 
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
-    """Warn, pointing at the first caller outside this distribution."""
+    """Warn once in each job, pointing at the first caller outside this distribution."""
     for heard, silencing in _LISTENERS.get():
+        if message in heard:
+            return
         heard[message] = category
         if silencing is not None and issubclass(category, silencing):
             return

@@ -1,161 +1,74 @@
-"""From checked options to the estimator that they ask for."""
+"""The table of estimators. Fits, refits, pickles, summaries and the commands all go by it."""
 
 from __future__ import annotations
 
 import contextlib
-import functools
-from collections.abc import Mapping, Sequence
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from pyvare import options
-from pyvare.compute.grids import StencilField
-from pyvare.data.pattern import PointPattern
-from pyvare.data.projection import advice_for
-from pyvare.datasets.binding import Request
 from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.standard import standard_terms
-from pyvare.errors import EstimationError, InputError, listing, silenced
-from pyvare.integration import survey
+from pyvare.errors import EstimationError, InputError, silenced, warn
+from pyvare.integration import dummies, survey
 from pyvare.likelihood import estimator as likelihood
-from pyvare.likelihood import penalties as penalised
+from pyvare.likelihood import penalties
 from pyvare.likelihood.estimate import Estimate, Solution
 from pyvare.options import Seed
 from pyvare.quasi import estimator as quasi
 from pyvare.variational.derivative import estimator as derivative
-from pyvare.variational.derivative.terms import slope_names
 from pyvare.variational.reweighted import estimator as reweighted
 
-TESTS = ("auto", "div", "z", "gradient", "reweighted")
-LIMIT = "limit"
-"""The `cells` of a reweighted test that is taken to its limit, the likelihood."""
-
-_DEFAULT_EPS = 0.05
 _DUMMIES_PER_POINT, _LEAST_DUMMIES = 4, 1024
 # In standard errors. Past this error of the integral, "gradient" is the better choice.
 _LARGEST_SAMPLING_ERROR = 0.5
+# Options that are chosen to suit the model, unless they are given.
+_CHOSEN = ("cells",)
 
 
-def variational_dataset(
-    pattern: PointPattern,
-    request: Request,
-    data: object,
-    test: object,
-    derivatives: object,
-    missing: str,
-) -> Dataset:
-    if not isinstance(test, list | tuple):
-        options.choice("test", test, TESTS)
-    elif all(isinstance(item, str) for item in test):
-        request = request._replace(extras=tuple(test))
-    else:
-        raise InputError(
-            f"test={test!r:.80} must list expressions as text, such as ['sin(x)', 'h']. "
-            "Put a Python function in data, and name it."
-        )
-    if derivatives is not None:
-        options.choice("derivatives", derivatives, ("spline", "stencil"))
-    if derivatives != "stencil":
-        return Dataset(pattern, request, data, missing)
+class Estimator(NamedTuple):
+    """`run(dataset, **options)` gives the estimate, and accepts the options in `takes`.
 
-    with silenced():
-        whole = Dataset(pattern, request._replace(keep_gaps=True), data, missing)
-    fields = [layer.stencil(filled=False) for layer in whole.domain.covariates.layers.values()]
-    broken = pattern.blocks.reduce(functools.partial(_count_incomplete, fields))
-    if not broken:
-        return Dataset(pattern, whole.request, data, missing)
-    with silenced():
-        domain = Dataset(pattern, request, data).domain
-    if survey.area_of(domain) < domain.window_area / 2:
-        raise InputError(
-            f"derivatives='stencil' needs the nine pixels about each point, but {broken} points "
-            f"lack some in {listing(domain.incomplete)}. Fill those pixels."
-        )
-    return Dataset(pattern, request, data, missing)
+    `errors` is the kind that it assumes. It `is_likelihood` if it estimates the likelihood's
+    maximum, so that deviances and AIC have a meaning.
+    """
+
+    method: str
+    title: str
+    citation: str
+    run: Callable[..., Estimate]
+    takes: tuple[str, ...] = ()
+    is_likelihood: bool = False
+    errors: str = "poisson"
 
 
-def _count_incomplete(fields: list[StencilField], points: np.ndarray) -> int:
-    complete = np.ones(len(points), bool)
-    for field in fields:
-        with np.errstate(all="ignore"):
-            complete &= np.isfinite(sum(field.sample(points, [(0, 0), (0, 1), (1, 1)], False)))
-        for position, axis in zip(points.T, (field.x, field.y), strict=True):
-            complete &= (position >= axis.lower - axis.step) & (position <= axis.upper + axis.step)
-    return int(np.count_nonzero(~complete))
-
-
-def run_vare(
-    dataset: Dataset,
-    test: str | Sequence[str],
-    eps: float | None = None,
-    derivatives: str | None = None,
-    cells: int | Sequence[int] | None = None,
-) -> Estimate:
-    if test in ("auto", "reweighted"):
-        where = "with test='reweighted'" + ", which 'auto' chose" * (test == "auto")
-        options.refuse_unused(where, eps=eps, derivatives=derivatives)
-        if cells is not None:
-            counts = options.counts_per_axis("cells", cells, dataset.domain.dimension)
-            return reweighted.estimate(dataset, counts)
-        return _default(dataset) if test == "auto" else reweighted.estimate(dataset, None)
-
-    options.refuse_unused(
-        f"with test={test!r}", cells=cells, eps=eps if test == "gradient" else None
-    )
-    if not dataset.domain.covariates.layers:
-        options.refuse_unused("without rasters", derivatives=derivatives)
-    if dataset.domain.on_globe:
-        raise InputError(
-            f"test={test!r} needs planar coordinates, and these are degrees. Use the default test, "
-            f"or project the layers: to_crs={advice_for(dataset.domain.window)!r}, or --to-crs."
-        )
-    if eps is not None:
-        eps = options.length("eps", eps, zero=True)
-    elif test != "gradient":
-        outline = dataset.domain.outline
-        eps = _DEFAULT_EPS * float((outline.upper - outline.lower).min())
-    if not isinstance(test, str):
-        test, names = list(test), slope_names(dataset)
-        if len(test) != len(names):
-            raise InputError(
-                f"test has {len(test)} expressions, but needs one for each of the "
-                f"{len(names)} terms: {listing(names)}."
-            )
-    if len(dataset.model.base) == 1 and dataset.model.strata == 1:
-        settled = likelihood.settle(dataset, standard_terms(dataset), True)
-        return likelihood.as_estimate(dataset, settled, "vare", {"test": test})
-    return derivative.estimate(dataset, test, eps, derivatives or "spline")
-
-
-def _default(dataset: Dataset) -> Estimate:
-    settled = likelihood.settle(dataset, standard_terms(dataset), True)
+def _automatic(dataset: Dataset) -> Estimate:
+    """The likelihood, unless its integral does not settle in many dimensions."""
+    terms = standard_terms(dataset)
+    with silenced() as heard:
+        settled = likelihood.settle(likelihood.first_nodes(dataset, terms), terms)
     is_hard = dataset.domain.dimension > survey.LATTICE_DIMENSIONS
-    if is_hard and settled.nodes.error > _LARGEST_SAMPLING_ERROR:
+    if is_hard and settled.error > _LARGEST_SAMPLING_ERROR:
         with contextlib.suppress(InputError, EstimationError):
-            estimate = derivative.estimate(dataset, "gradient", None, "spline")
+            estimate = derivative.estimate(dataset, "gradient")
             estimate.notes.append(
                 "test='auto' chose 'gradient', as the likelihood's integral does not settle in so "
                 "many dimensions. It estimates local contrasts, which are the likelihood's slopes "
                 "only if the model is right."
             )
             return estimate
-    return _at_the_limit(dataset, settled)
-
-
-def _at_the_limit(dataset: Dataset, settled: likelihood.Settled) -> Estimate:
-    estimate = likelihood.as_estimate(
-        dataset, settled, "vare", {"test": "reweighted", "cells": LIMIT}
-    )
-    estimate.notes.insert(
-        0,
-        "test='auto' chose 'reweighted' in the limit of fine cells, which is the likelihood, and "
-        "estimates what mcle and ppm() estimate.",
-    )
+    for text, category in heard.items():
+        warn(text, category)
+    estimate = likelihood.as_estimate(terms, settled, "vare", {"test": "likelihood"})
+    estimate.notes.insert(0, "test='auto' chose the likelihood, which mcle and ppm() maximise too.")
     return estimate
 
 
-def run_mcle(
+def _likelihood(dataset: Dataset) -> Estimate:
+    return likelihood.estimate_as(dataset, "vare", {"test": "likelihood"})
+
+
+def _mcle(
     dataset: Dataset,
     dummy: object = None,
     n_dummy: int | None = None,
@@ -163,43 +76,108 @@ def run_mcle(
     penalty: str | None = None,
     strength: float | None = None,
 ) -> Estimate:
+    """The likelihood: with a penalty, on dummy points, or with its integral in full."""
     if dataset.background is not None:
         options.refuse_unused("with a background", dummy=dummy)
     if penalty is not None:
-        options.choice("penalty", penalty, penalised.PENALTIES)
+        options.choice("penalty", penalty, penalties.PENALTIES)
         options.refuse_unused("with a penalty", dummy=dummy, n_dummy=n_dummy, seed=seed)
         if strength is None:
-            strength = penalised.default_strength(penalty, dataset.size)
-        return penalised.estimate(dataset, penalty, options.length("strength", strength))
+            strength = penalties.default_strength(penalty, dataset.size)
+        return penalties.estimate(dataset, penalty, options.length("strength", strength))
     options.refuse_unused("without a penalty", strength=strength)
-    count, whole_seed = 0, None
     if not isinstance(dummy, str):
         options.refuse_unused("unless dummy is 'grid' or 'random'", n_dummy=n_dummy)
     elif n_dummy is None:
-        count = max(_DUMMIES_PER_POINT * dataset.size, _LEAST_DUMMIES)
+        n_dummy = max(_DUMMIES_PER_POINT * dataset.size, _LEAST_DUMMIES)
     else:
-        count = options.count("n_dummy", n_dummy)
+        n_dummy = options.count("n_dummy", n_dummy)
     if not isinstance(dummy, str) or dummy != "random":
         options.refuse_unused("unless dummy='random'", seed=seed)
-    elif isinstance(seed, int) and seed >= 0:
-        whole_seed = seed
-    else:
+    elif not isinstance(seed, int) or seed < 0:
         # A whole number, so that a stored fit can draw the same nodes again.
-        whole_seed = int(options.generator(seed).integers(2**63))
-    return likelihood.estimate(dataset, dummy, count, whole_seed)
+        seed = int(options.generator(seed).integers(2**63))
+    if dummy is None:
+        return likelihood.estimate_as(dataset, "mcle", {}, may_sample=False)
+
+    terms = standard_terms(dataset)
+    rule = dummies.dummy_rule(dataset.domain, dummy, n_dummy or 0, seed)
+    note = f"The integral is a sum over {rule.size:,} dummy points, whose error is not counted."
+    settled = likelihood.settle(likelihood.integral_of(dataset, terms).on(rule, note), terms)
+    chosen = {"dummy": dummy, "n_dummy": n_dummy, "seed": seed}
+    return likelihood.as_estimate(terms, settled, "mcle", chosen)
 
 
-def repeat(dataset: Dataset, method: str, chosen: Mapping[str, Any]) -> Estimate:
-    """Run again with an estimate's options. A fit by other software becomes our likelihood."""
-    if method == "quasi":
-        return quasi.estimate(dataset)
+_LIKELIHOOD = "Maximum composite likelihood"
+_VARIATIONAL = "Variational estimator (VARE)"
+_ON_LIKELIHOOD = "Schoenberg (2005), J. Statist. Plann. Inference 128, 79–93"
+_PAPER = "Coeurjolly and Møller (2014), Bernoulli 20, 1097–1125"
+_EXTENSION = f"an extension of {_PAPER}"
+_SPATSTAT = "Baddeley, Rubak and Turner (2015), Spatial Point Patterns"
+_ON_QUASI = "Guan, Jalilian and Waagepetersen (2015), J. R. Statist. Soc. B 77, 677–697"
+_OF_PAPER = ("test", "eps", "derivatives")
+_OF_MCLE = ("dummy", "n_dummy", "seed", "penalty", "strength")
+
+ESTIMATORS = {
+    "auto": Estimator("vare", _LIKELIHOOD, _ON_LIKELIHOOD, _automatic, (), True),
+    "likelihood": Estimator("vare", _LIKELIHOOD, _ON_LIKELIHOOD, _likelihood, (), True),
+    "div": Estimator("vare", _VARIATIONAL, _PAPER, derivative.estimate, _OF_PAPER),
+    "z": Estimator("vare", _VARIATIONAL, _PAPER, derivative.estimate, _OF_PAPER),
+    "gradient": Estimator(
+        "vare", _VARIATIONAL, _EXTENSION, derivative.estimate, ("test", "derivatives")
+    ),
+    "reweighted": Estimator(
+        "vare", _VARIATIONAL, _EXTENSION, reweighted.estimate, ("cells",), True
+    ),
+    "mcle": Estimator("mcle", f"{_LIKELIHOOD} (MCLE)", _ON_LIKELIHOOD, _mcle, _OF_MCLE, True),
+    "quasi": Estimator(
+        "quasi",
+        "Quasi-likelihood, for clustered points",
+        _ON_QUASI,
+        quasi.estimate,
+        errors="cluster",
+    ),
+    # Whatever spatstat did not give is worked out from our own likelihood.
+    "ppm": Estimator("ppm", f"{_LIKELIHOOD}, by spatstat's ppm()", _SPATSTAT, _mcle, (), True),
+    "kppm": Estimator("kppm", "Cluster process, by spatstat's kppm()", _SPATSTAT, _mcle, (), True),
+}
+TESTS = tuple(name for name, estimator in ESTIMATORS.items() if estimator.method == "vare")
+
+
+def estimator_of(method: str, chosen: Mapping[str, Any]) -> Estimator:
+    """The one that a function's name and its options ask for."""
+    test: str | Sequence[str] = chosen.get("test", "auto")
     if method != "vare":
-        return run_mcle(dataset, **chosen)
-    if chosen.get("cells") == LIMIT:
-        return _at_the_limit(dataset, likelihood.settle(dataset, standard_terms(dataset), True))
-    return run_vare(dataset, **chosen)
+        return ESTIMATORS[method]
+    if _is_stored_likelihood(chosen):
+        return ESTIMATORS["likelihood"]
+    # A user's own test functions take the place of z.
+    return ESTIMATORS[
+        "z" if isinstance(test, list | tuple) else options.choice("test", test, TESTS)
+    ]
+
+
+def _is_stored_likelihood(chosen: Mapping[str, Any]) -> bool:
+    """Format 2 of the pickles has the likelihood as the limit of the reweighted test."""
+    return chosen.get("test") == "reweighted" and str(chosen.get("cells")) == "limit"
+
+
+def run(dataset: Dataset, method: str, given: Mapping[str, Any]) -> Estimate:
+    """Estimate by a user's options, or again by those of an earlier estimate."""
+    estimator, test = estimator_of(method, given), given.get("test", "auto")
+    given = {} if _is_stored_likelihood(given) else given
+    given = {name: value for name, value in given.items() if value is not None}
+    if test == "auto" and "cells" in given:
+        estimator, test = ESTIMATORS["reweighted"], "reweighted"
+    unused = {k: value for k, value in given.items() if k not in (*estimator.takes, "test")}
+    options.refuse_unused(f"with test={test!r}", **unused)
+    estimate = estimator.run(dataset, **{k: given[k] for k in estimator.takes if k in given})
+    kept = {k: v for k, v in estimate.options.items() if k in given or k not in _CHOSEN}
+    estimate.asked = {} if estimator is ESTIMATORS["auto"] else kept
+    return estimate
 
 
 def solution_again(dataset: Dataset, method: str, chosen: Mapping[str, Any]) -> Solution:
-    """The solution of `repeat`, without any warnings."""
-    return repeat(dataset.quiet(), method, chosen).solve()
+    """For the figures that a stored fit, or other software, did not give."""
+    with silenced():
+        return run(dataset, method, chosen).solve()

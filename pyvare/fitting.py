@@ -6,17 +6,18 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pyvare import estimators as methods
 from pyvare import options
 from pyvare.compute import engine
 from pyvare.compute.progress import Job
 from pyvare.data.pattern import PointPattern, as_pattern
 from pyvare.datasets.binding import Request, as_subset
 from pyvare.datasets.dataset import Dataset
-from pyvare.inference.fitted import Fitted
-from pyvare.likelihood.estimate import Estimate
+from pyvare.errors import InputError
+from pyvare.estimators import TESTS
+from pyvare.inference.fitted import fit_to
 from pyvare.options import Seed
 from pyvare.results.fit import Fit
+from pyvare.variational.derivative.stencil import stencil_dataset
 
 
 def vare(
@@ -43,7 +44,8 @@ def vare(
         Maps the formula's names to rasters, zones, windows, numbers or functions of x and y.
     test : str or list of str
         "div" or "z" (the paper's), a list of expressions (your own h), "gradient", "reweighted",
-        or "auto", which estimates what the likelihood estimates and may improve between releases.
+        "likelihood", or "auto". That is the likelihood wherever its integral settles, and may
+        improve between releases.
     eps : float, optional
         For the paper's tests and your own, the radius of the mollifier. 0 applies none; the
         default is 5% of the shortest side of the window's bounding box.
@@ -68,13 +70,26 @@ def vare(
     'div'
     """
     start = time.perf_counter()
-    options.refuse_unknown(
-        "vare", unknown, ("test", "eps", "derivatives", "cells", "missing", "subset")
-    )
+    chosen = {"test": test, "eps": eps, "derivatives": derivatives, "cells": cells}
+    options.refuse_unknown("vare", unknown, (*chosen, "missing", "subset"))
+    request = Request(formula, as_subset(subset), _own_tests(test))
+    if derivatives is not None:
+        options.choice("derivatives", derivatives, ("spline", "stencil"))
     with Job("fitting"):
-        pattern, request = as_pattern(pattern), Request(formula, as_subset(subset))
-        dataset = methods.variational_dataset(pattern, request, data, test, derivatives, missing)
-        return _fit(dataset, methods.run_vare(dataset, test, eps, derivatives, cells), start)
+        bound = stencil_dataset if derivatives == "stencil" else Dataset
+        return _fit(bound(as_pattern(pattern), request, data, missing), "vare", chosen, start)
+
+
+def _own_tests(test: object) -> tuple[str, ...]:
+    if not isinstance(test, list | tuple):
+        options.choice("test", test, TESTS)
+        return ()
+    if not all(isinstance(item, str) for item in test):
+        raise InputError(
+            f"test={test!r:.80} must list expressions as text, such as ['sin(x)', 'h']. "
+            "Put a Python function in data, and name it."
+        )
+    return tuple(test)
 
 
 def mcle(
@@ -124,14 +139,13 @@ def mcle(
     {'elev': 0.8, 'x': 0.0}
     """
     start = time.perf_counter()
-    known = "dummy n_dummy seed missing subset background penalty strength"
-    options.refuse_unknown("mcle", unknown, known.split())
+    chosen = {"dummy": dummy, "n_dummy": n_dummy, "seed": seed}
+    chosen |= {"penalty": penalty, "strength": strength}
+    options.refuse_unknown("mcle", unknown, (*chosen, "missing", "subset", "background"))
     with Job("fitting"):
         request = Request(formula, as_subset(subset), penalised=penalty is not None)
         dataset = Dataset(as_pattern(pattern), request, data, missing, background=background)
-        return _fit(
-            dataset, methods.run_mcle(dataset, dummy, n_dummy, seed, penalty, strength), start
-        )
+        return _fit(dataset, "mcle", chosen, start)
 
 
 def quasi(
@@ -166,10 +180,10 @@ def quasi(
     options.refuse_unknown("quasi", unknown, ("missing", "subset"))
     with Job("fitting"):
         dataset = Dataset(as_pattern(pattern), Request(formula, as_subset(subset)), data, missing)
-        return _fit(dataset, methods.repeat(dataset, "quasi", {}), start)
+        return _fit(dataset, "quasi", {}, start)
 
 
-def _fit(dataset: Dataset, estimate: Estimate, start: float) -> Fit:
-    seconds = time.perf_counter() - start
+def _fit(dataset: Dataset, method: str, chosen: Mapping[str, Any], start: float) -> Fit:
+    fitted, seconds = fit_to(dataset, method, chosen), time.perf_counter() - start
     engine.count_time(seconds)
-    return Fit(Fitted(dataset, estimate), seconds)
+    return Fit(fitted, seconds)

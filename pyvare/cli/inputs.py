@@ -6,7 +6,6 @@ import argparse
 import glob
 import os
 import re
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -15,7 +14,8 @@ from pyvare.data.hooks import features_of
 from pyvare.data.pattern import PointPattern
 from pyvare.data.window import Box, Window
 from pyvare.data.zones import Zones
-from pyvare.errors import AccuracyWarning, InputError, OptionError, collected, warn
+from pyvare.errors import AccuracyWarning, InputError, OptionError, collected, silenced, warn
+from pyvare.estimators import ESTIMATORS
 from pyvare.files import paths
 from pyvare.files.gis import projection, vectors, windows
 from pyvare.files.gis.rasters import read_raster, read_rasters
@@ -25,9 +25,10 @@ from pyvare.files.r import r_files
 from pyvare.fitting import mcle, quasi, vare
 from pyvare.results.fit import Fit
 
-_ESTIMATORS: dict[str, Callable[..., Fit]] = {"vare": vare, "mcle": mcle, "quasi": quasi}
-_OWNERS = dict.fromkeys(["test", "eps", "derivatives", "cells"], "vare")
-_OWNERS |= dict.fromkeys(["penalty", "strength", "background"], "mcle")
+_FUNCTIONS: dict[str, Callable[..., Fit]] = {"vare": vare, "mcle": mcle, "quasi": quasi}
+# The function that takes each flag.
+_OWNERS = {name: own.method for own in ESTIMATORS.values() for name in own.takes}
+_OWNERS["background"] = "mcle"
 
 
 def _numbers(text: str) -> list[float] | None:
@@ -197,13 +198,15 @@ def fit_inputs(arguments: argparse.Namespace, pattern: PointPattern, data: dict[
     >>> fit_inputs(parser.parse_args(["trees.csv", "x", "--method", "mcle"]), trees, {}).method
     'mcle'
     """
-    given = {name: value for name in _OWNERS if (value := getattr(arguments, name)) is not None}
+    given = {
+        name: value for name in _OWNERS if (value := getattr(arguments, name, None)) is not None
+    }
     method = arguments.method or ("mcle" if "mcle" in map(_OWNERS.get, given) else "vare")
     if unused := [name for name in given if _OWNERS[name] != method]:
         raise OptionError(f"--{unused[0]} has no effect with --method {method}. Leave it out.")
     if "background" in given:
         given["background"] = _background(given["background"], pattern, arguments)
-    return _ESTIMATORS[method](
+    return _FUNCTIONS[method](
         pattern,
         arguments.formula,
         data,
@@ -214,10 +217,13 @@ def fit_inputs(arguments: argparse.Namespace, pattern: PointPattern, data: dict[
 
 
 def _background(source: str, pattern: PointPattern, arguments: argparse.Namespace) -> PointPattern:
-    with warnings.catch_warnings():
+    with silenced() as heard:
+        background = _points(source, pattern.window, arguments)
+    for text, category in heard.items():
         # In a background, a column of presences is 0 by right.
-        warnings.filterwarnings("ignore", "The column .* every row")
-        return _points(source, pattern.window, arguments)
+        if not re.match("The column .* every row", text):
+            warn(text, category)
+    return background
 
 
 def refuse_overwriting(arguments: argparse.Namespace, outputs: Iterable[str]) -> None:

@@ -91,13 +91,12 @@ def _write_maps(arguments: argparse.Namespace, fit: Fit) -> None:
 def _fit(arguments: argparse.Namespace) -> None:
     _check_outputs(arguments)
     fit = inputs.fit_inputs(arguments, *inputs.read_inputs(arguments))
-    warnings = fit.fitted.dataset.warnings
     try:
         with collected() as said:
             _write_maps(arguments, fit)
     finally:
         # The figures are shown even if a map cannot be made.
-        warnings += [text for text in dict.fromkeys(said) if text not in warnings]
+        fit.fitted.estimate.warnings += said
         print(json.dumps(writers.as_record(fit), indent=2) if arguments.json else fit.summary())
     if arguments.coefficients:
         writers.write_coefficients(fit, arguments.coefficients)

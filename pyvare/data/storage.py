@@ -5,7 +5,7 @@ from typing import Any
 
 from pyvare.errors import InputError
 
-FORMAT = 2
+FORMAT = 3
 
 # What rebuilds each kind of object. The kinds are stored, so they stay; the functions may move.
 _BUILDERS = {

@@ -49,16 +49,17 @@ def as_background(given: object, pattern: PointPattern) -> Background:
 
 
 def tabled(background: Background, marks: pd.DataFrame | None, names: Iterable[str]) -> Tabled:
+    """Of the `names`, those that are columns of the background."""
     names = [name for name in names if name in background.table]
     if lacking := [name for name in names if marks is None or name not in marks]:
         raise InputError(f"background has {listing(lacking)}, but the points have no such mark.")
-    found = Tabled({}, {}, Places(background.coords))
-    is_complete, labels = np.isfinite(background.coords).all(axis=1), dict[Hashable, np.ndarray]()
-    for name in names:
+    columns = {name: column_like(background.table[name]) for name in names}
+    at_points, labels = dict[Hashable, np.ndarray](), dict[Hashable, np.ndarray]()
+    is_complete = np.isfinite(background.coords).all(axis=1)
+    for name, column in columns.items():
         assert marks is not None
-        found.columns[name] = column = column_like(background.table[name])
         labels[name] = column.numbers(name, background.table[name])
-        found.at_points[name] = column.numbers(name, marks[name])
+        at_points[name] = column.numbers(name, marks[name])
         is_complete &= np.isfinite(labels[name])
     if not is_complete.all():
         warn(
@@ -67,6 +68,5 @@ def tabled(background: Background, marks: pd.DataFrame | None, names: Iterable[s
         )
     if not is_complete.any():
         raise InputError("background has no row with all its values.")
-    return found._replace(
-        places=Places(background.coords, labels).take(np.flatnonzero(is_complete))
-    )
+    places = Places(background.coords, labels).take(np.flatnonzero(is_complete))
+    return Tabled(columns, at_points, places)

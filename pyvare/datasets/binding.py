@@ -6,10 +6,7 @@ import functools
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import pandas as pd
-
 from pyvare.compute.graph import Node, field
-from pyvare.compute.memo import Memo
 from pyvare.compute.places import Places
 from pyvare.data.hooks import adapt
 from pyvare.data.mask import Mask
@@ -20,15 +17,13 @@ from pyvare.errors import InputError
 from pyvare.formula import algebra
 from pyvare.formula.syntax import parse_expression
 from pyvare.integration.covariates import Covariates
-from pyvare.integration.domain import PART, SUBSET, Domain
+from pyvare.integration.domain import SUBSET, Domain
 from pyvare.integration.survey import DomainSurvey
 from pyvare.model.model import Model
 from pyvare.model.scope import Covariate, coordinate_names
 from pyvare.model.translation import CONSTANTS, Translator, unknown_name
-from pyvare.model.types import Types, mark_named
+from pyvare.model.types import Types
 from pyvare.model.values import Learned
-
-_WITHOUT_RASTERS = Memo(16)
 
 
 class Request(NamedTuple):
@@ -36,7 +31,6 @@ class Request(NamedTuple):
 
     With `keep_gaps`, no part of the window is given up where rasters are missing. The
     names in `also` still delimit the domain, or give the types, though a refit has dropped them.
-    A fit to `part` of the domain serves for validation.
     """
 
     formula: str
@@ -45,30 +39,20 @@ class Request(NamedTuple):
     keep_gaps: bool = False
     penalised: bool = False
     also: tuple[str, ...] = ()
-    part: Window | None = None
 
     def names(self, data: Mapping[str, object]) -> tuple[str, ...]:
         """All names that the texts mention."""
-        found = _names(self.formula, self.expressions, tuple(data))
-        return tuple(dict.fromkeys(found + self.also)) if self.also else found
-
-    @property
-    def expressions(self) -> tuple[str, ...]:
-        return (*self.extras, self.subset) if isinstance(self.subset, str) else self.extras
-
-
-@functools.lru_cache(maxsize=256)
-def _names(formula: str, others: tuple[str, ...], available: tuple[str, ...]) -> tuple[str, ...]:
-    found = algebra.expand(formula, available).names + algebra.names_in(
-        map(parse_expression, others)
-    )
-    return tuple(dict.fromkeys(found))
+        names = algebra.expand(self.formula, tuple(data)).names
+        others = (*self.extras, self.subset) if isinstance(self.subset, str) else self.extras
+        if not others and not self.also:
+            return names
+        in_others = algebra.names_in(map(parse_expression, others))
+        return tuple(dict.fromkeys([*names, *in_others, *self.also]))
 
 
 class Binding(NamedTuple):
     domain: Domain
     model: Model
-    extras: list[Node]
 
 
 def as_subset(given: object) -> Window | str | None:
@@ -82,16 +66,6 @@ def as_subset(given: object) -> Window | str | None:
     )
 
 
-def marks_in(
-    request: Request, data: Mapping[str, object], window: Window, marks: pd.DataFrame | None
-) -> list[str]:
-    """The names that stand for a mark. A name in data comes first."""
-    if marks is None:
-        return []
-    known = {*data, *coordinate_names(window.dimension)}
-    return [name for name in request.names(data) if name not in known and mark_named(name, marks)]
-
-
 def bind(
     request: Request,
     data: Mapping[str, object],
@@ -102,32 +76,25 @@ def bind(
     earlier: Domain | None = None,
 ) -> Binding:
     """The domain of an `earlier` fit to this window is reused if its covariates are the same."""
+    formula = algebra.expand(request.formula, tuple(data))
+    given = _chosen(request, data, window, types)
+    in_terms = algebra.names_in(formula.variables[i] for term in formula.terms for i in term)
+    in_offset = set(algebra.names_in(formula.offsets)) - set(in_terms)
+    if earlier and earlier.covariates.given == given and earlier.covariates.in_offset == in_offset:
+        domain = earlier
+    else:
+        covariates = Covariates(given, window, in_offset, request.keep_gaps)
+        domain = Domain(covariates, _condition(request.subset, covariates), background)
+    scope, extras = domain.covariates.scope, [parse_expression(text) for text in request.extras]
+    survey = DomainSurvey(domain)
+    return Binding(domain, Model(formula, scope, survey, types, learned, request.penalised, extras))
 
-    def find() -> Binding:
-        formula = algebra.expand(request.formula, tuple(data))
-        given = _chosen(request, data, window, types)
-        in_terms = algebra.names_in(formula.variables[i] for term in formula.terms for i in term)
-        in_offset = set(algebra.names_in(formula.offsets)) - set(in_terms)
 
-        def build() -> Binding:
-            domain = earlier
-            if domain is None or (domain.covariates.given, domain.covariates.in_offset) != (
-                given,
-                in_offset,
-            ):
-                covariates = Covariates(given, window, in_offset, request.keep_gaps)
-                domain = Domain(covariates, _condition(request, covariates), background)
-            survey = DomainSurvey(domain)
-            model = Model(
-                formula, domain.covariates.scope, survey, types, learned, request.penalised
-            )
-            extras = [model.translator.number(parse_expression(text)) for text in request.extras]
-            return Binding(domain, model, extras)
-
-        return build()
-
-    is_special = learned is not None or background is not None or earlier is not None
-    return find() if data or is_special else _WITHOUT_RASTERS.get((request, window, types), find)
+# A simulation study fits one model in one window many times: the benchmark "Table 3 in a loop".
+@functools.lru_cache(8)
+def bind_coordinates(request: Request, window: Window, types: Types | None) -> Binding:
+    """For a model without any data."""
+    return bind(request, {}, window, types)
 
 
 def _chosen(
@@ -142,17 +109,15 @@ def _chosen(
             given[name] = as_covariate(name, data[name], window)
         elif name not in (*coordinates, *CONSTANTS, *(types.names if types else ())):
             raise unknown_name(name, [*data, *coordinates])
-    for name, region in ((SUBSET, request.subset), (PART, request.part)):
-        if isinstance(region, Window):
-            given[name] = as_covariate(name[1:-1], region, window)
+    if isinstance(request.subset, Window):
+        given[SUBSET] = as_covariate("subset", request.subset, window)
     return given
 
 
-def _condition(request: Request, covariates: Covariates) -> Node | None:
-    parts = [field(name) for name in (SUBSET, PART) if name in covariates.given]
-    if isinstance(subset := request.subset, str):
-        value = Translator(covariates.scope).value(parse_expression(subset))
-        if value.kind != "logical":
-            raise InputError(f"subset={subset!r:.60} must be true or false, as 'elev > 100' is.")
-        parts.append(value.node)
-    return functools.reduce(Node.__mul__, parts) if parts else None
+def _condition(subset: Window | str | None, covariates: Covariates) -> Node | None:
+    if not isinstance(subset, str):
+        return None if subset is None else field(SUBSET)
+    value = Translator(covariates.scope).value(parse_expression(subset))
+    if value.kind != "logical":
+        raise InputError(f"subset={subset!r:.60} must be true or false, as 'elev > 100' is.")
+    return value.node

@@ -10,6 +10,7 @@ from pyvare.data import projection
 from pyvare.data.distance import Distance
 from pyvare.data.hooks import adapt, comes_from
 from pyvare.data.raster import Raster
+from pyvare.data.reference import refuse_differing_units
 from pyvare.data.window import Window
 from pyvare.data.zones import Zones
 from pyvare.errors import AccuracyWarning, InputError, warn
@@ -28,7 +29,16 @@ def as_mapping(data: object) -> Mapping[str, object]:
     return data
 
 
+def as_region(region: Window, window: Window) -> Window:
+    """A region in the window's CRS and dimension."""
+    placed = as_covariate("region", region, window)
+    assert isinstance(placed, Window)
+    refuse_differing_units([("the window", window.units), ("region", placed.units)])
+    return placed
+
+
 def as_covariate(name: str, given: object, window: Window) -> Covariate:
+    """Projected to the window's CRS where that can be done, and checked against its dimension."""
     if comes_from(given, "geopandas") and name in getattr(given, "columns", ()):
         warn(
             f"The layer {name!r} is taken as an indicator of its polygons, and its column {name!r} "

@@ -1,4 +1,4 @@
-"""A pattern with a model: what every estimator starts from."""
+"""A model bound to one pattern: what every estimator starts from."""
 
 from __future__ import annotations
 
@@ -14,24 +14,25 @@ from pyvare.compute.blocks import Blocks, LocalBlocks, as_points, spans
 from pyvare.compute.places import Labels, Places, joined
 from pyvare.data.hooks import adapt, comes_from
 from pyvare.data.pattern import PointPattern
+from pyvare.data.window import Window
 from pyvare.datasets.background import as_background, tabled
-from pyvare.datasets.binding import Request, bind, marks_in
-from pyvare.datasets.data_argument import as_mapping
-from pyvare.datasets.inputs import doubts_about, in_one_crs
+from pyvare.datasets.binding import Request, bind, bind_coordinates
+from pyvare.datasets.data_argument import as_mapping, as_region
+from pyvare.datasets.inputs import in_one_crs, notes_on, warn_of_covariates
 from pyvare.errors import (
-    AccuracyWarning,
     EstimationError,
     InputError,
     MissingDataWarning,
     collected,
     listing,
+    silenced,
     warn,
 )
 from pyvare.integration import survey
 from pyvare.integration.domain import Domain
 from pyvare.model.rows import Reader, Standardisation
 from pyvare.model.scope import coordinate_names
-from pyvare.model.types import types_of
+from pyvare.model.types import mark_named, types_of
 from pyvare.model.values import TYPE, Learned
 from pyvare.text import spelled
 
@@ -41,7 +42,15 @@ _SLIVER = 1e-6
 
 
 class Dataset:
-    """`points` are blocks of `Places`: the `size` points of the pattern that lie in the domain."""
+    """A `model` on a `domain`, with the `size` points of the pattern that lie there.
+
+    `points` are blocks of `Places`. `notes` and `warnings` say what was left out or is doubtful.
+    """
+
+    points: Blocks
+    size: int
+    notes: list[str]
+    warnings: list[str]
 
     def __init__(
         self,
@@ -52,15 +61,15 @@ class Dataset:
         *,
         learned: Learned | None = None,
         background: object = None,
-        earlier: Domain | None = None,
+        earlier: Dataset | None = None,
     ) -> None:
-        """With an `earlier` domain this is a refit, which does not warn of its inputs again."""
-        options.choice("missing", missing, ("remove", "raise"))
+        """The domain and the points of an `earlier` dataset are reused where they are the same."""
+        self.request = request
+        self.missing = options.choice("missing", missing, ("remove", "raise"))
         if not isinstance(request.formula, str):
             raise InputError(
                 f"formula must be text such as 'elev + grad', not {request.formula!r:.60}."
             )
-        self.request, self.missing, self._is_quiet = request, missing, earlier is not None
         data = as_mapping(data)
         used = {name: data[name] for name in request.names(data) if name in data} if data else {}
         # Foreign objects are converted once. A layer keeps its columns, to be asked about them.
@@ -68,58 +77,81 @@ class Dataset:
         self.data = {**data, **used}
         self.pattern, self.notes = in_one_crs(pattern, used)
         self.background = None if background is None else as_background(background, self.pattern)
-        with collected() as said:
-            labels = self._bind(learned, earlier)
-        self.points, self.size = _places(self.pattern, labels), len(pattern)
-        self.notes += [*pattern.notes, *self.domain.covariates.notes]
-        self.warnings = [*pattern.warnings, *pattern.duplicate_warnings(), *said]
-        if self.domain.on_globe:
-            self.notes.append(
-                "Coordinates are degrees. Intensities are per m², and distances in m."
-            )
-        self._restrict_points()
-        for text, category in self.domain.memo.get("doubts", lambda: [*doubts_about(self.domain)]):
-            self.doubt(text, category)
+        with collected() as heard:
+            labels = self._bind(learned, earlier.domain if earlier else None)
+            if (
+                earlier
+                and earlier.domain is self.domain
+                and earlier.model.types == self.model.types
+            ):
+                self.points, self.size, self.notes = earlier.points, earlier.size, earlier.notes
+                self.warnings = earlier.warnings
+            else:
+                self.points, self.size = _places(self.pattern, labels), len(pattern)
+                self.notes += [*pattern.notes, *notes_on(self.domain)]
+                self._restrict_points()
+                warn_of_covariates(self.domain)
+                self.warnings = [*pattern.warnings, *pattern.duplicate_warnings(), *heard]
         wanted = 1 if request.penalised else len(self.model.columns.names)
-        if self.size < wanted and request.part is None:
+        if self.size < wanted:
             raise EstimationError(
                 f"pattern has {self.size or 'no'} points in use, too few for "
                 f"{wanted} coefficients. Use more points or fewer terms."
             )
         self.compiled = engine.use_compiled(self.size * (len(self.model.base) + 8))
-        self._is_quiet = False
 
     def _bind(self, learned: Learned | None, earlier: Domain | None) -> Labels:
-        """Find the domain and the design. Give what the points must carry: types and columns."""
+        """Find the domain and the model. Give what the points must carry: types and columns."""
         request, pattern, data = self.request, self.pattern, self.data
         labels: dict[Hashable, np.ndarray] = {}
-        types, sample = None, None
-        if self.background is not None:
+        types, sample, names = None, None, list[str]()
+        if pattern.marks is not None or self.background is not None:
+            # A name in data comes first, then a column of the background, then a mark.
             known = {*data, *coordinate_names(pattern.dimension)}
             names = [name for name in request.names(data) if name not in known]
+        if self.background is not None:
             columns, labels, sample = tabled(self.background, pattern.marks, names)
             data = {**data, **columns}
-        if names := marks_in(request, data, pattern.window, pattern.marks):
+        if names := [k for k in names if k not in data and mark_named(k, pattern.marks)]:
             types, labels[TYPE] = types_of(pattern.marks, names)
-        found = bind(request, data, pattern.window, types, learned, sample, earlier)
-        self.domain, self.model, self.extras = found
+        if data or learned or sample is not None or earlier is not None:
+            binding = bind(request, data, pattern.window, types, learned, sample, earlier)
+        else:
+            binding = bind_coordinates(request, pattern.window, types)
+        self.domain, self.model = binding
         return labels
 
     def again(
         self, request: Request, data: object = None, learned: Learned | None = None
     ) -> Dataset:
-        """Another model for the same points and data, on the same domain where that can be."""
+        """Another model for the same points and data. It warns only of what is new."""
         given = {k: v for k, v in self.domain.covariates.given.items() if k in self.data}
         data = {**self.data, **given, **as_mapping(data)}
-        return Dataset(
-            self.pattern,
-            request,
-            data,
-            self.missing,
-            learned=learned,
-            background=self.background,
-            earlier=self.domain,
-        )
+        with silenced() as heard:
+            dataset = Dataset(
+                self.pattern,
+                request,
+                data,
+                self.missing,
+                learned=learned,
+                background=self.background,
+                earlier=self,
+            )
+        for text, category in heard.items():
+            if text in dataset.warnings and text not in self.warnings:
+                warn(text, category)
+        return dataset
+
+    def within(self, region: Window) -> Dataset:
+        """The same model on the domain's part in a region, with the points there, if any."""
+        region = as_region(region, self.domain.window)
+        part = copy.copy(self)
+        for name in ("sample", "area"):
+            vars(part).pop(name, None)
+        part.domain = self.domain.within(region)
+        part._map_points(part.domain.with_zones)
+        part._map_points(functools.partial(_where, part.domain.in_subset))
+        return part
 
     def reader(
         self,
@@ -128,22 +160,9 @@ class Dataset:
         reading: str = "nearest",
         lenient: bool = False,
     ) -> Reader:
-        return self.model.reader(
-            self.domain.covariates.sources(reading), standardisation, compiled, lenient
-        )
-
-    def doubt(self, message: str, category: type[Warning] = AccuracyWarning) -> None:
-        """Warn now, and remember it for the summary."""
-        if message not in self.warnings:
-            self.warnings.append(message)
-            if not self._is_quiet:
-                warn(message, category)
-
-    def quiet(self) -> Dataset:
-        """A copy for a fit behind the scenes, which keeps its doubts to itself."""
-        twin = copy.copy(self)
-        twin.warnings, twin._is_quiet = [], True
-        return twin
+        """Reads the model's rows at places of the domain."""
+        sources = self.domain.covariates.sources(reading)
+        return self.model.reader(sources, standardisation, compiled, lenient)
 
     @property
     def lacks_covariates(self) -> bool:
@@ -156,17 +175,24 @@ class Dataset:
         stride = self.size // _SAMPLED_POINTS | 1
         return joined(self.points.map(functools.partial(_every, stride)).collect())
 
+    @functools.cached_property
+    def area(self) -> float:
+        """That of the domain."""
+        return survey.area_of(self.domain)
+
     def _restrict_points(self) -> None:
+        """Keep the points that have all their covariates and lie in the subset."""
         domain = self.domain
         if self.background is not None:
             self._map_points(functools.partial(_where, _is_complete))
             if lost := len(self.pattern) - self.size:
-                found = f"{lost} points lack a value, or have a level that the background lacks."
-                if self.missing == "raise":
-                    raise InputError(f"{found} Fill them, or use {spelled('missing', 'remove')}.")
-                self.doubt(f"{found} They were removed.", MissingDataWarning)
+                self._report_missing(
+                    f"{lost} points lack a value, or have a level that the background lacks.",
+                    "Fill them",
+                    "They",
+                )
         if domain.covariates.zones:
-            self._map_points(functools.partial(Domain.with_zones, domain))
+            self._map_points(domain.with_zones)
         if domain.has_gaps:
             self._map_points(functools.partial(_where, domain.is_known))
             self._report_gaps()
@@ -175,31 +201,32 @@ class Dataset:
             self._map_points(functools.partial(_where, domain.in_subset))
             self.notes.append(f"The subset holds {self.size:,} of {known:,} points.")
 
-    def _map_points(self, task: functools.partial[Places]) -> None:
+    def _map_points(self, task: Callable[[Places], Places]) -> None:
         self.points = self.points.map(task).kept(8 * self.size * (self.domain.dimension + 1))
         self.size = self.points.reduce(len)
 
     def _report_gaps(self) -> None:
         domain, total = self.domain, len(self.pattern)
-        known = survey.area_of(
-            domain
-            if domain.condition is None
-            else Domain(domain.covariates, None, domain.background)
-        )
+        if domain.condition is None:
+            known = self.area
+        else:
+            known = survey.area_of(Domain(domain.covariates, None, domain.background))
         whole, lost = domain.window_area, domain.window_area - known
         if known <= 1e-9 * whole:
             raise domain.nowhere()
-        if lost <= _SLIVER * whole and self.size == total:
-            return
-        found = (
-            f"Values of {listing(domain.incomplete)} are missing (NaN, or beyond the raster) in an "
-            f"area of {lost:.6g}, {100 * lost / whole:.3g}% of the window, which holds "
-            f"{total - self.size} of {total} points."
-        )
+        if lost > _SLIVER * whole or self.size < total:
+            self._report_missing(
+                f"Values of {listing(domain.incomplete)} are missing (NaN, or beyond the raster) "
+                f"in an area of {lost:.6g}, {100 * lost / whole:.3g}% of the window, which holds "
+                f"{total - self.size} of {total} points.",
+                "Fill the gaps, shrink the window",
+                "That area and those points",
+            )
+
+    def _report_missing(self, fact: str, remedy: str, subject: str) -> None:
         if self.missing == "raise":
-            remedy = f"Fill the gaps, shrink the window, or use {spelled('missing', 'remove')}."
-            raise InputError(f"{found} {remedy}")
-        self.doubt(f"{found} That area and those points were removed.", MissingDataWarning)
+            raise InputError(f"{fact} {remedy}, or use {spelled('missing', 'remove')}.")
+        warn(f"{fact} {subject} were removed.", MissingDataWarning)
 
 
 def _places(pattern: PointPattern, labels: Labels) -> Blocks:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyvare.model.model import Model
+from pyvare.errors import listing, warn
+from pyvare.model.model import Columns, Model
 
 
 class EmptyLevels(NamedTuple):
@@ -20,9 +21,9 @@ class EmptyLevels(NamedTuple):
 
 def empty_levels(model: Model, counts: np.ndarray) -> EmptyLevels:
     """`counts` has the points of each type and stratum."""
-    found = EmptyLevels(np.zeros(counts.shape, bool), [], {})
+    empties = EmptyLevels(np.zeros(counts.shape, bool), [], {})
     if counts.all():
-        return found
+        return empties
     for term in model.formula.terms:
         if not all(index in model.levels_by_group for index in term):
             continue
@@ -32,13 +33,61 @@ def empty_levels(model: Model, counts: np.ndarray) -> EmptyLevels:
         cell = np.ravel_multi_index(levels, shape)
         in_cell = np.bincount(cell.ravel(), counts.ravel())
         for empty in np.flatnonzero(in_cell == 0):
-            if (groups := (cell == empty) & ~found.groups).any():
+            if (groups := (cell == empty) & ~empties.groups).any():
                 pairs = zip(factors, np.unravel_index(empty, shape), strict=True)
                 name = " with ".join(f"{f.name} has the level {f.levels[k]!r}" for f, k in pairs)
-                found.names.append((name, groups))
-                found.groups[groups] = True
+                empties.names.append((name, groups))
+                empties.groups[groups] = True
     for index, level in model.levels_by_group.items():
-        first = int(np.broadcast_to(level, counts.shape)[~found.groups].min())
+        first = int(np.broadcast_to(level, counts.shape)[~empties.groups].min())
         if first:
-            found.references[index] = first
-    return found
+            empties.references[index] = first
+    return empties
+
+
+def without_estimate(
+    columns: Columns, kept: np.ndarray, is_empty: np.ndarray, is_present: np.ndarray
+) -> np.ndarray:
+    """0 for the kept columns, −∞ for those that mark an empty level, and NaN for the others.
+
+    `is_empty` and `is_present` say which groups have no points, and which have some area.
+    """
+    level = columns.loadings[:, :, 0]
+    marks_empty = ~level[~is_empty & is_present].any(axis=0) & (level[is_present] >= 0).all(axis=0)
+    marks_empty &= level[is_present].any(axis=0) & columns.is_level
+    values = np.where(marks_empty, -np.inf, np.nan)
+    # Once a level has zero intensity, its interactions have nothing left to say.
+    taken = np.zeros(is_empty.shape, bool)
+    for column in np.flatnonzero(marks_empty):
+        marked = (level[..., column] > 0) & is_present
+        values[column] = -np.inf if (marked & ~taken).any() else np.nan
+        taken |= marked
+    values[kept] = 0
+    return values
+
+
+def reported(
+    empty: EmptyLevels, is_present: np.ndarray, names: list[str], values: np.ndarray
+) -> EmptyLevels:
+    """Warn of the levels and columns without an estimate. A level without area is not empty."""
+    with_area = [(name, groups) for name, groups in empty.names if (groups & is_present).any()]
+    if with_area:
+        places = ", or where ".join(name for name, _ in with_area[:6]) + ", …" * (
+            len(with_area) > 6
+        )
+        infinite = [name for name, value in zip(names, values, strict=True) if value == -np.inf]
+        warn(
+            f"No points lie where {places}, so the fitted intensity there is zero"
+            + (f" and the coefficient of {listing(infinite)} is -inf." if infinite else ".")
+            + " The first level with points is the reference." * bool(empty.references)
+            + " Merge such a level with another for a finite estimate."
+        )
+    if aliased := [name for name, value in zip(names, values, strict=True) if np.isnan(value)]:
+        warn(
+            f"The coefficient of {listing(aliased)} is NaN: the term is constant, or collinear "
+            "with those before it, so it was left out."
+        )
+    groups = np.zeros_like(is_present)
+    for _, own in with_area:
+        groups |= own
+    return EmptyLevels(groups, with_area, empty.references)

@@ -1,8 +1,8 @@
-"""What is settled, or doubted, about a fit's inputs before anything is fitted."""
+"""What is settled, or warned of, about a fit's inputs before anything is fitted."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from pyvare.data import projection
 from pyvare.data.distance import Distance
@@ -12,8 +12,9 @@ from pyvare.data.raster import Raster
 from pyvare.data.reference import common_crs, crs_name, is_geographic, needs_projecting
 from pyvare.data.window import Box, Window, scattered_points
 from pyvare.data.zones import Zones
-from pyvare.errors import AccuracyWarning, MissingDataWarning
-from pyvare.integration.domain import PART, SUBSET, Domain
+from pyvare.errors import MissingDataWarning, warn
+from pyvare.integration.domain import SUBSET, Domain
+from pyvare.integration.stray_codes import stray_code
 
 
 def in_one_crs(pattern: PointPattern, used: Mapping[str, object]) -> tuple[PointPattern, list[str]]:
@@ -35,24 +36,38 @@ def in_one_crs(pattern: PointPattern, used: Mapping[str, object]) -> tuple[Point
     return pattern, [f"Projected to {crs_name(target)}: {', '.join(moved)}."] if moved else []
 
 
-def doubts_about(domain: Domain) -> Iterator[tuple[str, type[Warning]]]:
+def notes_on(domain: Domain) -> list[str]:
+    covariates = domain.covariates
+    notes = [
+        f"{findings.filled} missing pixels of {name!r} along the window's edge were filled from "
+        "the nearest valid pixel."
+        for name, findings in covariates.gaps.findings.items()
+        if findings.filled and not covariates.keep_gaps
+    ]
+    if domain.on_globe:
+        notes.append("Coordinates are degrees. Intensities are per m², and distances in m.")
+    return notes
+
+
+def warn_of_covariates(domain: Domain) -> None:
+    """Of undeclared codes for missing values, a distorting CRS, and indicators that never vary."""
     covariates, window = domain.covariates, domain.window
-    for name, code in covariates.stray_codes.items():
-        yield (
-            f"The raster {name!r} holds {code:g}, which was taken as a value but often means "
-            "'no data'. If so, make it NaN, or read the file with nodata= (--nodata).",
-            MissingDataWarning,
-        )
-    if covariates.crs and (
-        text := projection.distortion(Box(window.lower, window.upper), covariates.crs)
-    ):
-        yield text, AccuracyWarning
+    for name, layer in covariates.layers.items():
+        if (code := stray_code(layer, covariates.gaps.findings[name])) is not None:
+            warn(
+                f"The raster {name!r} holds {code:g}, which was taken as a value but often means "
+                "'no data'. If so, make it NaN, or read the file with nodata= (--nodata).",
+                MissingDataWarning,
+            )
+    if covariates.crs:
+        distortion = projection.distortion(Box(window.lower, window.upper), covariates.crs)
+        if distortion:
+            warn(distortion)
     for name, item in covariates.given.items():
-        if name not in (SUBSET, PART) and isinstance(item, Window) and _is_constant(item, window):
-            yield (
+        if name != SUBSET and isinstance(item, Window) and _is_constant(item, window):
+            warn(
                 f"{name!r} is an indicator of its polygons, and is constant in the window. To use "
-                "an attribute of a layer, give Zones(layer, column), or FILE#COLUMN.",
-                AccuracyWarning,
+                "an attribute of a layer, give Zones(layer, column), or FILE#COLUMN."
             )
 
 

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from pyvare.compute import linear
 from pyvare.datasets import rank
 from pyvare.datasets.dataset import Dataset
-from pyvare.datasets.empty_levels import EmptyLevels, empty_levels
+from pyvare.datasets.empty_levels import empty_levels, reported, without_estimate
 from pyvare.datasets.totals import rows_at_points, totals
-from pyvare.errors import EstimationError, listing
+from pyvare.errors import EstimationError
 from pyvare.integration import quadrature
 from pyvare.integration.integral import Gauge, Integral
 from pyvare.integration.moments import moments
 from pyvare.model.intensity import Intensity
-from pyvare.model.model import Coefficients, Columns
+from pyvare.model.model import Coefficients
 from pyvare.model.rows import Rows, Standardisation
 
 # A column is lost in rounding if what sets it apart is below this share of its magnitude.
@@ -53,6 +52,7 @@ class StandardTerms:
         return len(self.sums)
 
     def intensity(self, standard: np.ndarray) -> Intensity:
+        """log ρ = t·z + offset, for the `standard` coefficients t."""
         table = self.loadings @ standard
         if table.size > len(table[0, 0]):
             # Slopes that are equal to the last digit are summed once for all groups.
@@ -66,17 +66,17 @@ class StandardTerms:
     def gauge(self, standard: np.ndarray) -> Gauge:
         return Gauge(self.intensity(standard), self.counts, self.whitening)
 
-    def at(self, rows: Rows, kind: int | None = None) -> np.ndarray:
-        """z at points, each of its own type, or at any places for one `kind` of point."""
+    def at(self, rows: Rows, of_type: int | None = None) -> np.ndarray:
+        """z at points, each of its own type, or at any places for one type."""
         types, strata = self.counts.shape
-        if rows.stratum is None and (types == 1 or kind is not None):
-            return linear.mix(self.loadings[kind or 0, 0].T, rows.base)
-        group = rows.group(strata) if kind is None else rows.stratum
-        loadings = self.loadings.reshape(-1, *self.loadings.shape[2:])[(kind or 0) * strata :]
-        found = np.zeros((self.size, rows.base.shape[1]))
+        if rows.stratum is None and (types == 1 or of_type is not None):
+            return linear.mix(self.loadings[of_type or 0, 0].T, rows.base)
+        group = rows.group(strata) if of_type is None else rows.stratum
+        loadings = self.loadings.reshape(-1, *self.loadings.shape[2:])[(of_type or 0) * strata :]
+        z = np.zeros((self.size, rows.base.shape[1]))
         for term, values in enumerate(rows.base):
-            found += loadings[:, term].T[:, group] * values
-        return found
+            z += loadings[:, term].T[:, group] * values
+        return z
 
     def coefficients(self, standard: np.ndarray) -> Coefficients:
         return self.blank._replace(values=self.blank.values + self.transform @ standard)
@@ -88,96 +88,95 @@ class StandardTerms:
         return names[int(np.argmax(effect[1:])) + 1 if len(names) > 1 else 0]
 
 
-class _Scales(NamedTuple):
-    """The base is `colouring` times a white base, which is `whitening` times the standardised."""
+def standard_terms(dataset: Dataset) -> StandardTerms:
+    """Centre the base on a sample of the points, and make it uncorrelated there.
 
-    standardisation: Standardisation
-    whitening: np.ndarray | None
-    colouring: np.ndarray
-    inverse: np.ndarray | None
-
-
-def _scales(dataset: Dataset) -> _Scales:
-    """From a sample of the points. `inverse` is that of the colouring, if no term is lost there."""
-    base = rows_at_points(dataset.reader(), dataset.sample).base
+    With the sample's mean m and covariance RᵀR of the base b, that is z = R⁻ᵀ(b − m). These are
+    the standard terms of a model without factors or types, unless a term is lost in rounding.
+    """
+    model, base = dataset.model, rows_at_points(dataset.reader(), dataset.sample).base
     size, count = base.shape
-    centre = base.sum(axis=1) / count
-    centre[0] = 0
-    spread = np.zeros((size, size))
-    found = linear.triangle(base - centre[:, None]) / count**0.5
-    spread[: len(found)] = found * np.where(found[:, :1] < 0, -1, 1)
-    spread[0] = 0
-    spread[0, 0] = 1
-    deviation = np.sqrt((spread * spread).sum(axis=0))
-    magnitude = np.hypot(centre, deviation)
-    inverse = rank.clear_inverse(spread, magnitude, 50 * _TOLERANCE)
-    is_clear = inverse is not None
+    mean = base.sum(axis=1) / count
+    mean[0] = 0
+    root, triangle = np.zeros((size, size)), linear.triangle(base - mean[:, None]) / count**0.5
+    root[: len(triangle)] = triangle * np.where(triangle[:, :1] < 0, -1, 1)
+    root[0] = np.eye(1, size)
+    deviation = np.sqrt((root * root).sum(axis=0))
+    magnitude = np.hypot(mean, deviation)
+    inverse = rank.clear_inverse(root, magnitude, 50 * _TOLERANCE)
+    is_plain = model.is_plain and inverse is not None
     if inverse is None:
         # What the sample cannot tell apart is not blown up: elsewhere it may vary much.
-        lost = np.setdiff1d(np.arange(size), rank.independent(spread, magnitude, _TOLERANCE))
+        lost = np.setdiff1d(np.arange(size), rank.independent(root, magnitude, _TOLERANCE))
         fallback = np.where(deviation > 1e-9 * magnitude, deviation, magnitude)
-        spread[lost, lost] = np.where(fallback > 0, fallback, 1)[lost]
-        inverse = np.linalg.inv(spread)
-    colouring, uncolouring = spread.T.copy(), inverse.T.copy()
-    colouring[1:, 0], uncolouring[1:, 0] = centre[1:], -(centre @ inverse)[1:]
+        root[lost, lost] = np.where(fallback > 0, fallback, 1)[lost]
+        inverse = np.linalg.inv(root)
+
+    # R⁻ᵀ is applied to the sums, which is cheaper, unless they would lose too many digits.
     is_mixed = np.abs(inverse * deviation[:, None]).max() > _LARGEST_INVERSE
-    standardisation = Standardisation(centre, inverse.T if is_mixed else None)
+    standardisation = Standardisation(mean, inverse.T if is_mixed else None)
     whitening = None if is_mixed else inverse.T
-    return _Scales(standardisation, whitening, colouring, uncolouring if is_clear else None)
+    if not is_plain:
+        colouring = root.T.copy() if is_mixed else np.eye(size)
+        colouring[1:, 0] = mean[1:]
+        return _with_groups(dataset, standardisation, whitening, colouring)
+    loadings, transform = np.eye(size) if is_mixed else inverse, inverse.copy()
+    transform[0, 1:] = -(mean @ inverse)[1:]
+    sums = totals(dataset, standardisation, False)
+    blank = Coefficients(model.columns, np.zeros(size), np.zeros((1, 1), bool), {})
+    parts = loadings[None, None], transform, blank, sums[..., 0], sums[0, 0] @ loadings
+    return StandardTerms(standardisation, whitening, *parts)
 
 
-def standard_terms(dataset: Dataset) -> StandardTerms:
-    model, scales = dataset.model, _scales(dataset)
-    if not model.is_plain or scales.inverse is None:
-        return _general_basis(dataset, scales)
-    loadings = np.eye(len(scales.inverse)) if scales.whitening is None else scales.whitening.T
-    sums = totals(dataset, scales.standardisation, False)
-    blank = Coefficients(model.columns, np.zeros(len(loadings)), np.zeros((1, 1), bool), {})
-    parts = loadings[None, None], scales.inverse.T, blank, sums[..., 0], sums[0, 0] @ loadings
-    return StandardTerms(scales.standardisation, scales.whitening, *parts)
+def _with_groups(
+    dataset: Dataset,
+    standardisation: Standardisation,
+    whitening: np.ndarray | None,
+    colouring: np.ndarray,
+) -> StandardTerms:
+    """z = R⁻ᵀx for the model's columns x, with RᵀR = Σ x xᵀ / n and the levels first.
 
-
-def _general_basis(dataset: Dataset, scales: _Scales) -> StandardTerms:
-    model = dataset.model
-    products = totals(dataset, scales.standardisation, True)
+    The base is `colouring` times the standardised base. Columns that others determine are left
+    out, and so are those of levels without points.
+    """
+    model, products = dataset.model, totals(dataset, standardisation, True)
     counts = products[..., 0, 0]
     empty = empty_levels(model, counts)
     columns = model.columns_with(empty.references)
-    # The columns in terms of the standardised base.
-    colouring = scales.colouring if scales.whitening is None else np.eye(len(model.base))
-    colouring[1:, 0] = scales.standardisation.centre[1:]
     loadings = colouring.T @ columns.loadings
 
     order = np.argsort(~columns.is_level, kind="stable")
-    root = _root(products / dataset.size, loadings)
-    inverse = None if empty.names else _inverse(root, order, 1e4 * _TOLERANCE)
-    values = np.zeros(len(order))
+    root = _root(products / dataset.size, loadings)[:, order]
+    values, inverse = np.zeros(len(order)), None
+    if not empty.names:
+        magnitude = np.linalg.norm(root, axis=0)
+        inverse = rank.clear_inverse(_triangle(root), magnitude, 1e4 * _TOLERANCE)
     if inverse is None:
         # The points alone cannot tell an empty level from one that has no area.
-        even = even_moments(dataset, scales.standardisation)
-        live = ~empty.groups[..., None, None]
-        root = _root((products / dataset.size + even / 100) * live, loadings)
+        even = even_moments(dataset, standardisation)
+        is_present = even[..., 0, 0] > 0
+        root = _root(
+            (products / dataset.size + even / 100) * ~empty.groups[..., None, None], loadings
+        )
         kept = rank.independent(root, np.linalg.norm(root, axis=0), 4 * _TOLERANCE)
         order = order[np.isin(order, kept)]
         if not len(order):
             raise EstimationError("Every term is 0 all over the window. Keep the intercept.")
         inverse = np.linalg.inv(_triangle(root[:, order]))
-        is_present = even[..., 0, 0] > 0
-        values = _without_estimate(columns, order, empty.groups, is_present)
-        empty = _reported(dataset, empty, is_present, columns.names, values)
+        values = without_estimate(columns, order, empty.groups, is_present)
+        empty = reported(empty, is_present, columns.names, values)
 
     levels = int(columns.is_level[order].sum())
     transform = np.zeros((len(values), len(order)))
     transform[order] = inverse
     is_live = ~empty.groups & (counts > 0)
-    has_constant = _put_constant_first(transform, (loadings[:, :, 0] @ transform)[is_live], levels)
+    has_constant = put_constant_first(transform, (loadings[:, :, 0] @ transform)[is_live], levels)
     standard = loadings @ transform
     if has_constant:
         standard[..., 0] = np.eye(len(model.base))[0]
-    slopes = columns.loadings[:, :, 1:]
     return StandardTerms(
-        scales.standardisation,
-        scales.whitening,
+        standardisation,
+        whitening,
         standard,
         transform,
         Coefficients(columns, values, empty.groups, empty.references),
@@ -185,13 +184,12 @@ def _general_basis(dataset: Dataset, scales: _Scales) -> StandardTerms:
         np.tensordot(products[:, :, 0], standard, 3),
         levels,
         has_constant,
-        strata_share_slopes=bool((slopes == slopes[:, :1]).all()),
-        types_share_slopes=bool((slopes == slopes[:1]).all()),
+        *columns.shared_slopes,
     )
 
 
 def _root(products: np.ndarray, loadings: np.ndarray) -> np.ndarray:
-    """A matrix whose columns have the same sums of products as the model's."""
+    """A matrix A with AᵀA = Σ Lᵀ P L, over the groups' `loadings` L and `products` P = Σ b bᵀ."""
     present = products[..., 0, 0] > 0
     products, loadings = products[present], loadings[present]
     scale = np.sqrt(np.maximum(products.diagonal(axis1=1, axis2=2), 1e-300))
@@ -206,71 +204,16 @@ def _triangle(root: np.ndarray) -> np.ndarray:
     return triangle * np.where(triangle.diagonal() < 0, -1, 1)[:, None]
 
 
-def _inverse(root: np.ndarray, order: np.ndarray, tolerance: float) -> np.ndarray | None:
-    ordered = root[:, order]
-    return rank.clear_inverse(_triangle(ordered), np.linalg.norm(ordered, axis=0), tolerance)
-
-
 def even_moments(dataset: Dataset, standardisation: Standardisation) -> np.ndarray:
     """The means of b bᵀ over the domain, weighted by the offset alone."""
     model = dataset.model
-    nodes = quadrature.first_quadrature(
-        Integral(dataset.domain, model, standardisation, dataset.sample)
-    )
+    integral = Integral(dataset.domain, model, standardisation, dataset.sample)
     flat = Intensity(np.zeros((model.type_count, model.strata, len(model.base))))
-    sums = moments(nodes, flat, None).values
+    sums = moments(quadrature.first_quadrature(integral), flat, None).values
     return sums / sums[..., 0, 0].sum()
 
 
-def _without_estimate(
-    columns: Columns, kept: np.ndarray, is_empty: np.ndarray, is_present: np.ndarray
-) -> np.ndarray:
-    """0 for the kept columns, −∞ for those that mark an empty level, and NaN for the others."""
-    level = columns.loadings[:, :, 0]
-    marks_empty = ~level[~is_empty & is_present].any(axis=0) & (level[is_present] >= 0).all(axis=0)
-    values = np.where(
-        marks_empty & level[is_present].any(axis=0) & columns.is_level, -np.inf, np.nan
-    )
-    # Once a level has zero intensity, its interactions have nothing left to say.
-    taken = np.zeros(is_empty.shape, bool)
-    for column in np.flatnonzero(values == -np.inf):
-        marked = (level[..., column] > 0) & is_present
-        values[column] = -np.inf if (marked & ~taken).any() else np.nan
-        taken |= marked
-    values[kept] = 0
-    return values
-
-
-def _reported(
-    dataset: Dataset,
-    empty: EmptyLevels,
-    is_present: np.ndarray,
-    names: list[str],
-    values: np.ndarray,
-) -> EmptyLevels:
-    """Warn of the levels and columns without an estimate. A level without area is not empty."""
-    found = [(name, groups) for name, groups in empty.names if (groups & is_present).any()]
-    if found:
-        places = ", or where ".join(name for name, _ in found[:6]) + ", …" * (len(found) > 6)
-        infinite = [name for name, value in zip(names, values, strict=True) if value == -np.inf]
-        dataset.doubt(
-            f"No points lie where {places}, so the fitted intensity there is zero"
-            + (f" and the coefficient of {listing(infinite)} is -inf." if infinite else ".")
-            + " The first level with points is the reference." * bool(empty.references)
-            + " Merge such a level with another for a finite estimate."
-        )
-    if aliased := [name for name, value in zip(names, values, strict=True) if np.isnan(value)]:
-        dataset.doubt(
-            f"The coefficient of {listing(aliased)} is NaN: the term is constant, or collinear "
-            "with those before it, so it was left out."
-        )
-    groups = np.zeros_like(is_present)
-    for _, own in found:
-        groups |= own
-    return EmptyLevels(groups, found, empty.references)
-
-
-def _put_constant_first(transform: np.ndarray, by_group: np.ndarray, levels: int) -> bool:
+def put_constant_first(transform: np.ndarray, by_group: np.ndarray, levels: int) -> bool:
     """Turn the level terms so that the first is 1, if they add up to a constant at all."""
     if not levels:
         return False

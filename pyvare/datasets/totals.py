@@ -30,8 +30,8 @@ def totals(dataset: Dataset, standardisation: Standardisation, with_products: bo
     model = dataset.model
     reader = dataset.reader(standardisation, dataset.compiled)
     groups = model.type_count, model.strata
-    found = dataset.points.reduce(functools.partial(_of_block, reader, groups, with_products))
-    return found.reshape(groups + (len(model.base),) * (1 + with_products))
+    sums = dataset.points.reduce(functools.partial(_of_block, reader, groups, with_products))
+    return sums.reshape(groups + (len(model.base),) * (1 + with_products))
 
 
 def _of_block(

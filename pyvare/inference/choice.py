@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pyvare import estimators as methods
 from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.standard import StandardTerms, standard_terms
-from pyvare.errors import InputError
+from pyvare.errors import InputError, silenced
 from pyvare.formula import editing
 from pyvare.inference import nesting
 from pyvare.inference.difference import same_points
-from pyvare.inference.fitted import Fitted
+from pyvare.inference.fitted import Fitted, fit_to
 from pyvare.inference.performance import loglik
 
 
@@ -27,21 +26,14 @@ class Test(NamedTuple):
     p_value: float
 
 
-def maximises_likelihood(fitted: Fitted) -> bool:
-    return (
-        fitted.estimate.method != "quasi"
-        and fitted.estimate.options.get("test", "reweighted") == "reweighted"
-    )
-
-
 def uses_deviance(fitted: Fitted, kind: str) -> bool:
-    return kind == "poisson" and maximises_likelihood(fitted)
+    return kind == "poisson" and fitted.estimator.is_likelihood
 
 
 def aic(fitted: Fitted, kind: str) -> float:
     """−2ℓ + 2 tr(information × covariance). For a Poisson process that trace counts the terms."""
     covariance, solution = fitted.standard_covariance(kind).standard, fitted.solution
-    if not maximises_likelihood(fitted):
+    if not fitted.estimator.is_likelihood:
         raise InputError(
             "AIC corrects the maximum of a likelihood, and this estimator maximises none. Use the "
             "Wald tests of anova or drop1, or fit by the default test or mcle."
@@ -107,10 +99,7 @@ def _scaled_deviance(small: Dataset, large: Fitted, constraints: np.ndarray, kin
 
     V and V₀ are the covariances of this kind and of the Poisson kind, of what is tested.
     """
-    few, many = (
-        Fitted(dataset, methods.repeat(dataset.quiet(), "mcle", {}))
-        for dataset in (small, large.dataset)
-    )
+    few, many = (fit_to(dataset, "mcle", {}, quietly=True) for dataset in (small, large.dataset))
     if not len(constraints):
         constraints = np.eye(1, many.solution.terms.size)
     plain, spread = (
@@ -122,8 +111,8 @@ def _scaled_deviance(small: Dataset, large: Fitted, constraints: np.ndarray, kin
     return Test(statistic, df, _p_value(statistic, df, many, constraints, kind))
 
 
-def _empty_levels(basis: StandardTerms) -> int:
-    return int(np.isneginf(basis.blank.values).sum())
+def _empty_levels(terms: StandardTerms) -> int:
+    return int(np.isneginf(terms.blank.values).sum())
 
 
 def _constraints(small: Dataset, terms: StandardTerms, large: Fitted) -> np.ndarray:
@@ -143,7 +132,8 @@ def wald_against(small: Dataset, large: Fitted, kind: str) -> Test:
     Wald's statistic cannot see a coefficient of −∞. Where a level without points is tested, the
     scaled deviance takes its place.
     """
-    terms = standard_terms(small)
+    with silenced():
+        terms = standard_terms(small)
     constraints = _constraints(small, terms, large)
     if _empty_levels(large.solution.terms) > _empty_levels(terms):
         return _scaled_deviance(small, large, constraints, kind)
@@ -163,7 +153,7 @@ def nested_test(first: Fitted, second: Fitted, kind: str) -> Test:
     for fitted in (small, large):
         fitted.standard_covariance("poisson")  # A penalised fit is refused here.
     if not (uses_deviance(small, kind) and uses_deviance(large, kind)):
-        return wald_against(small.dataset.quiet(), large, kind)
+        return wald_against(small.dataset, large, kind)
     _constraints(small.dataset, small.solution.terms, large)
     return _deviance(small, large)
 
@@ -182,7 +172,7 @@ def refit(
     also = dict.fromkeys([*also, *_type_names(old)])
     request = old.request._replace(formula=formula, also=tuple(also))
     dataset = old.again(request, data, None if data else old.model.learned)
-    return fitted.refitted(dataset.quiet() if quietly else dataset)
+    return fitted.refitted(dataset, anew=not quietly)
 
 
 def without(dataset: Dataset, term: editing.Term) -> Dataset:
@@ -191,7 +181,7 @@ def without(dataset: Dataset, term: editing.Term) -> Dataset:
     rest = [text for own, text in editing.terms_of(formula).items() if own != term]
     also = dict.fromkeys([*covariate_names(dataset), *_type_names(dataset)])
     request = dataset.request._replace(formula=editing.with_terms(formula, rest), also=tuple(also))
-    return dataset.again(request, None, dataset.model.learned).quiet()
+    return dataset.again(request, None, dataset.model.learned)
 
 
 def _type_names(dataset: Dataset) -> tuple[str, ...]:

@@ -4,25 +4,42 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
-from pyvare import estimators as methods
-from pyvare import options
+from pyvare import estimators, options
 from pyvare.compute.progress import Job
 from pyvare.datasets.dataset import Dataset
-from pyvare.errors import InputError
+from pyvare.errors import InputError, PyvareWarning, collected
 from pyvare.inference import cluster, modelled
 from pyvare.inference.covariance import KINDS, Covariance, of_coefficients
 from pyvare.likelihood.estimate import Estimate, Solution
+from pyvare.likelihood.estimator import with_coefficients
 from pyvare.likelihood.residuals import Residuals, residuals_of
 from pyvare.model.model import Coefficients
 from pyvare.quasi.correlation import Correlation, correlation_of
 from pyvare.variational.derivative.levels import gaps_text
 
+Figure = TypeVar("Figure")
+
+
+def fit_to(
+    dataset: Dataset, method: str, chosen: Mapping[str, Any], quietly: bool = False
+) -> Fitted:
+    """Run an estimator. A fit behind the scenes is made `quietly`: it only keeps its warnings."""
+    with collected(PyvareWarning if quietly else None) as heard:
+        fitted = Fitted(dataset, estimators.run(dataset, method, chosen))
+    fitted.estimate.warnings += heard
+    fitted.is_quiet = quietly
+    return fitted
+
 
 class Fitted:
-    """`coefficients` and `covariances` are those of a stored fit, or of other software."""
+    """`coefficients` and `covariances` are those of a stored fit, or of other software.
+
+    All other figures then follow from those coefficients.
+    """
 
     def __init__(
         self,
@@ -31,12 +48,18 @@ class Fitted:
         coefficients: Coefficients | None = None,
         covariances: Mapping[str, Callable[[], Covariance]] | None = None,
     ) -> None:
-        self.dataset, self.estimate = dataset, estimate
+        self.dataset, self.estimate, self.is_quiet = dataset, estimate, False
+        self.estimator = estimators.estimator_of(estimate.method, estimate.options)
         self._coefficients, self.given = coefficients, covariances or {}
         self.covariances: dict[tuple[str, float | None], Covariance] = {}
 
+    @property
+    def warnings(self) -> list[str]:
+        """All that were given so far."""
+        return list(dict.fromkeys([*self.dataset.warnings, *self.estimate.warnings]))
+
     def ready(self, subject: str | None = None) -> Dataset:
-        """The problem, once it is certain that its covariates are as they were.
+        """The dataset, once it is certain that its covariates are as they were.
 
         A `subject` needs them all over the window.
         """
@@ -45,11 +68,19 @@ class Fitted:
         self.dataset.domain.covariates.verify_functions()
         return self.dataset
 
+    def _worked_out(self, work: Callable[[], Figure]) -> Figure:
+        self.ready()
+        with Job("fitting"), collected(PyvareWarning if self.is_quiet else None) as heard:
+            figure = work()
+        self.estimate.warnings += heard
+        return figure
+
     @functools.cached_property
     def solution(self) -> Solution:
-        self.ready()
-        with Job("fitting"):
-            return self.estimate.solve()
+        solution = self._worked_out(self.estimate.solve)
+        if self._coefficients is None:
+            return solution
+        return with_coefficients(self.dataset, solution, self._coefficients)
 
     @property
     def coefficients(self) -> Coefficients:
@@ -58,8 +89,7 @@ class Fitted:
     @functools.cached_property
     def poisson(self) -> np.ndarray:
         """The covariance of the standard coefficients, for a Poisson process."""
-        self.ready()
-        return self.solution.poisson()
+        return self._worked_out(self.solution.poisson)
 
     @functools.cached_property
     def residuals(self) -> Residuals:
@@ -75,64 +105,81 @@ class Fitted:
     def correlation(self) -> Correlation:
         return correlation_of(self.residuals, self.poisson)
 
-    @functools.cached_property
+    @property
     def by_likelihood(self) -> Fitted:
         """The same model at the likelihood's maximum: this fit itself, if it is there."""
-        options = self.estimate.options
-        if self.estimate.method != "quasi" and options.get("test", "reweighted") == "reweighted":
-            return self
-        dataset = self.dataset.quiet()
-        return Fitted(dataset, methods.repeat(dataset, "vare", {"cells": methods.LIMIT}))
+        return self if self.estimator.is_likelihood else self._likelihood
+
+    @functools.cached_property
+    def _likelihood(self) -> Fitted:
+        return fit_to(self.ready(), "vare", {"test": "likelihood"}, quietly=True)
+
+    def refitted(self, dataset: Dataset, anew: bool = False) -> Fitted:
+        """Another model by the same estimator, quietly and with the options that it had.
+
+        `anew` gives what the user's own call would give for that model.
+        """
+        asked = self.estimate.asked
+        chosen = dict(asked if anew and asked is not None else self.estimate.options)
+        if not dataset.domain.covariates.layers:
+            chosen.pop("derivatives", None)
+        fitted = fit_to(dataset, self.estimate.method, chosen, quietly=not anew)
+        if not anew:
+            fitted.estimate.asked = asked
+        return fitted
 
     def kind(self, given: str | None) -> str:
         """The kind of error, which by default is the one that the estimator assumes."""
-        if given is None:
-            return "cluster" if self.estimate.method == "quasi" else "poisson"
-        return options.choice("kind", given, KINDS)
-
-    def standard_covariance(self, kind: str | None) -> Covariance:
-        """With its `standard` part, which a stored or foreign covariance lacks."""
-        found = self.covariance(kind)
-        if found.standard is not None:
-            return found
-        if self.estimate.method != "kppm":
-            return self.own_covariance(self.kind(kind))
-        inverse = np.linalg.pinv(self.solution.terms.transform)
-        return found._replace(standard=inverse @ np.nan_to_num(found.matrix) @ inverse.T)
-
-    def refitted(self, dataset: Dataset) -> Fitted:
-        """The same estimator and options, for another model."""
-        chosen, method = dict(self.estimate.options), self.estimate.method
-        method = "mcle" if method in ("ppm", "kppm") else method
-        if not dataset.domain.covariates.layers:
-            chosen.pop("derivatives", None)
-        return Fitted(dataset, methods.repeat(dataset, method, chosen))
+        return self.estimator.errors if given is None else options.choice("kind", given, KINDS)
 
     def covariance(self, kind: str | None, bandwidth: float | None = None) -> Covariance:
+        if self.dataset.request.penalised:
+            raise InputError(
+                "A penalised fit has no standard errors, tests or AIC: the usual ones would ignore "
+                "the shrinkage and the choice of terms. Judge it by validate(), or fit without the "
+                "penalty."
+            )
         if (kind := self.kind(kind)) == "poisson":
             options.refuse_unused("with kind='poisson'", bandwidth=bandwidth)
         bandwidth = None if bandwidth is None else options.length("bandwidth", bandwidth)
         if (kind, bandwidth) not in self.covariances:
             is_given = bandwidth is None and kind in self.given
-            found = self.given[kind]() if is_given else self.own_covariance(kind, bandwidth)
-            self.covariances[kind, bandwidth] = found
+            covariance = self.given[kind]() if is_given else self._own_covariance(kind, bandwidth)
+            self.covariances[kind, bandwidth] = covariance
         return self.covariances[kind, bandwidth]
 
-    def own_covariance(self, kind: str, bandwidth: float | None = None) -> Covariance:
-        basis = self.solution.terms
+    def standard_covariance(self, kind: str | None) -> Covariance:
+        """With its `standard` part. For a stored or foreign covariance V, that is T⁻¹ V T⁻ᵀ."""
+        covariance = self.covariance(kind)
+        if covariance.standard is not None:
+            return covariance
+        terms = self.solution.terms
+        known = np.isfinite(terms.blank.values)
+        scale = np.linalg.norm(terms.transform[known], axis=1)
+        transform = terms.transform[known] / scale[:, None]
+        # V has too few digits for that if its terms are nearly collinear, as powers of UTM are.
+        is_readable = not self.dataset.lacks_covariates and np.linalg.cond(transform) < 1e5
+        if not is_readable and self.estimate.method != "kppm":
+            return self._own_covariance(self.kind(kind))
+        inverse = np.linalg.pinv(transform) / scale
+        matrix = np.nan_to_num(covariance.matrix[np.ix_(known, known)])
+        return covariance._replace(standard=inverse @ matrix @ inverse.T)
+
+    def _own_covariance(self, kind: str, bandwidth: float | None = None) -> Covariance:
+        terms = self.solution.terms
         if kind == "poisson":
-            return Covariance(of_coefficients(basis, self.poisson), standard=self.poisson)
+            return Covariance(of_coefficients(terms, self.poisson), standard=self.poisson)
         residuals = self.residuals
 
         def by_kernel() -> Covariance:
-            return cluster.covariance(basis, residuals, self.poisson, bandwidth or self.bandwidth)
+            return cluster.covariance(terms, residuals, self.poisson, bandwidth or self.bandwidth)
 
         with Job("finding cluster errors"):
             # One pair correlation cannot say how several types cluster with one another.
             if bandwidth is not None or self.dataset.model.type_count > 1:
                 return by_kernel()
-            found = modelled.covariance(self.solution, residuals, self.poisson, self.correlation)
+            by_model = modelled.covariance(self.solution, residuals, self.poisson, self.correlation)
             if self.solution.influence().is_binned:
                 # The quasi-likelihood leans on that correlation, so its residuals get a say too.
-                return modelled.at_least(found, by_kernel(), basis)
-            return found
+                return modelled.at_least(by_model, by_kernel(), terms)
+            return by_model

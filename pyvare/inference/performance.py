@@ -17,9 +17,11 @@ from pyvare.data.raster import Raster
 from pyvare.datasets.dataset import Dataset
 from pyvare.errors import EstimationError, InputError, listing
 from pyvare.inference.fitted import Fitted
-from pyvare.integration import bins, quadrature, survey
-from pyvare.integration.integral import Gauge, Integral, NodeRows, Quadrature
+from pyvare.integration import bins, survey
+from pyvare.integration.integral import NodeRows
+from pyvare.integration.moments import first_moments
 from pyvare.integration.rules import Nodes
+from pyvare.likelihood.estimator import nodes_for
 from pyvare.model.intensity import Intensity
 from pyvare.model.model import Coefficients
 from pyvare.model.rows import Reader, Rows
@@ -33,10 +35,6 @@ def _sum_of_logs(reader: Reader, intensity: Intensity, places: Places) -> float:
     return float(intensity.own_logs(reader(places)).sum())
 
 
-def _integral(intensity: Intensity, nodes: NodeRows) -> float:
-    return float(intensity.values(nodes.rows).sum(axis=0) @ nodes.weights)
-
-
 def loglik(fitted: Fitted) -> float:
     """Σ log ρ − ∫ρ."""
     dataset, solution = fitted.ready("The likelihood"), fitted.solution
@@ -46,14 +44,6 @@ def loglik(fitted: Fitted) -> float:
         flat = Intensity(np.zeros(solution.terms.loadings.shape[:3]))
         offsets = dataset.points.reduce(functools.partial(_sum_of_logs, dataset.reader(), flat))
     return float(solution.standard @ solution.terms.sums + offsets - solution.count)
-
-
-def nodes_for(dataset: Dataset, intensity: Intensity) -> Quadrature:
-    """Nodes that integrate an intensity of the raw terms."""
-    counts = np.full(intensity.table.shape[:2], dataset.size / intensity.table[..., 0].size)
-    level = np.eye(1, intensity.table.shape[2])
-    integral = Integral(dataset.domain, dataset.model, None, dataset.sample or None, None, True)
-    return quadrature.settled(integral, lambda _: Gauge(intensity, counts, level))
 
 
 def _even_nodes(dataset: Dataset) -> Blocks:
@@ -124,17 +114,12 @@ def held_out(fitted: Fitted, count: int) -> tuple[pd.DataFrame, list[str]]:
     with Job("validating"):
         for fold in _folds(dataset, count):
             rest = Mask(fold.raster.like(values=~fold.raster.values))
-            train, test = (
-                dataset.again(
-                    dataset.request._replace(part=part), None, dataset.model.learned
-                ).quiet()
-                for part in (rest, fold)
-            )
+            train, test = dataset.within(rest), dataset.within(fold)
             if train.size < len(train.model.columns.names) and not dataset.request.penalised:
                 raise EstimationError("Without one fold, too few points are left. Use more folds.")
-            coefficients = fitted.refitted(train).coefficients
-            rows.append(_scores(train, test, coefficients.intensity))
-            unknown |= dict.fromkeys(_lost(coefficients, fitted.coefficients))
+            trained = fitted.refitted(train)
+            rows.append(_scores(trained, test))
+            unknown |= dict.fromkeys(_lost(trained.coefficients, fitted.coefficients))
     table = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="fold"))
     if not unknown:
         return table, []
@@ -155,12 +140,14 @@ def _lost(partial: Coefficients, whole: Coefficients) -> list[str]:
     return list(unknown_in_part.difference(unknown))
 
 
-def _scores(train: Dataset, test: Dataset, intensity: Intensity) -> dict[str, float]:
+def _scores(trained: Fitted, test: Dataset) -> dict[str, float]:
     """ℓ = Σ log ρ − ∫ρ on the test's domain, and its gain for each point over a constant ρ₀.
 
     For each type, ρ₀ is its number of training points over their area.
     """
-    expected = nodes_for(test, intensity).blocks.reduce(functools.partial(_integral, intensity))
+    train, intensity, solution = trained.dataset, trained.coefficients.intensity, trained.solution
+    nodes = nodes_for(test, solution.terms, solution.standard)
+    expected = first_moments(nodes, solution.terms.intensity(solution.standard))[..., 0].sum()
     logs = test.points.reduce(functools.partial(_sum_of_logs, test.reader(), intensity))
     scores = {"points": test.size, "expected": expected, "loglik": logs - expected}
     if not test.size:

@@ -16,12 +16,12 @@ from pyvare.compute.program import Evaluator, Program
 from pyvare.data.raster import Raster
 from pyvare.data.window import Window
 from pyvare.datasets.binding import Binding, bind
-from pyvare.errors import AccuracyWarning, InputError, MissingDataWarning, listing, warn
+from pyvare.datasets.dataset import Dataset
+from pyvare.errors import InputError, MissingDataWarning, listing, warn
 from pyvare.inference.covariance import quantile, typical_df
 from pyvare.inference.fitted import Fitted
-from pyvare.inference.performance import nodes_for
-from pyvare.integration.moments import moments
 from pyvare.integration.survey import DomainSurvey
+from pyvare.model.rows import Rows
 from pyvare.model.tables import Column
 
 WHATS = ("intensity", "se", "lower", "upper", "probability")
@@ -83,28 +83,28 @@ def on_table(fitted: Fitted, table: pd.DataFrame, points: np.ndarray) -> tuple[B
 
 
 class Predictor:
-    """Gives `what` at places, with a row for each type. It counts those that it doubts."""
+    """Gives `what` at places, with a row for each type.
+
+    Under a scenario it also counts the places that go beyond what the fit saw.
+    """
 
     def __init__(
         self,
         fitted: Fitted,
-        binding: Binding | None,
+        scenario: Binding | None,
         what: str,
         kind: str | None,
         level: float | None,
     ) -> None:
         dataset, self.what = fitted.ready("The intensity"), options.choice("what", what, WHATS)
-        covariates = (binding or dataset).domain.covariates
-        self.model = model = dataset.model if binding is None else binding.model
+        covariates, model = (scenario or dataset).domain.covariates, (scenario or dataset).model
         if what == "probability" and model.types is None:
             raise InputError(
                 "what='probability' is that of each type. Name the marks in the formula."
             )
         columns = model.columns_with(fitted.coefficients.references)
         self._intensity = fitted.coefficients._replace(columns=columns).intensity
-        self._reader = model.reader(
-            covariates.sources(), None, engine.use_compiled(0), lenient=True
-        )
+        self._reader = model.reader(covariates.sources(), None, engine.use_compiled(0), True)
         options.refuse_unused(
             f"with what={what!r}", level=None if what in ("lower", "upper") else level
         )
@@ -113,13 +113,15 @@ class Predictor:
         else:
             if not np.array_equal(columns.loadings, fitted.coefficients.columns.loadings):
                 raise InputError("Errors need new covariates of the same kind as those of the fit.")
-            covariance, self._basis = fitted.standard_covariance(kind), fitted.solution.terms
-            self._covariance = np.asarray(covariance.standard)
-            self._reach = quantile(0.95 if level is None else level, typical_df(covariance))
-        self._ranges = {} if binding is None else _fitted_ranges(fitted)
-        nodes = [covariates.scope[name].node for name in self._ranges]
-        nodes += model.unseen.values() if binding else []
-        self._watch = Evaluator(Program(nodes), covariates.sources())
+            covariance, terms = fitted.standard_covariance(kind), fitted.solution.terms
+            self._standardisation = terms.standardisation
+            # In each group z = Lᵀb, so zᵀVz = bᵀ(L V Lᵀ)b, which is small however many the levels.
+            self._spread = terms.loadings @ covariance.standard @ terms.loadings.swapaxes(2, 3)
+            self._quantile = quantile(0.95 if level is None else level, typical_df(covariance))
+        self._ranges = {} if scenario is None else _fitted_ranges(dataset)
+        watched = [covariates.scope[name].node for name in self._ranges]
+        watched += model.unseen.values() if scenario else []
+        self._watch = Evaluator(Program(watched), covariates.sources())
         self._tallies: list[np.ndarray] = []
 
     def __call__(self, places: Places) -> np.ndarray:
@@ -128,27 +130,33 @@ class Predictor:
         if self.what == "probability":
             with np.errstate(invalid="ignore"):
                 values /= values.sum(axis=0)
+        elif self.what == "se":
+            values *= self._log_errors(rows)
         elif self.what != "intensity":
-            standard = self._basis.standardisation.of(rows) if self._basis.standardisation else rows
-            terms = (self._basis.at(standard, kind) for kind in range(len(values)))
-            error = np.sqrt(np.maximum([(self._covariance @ z * z).sum(axis=0) for z in terms], 0))
             sign = -1 if self.what == "lower" else 1
-            values *= (
-                error if self.what == "se" else np.exp(np.minimum(sign * self._reach * error, 300))
-            )
+            values *= np.exp(np.minimum(sign * self._quantile * self._log_errors(rows), 300))
         if self._watch.program.outputs:
             numbers, unseen = np.split(self._watch(places), [len(self._ranges)])
             low, high = np.reshape([*self._ranges.values()], (-1, 2)).T[..., None]
             beyond, is_unseen = (numbers < low) | (numbers > high), (unseen > 0).any(axis=0)
             values[:, is_unseen] = np.nan
-            self._tallies.append(
-                np.append(
-                    [len(places), is_unseen.sum(), beyond.any(axis=0).sum()], beyond.sum(axis=1)
-                )
-            )
+            in_all = [len(places), is_unseen.sum(), beyond.any(axis=0).sum()]
+            self._tallies.append(np.append(in_all, beyond.sum(axis=1)))
         return values
 
-    def warn_of_doubts(self) -> None:
+    def _log_errors(self, rows: Rows) -> np.ndarray:
+        """√(zᵀVz), the standard error of log ρ, for each type."""
+        base = (self._standardisation.of(rows) if self._standardisation else rows).base
+        variances = np.zeros((len(self._spread), base.shape[1]))
+        for variance, spread in zip(variances, self._spread, strict=True):
+            if rows.stratum is None:
+                variance += (spread[0] @ base * base).sum(axis=0)
+                continue
+            for term, values in enumerate(base):
+                variance += values * (spread[:, term].T[:, rows.stratum] * base).sum(axis=0)
+        return np.sqrt(np.maximum(variances, 0))
+
+    def warn_of_extrapolation(self) -> None:
         total, unseen, beyond, *by_name = sum(self._tallies, np.zeros(3 + len(self._ranges)))
         if beyond:
             names = listing(
@@ -156,8 +164,7 @@ class Predictor:
             )
             warn(
                 f"At {100 * beyond / total:.3g}% of the places, {names} lies beyond the range on "
-                "which the model was fitted. The prediction there is an extrapolation.",
-                AccuracyWarning,
+                "which the model was fitted. The prediction there is an extrapolation."
             )
         if unseen:
             warn(
@@ -167,42 +174,8 @@ class Predictor:
             )
 
 
-def _fitted_ranges(fitted: Fitted) -> dict[str, list[float]]:
-    dataset = fitted.dataset
+def _fitted_ranges(dataset: Dataset) -> dict[str, list[float]]:
     covariates, model = dataset.domain.covariates, dataset.model
-
-    def find() -> dict[str, list[float]]:
-        names = [
-            name
-            for name in covariates.names_in(model.base)
-            if covariates.scope[name].kind == "number"
-        ]
-        survey = DomainSurvey(dataset.domain)
-        return {name: survey.sample(field(name), model.offset).range() for name in names}
-
-    return model.memo.get("ranges", find)
-
-
-def expected_count(
-    fitted: Fitted, region: Window | None, kind: str | None, level: float
-) -> pd.DataFrame:
-    """∫ρ over the domain's part in a region, for each type, by the delta method."""
-    dataset, basis = fitted.ready("A count"), fitted.solution.terms
-    if region is not None:
-        dataset = dataset.again(dataset.request._replace(part=region), None, dataset.model.learned)
-    intensity = fitted.coefficients.intensity
-    pooled_in = np.zeros(len(intensity.table), int) if basis.strata_share_slopes else None
-    log_scale, sums = moments(nodes_for(dataset, intensity), intensity, pooled_in)
-    first = sums[:, :, 0] * np.exp(log_scale)
-    table = pd.DataFrame({"estimate": first[..., 0].sum(axis=1)})
-    if not dataset.request.penalised:
-        covariance = fitted.standard_covariance(kind)
-        gradient = (
-            np.einsum("ksb,ksbp->kp", first, fitted.coefficients.columns.loadings) @ basis.transform
-        )
-        table["se"] = np.sqrt((gradient @ covariance.standard * gradient).sum(axis=1))
-        factor = np.exp(
-            quantile(level, typical_df(covariance)) * table["se"] / table["estimate"]
-        ).fillna(1)
-        table["lower"], table["upper"] = table["estimate"] / factor, table["estimate"] * factor
-    return table
+    names = [k for k in covariates.names_in(model.base) if covariates.scope[k].kind == "number"]
+    survey = DomainSurvey(dataset.domain)
+    return {name: survey.sample(field(name), model.offset).range() for name in names}

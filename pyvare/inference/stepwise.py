@@ -8,12 +8,10 @@ import math
 import numpy as np
 
 from pyvare.compute.progress import Job
-from pyvare.estimators import LIMIT
 from pyvare.formula import algebra, editing
 from pyvare.inference.choice import aic, columns_of, covariate_names, refit
 from pyvare.inference.fitted import Fitted
-from pyvare.integration import quadrature
-from pyvare.likelihood.estimator import integral_of
+from pyvare.likelihood.estimator import first_nodes
 from pyvare.likelihood.maximum import integrals
 
 Terms = dict[editing.Term, str]
@@ -54,9 +52,11 @@ def stepwise(fitted: Fitted, kind: str, scope: str | None) -> tuple[Fitted, list
                 if score + change > best_score + _TIE:
                     break
                 # A tie goes to the smaller model.
-                found = aic(candidate := refitted(own), kind)
-                if found < best_score + (_TIE if move[0] == "−" and best is None else -_TIE):
-                    best, best_score = (move, own, candidate), found
+                candidate_score = aic(candidate := refitted(own), kind)
+                if candidate_score < best_score + (
+                    _TIE if move[0] == "−" and best is None else -_TIE
+                ):
+                    best, best_score = (move, own, candidate), candidate_score
             if best is None:
                 return fitted, steps
             (move, terms, fitted), score = best, best_score
@@ -70,30 +70,32 @@ def _least_changes(fitted: Fitted, terms: list[editing.Term]) -> dict[editing.Te
     refits. It is empty unless the smaller models are plain parts of this one, on exact nodes.
     """
     dataset, solution = fitted.dataset, fitted.solution
-    basis, integral = solution.terms, integral_of(dataset, solution.terms, True)
+    whitened = solution.terms
     is_plain = dataset.model.formula.intercept and np.isfinite(solution.coefficients.values).all()
     chosen = fitted.estimate.options
-    has_own_nodes = chosen.get("cells", LIMIT) != LIMIT or chosen.get("dummy") is not None
-    if has_own_nodes or fitted.given or not is_plain or not quadrature.is_final(integral):
+    has_own_nodes = "cells" in chosen or chosen.get("dummy") is not None
+    if has_own_nodes or fitted.given or not is_plain:
         return {}
-    nodes, found = quadrature.first_quadrature(integral), {}
-    highest = solution.standard @ basis.sums - dataset.size
+    nodes, least_change = first_nodes(dataset, whitened), dict[editing.Term, float]()
+    if nodes.refine is not None:
+        return {}
+    highest = solution.standard @ whitened.sums - dataset.size
     for term in terms:
         # R's coding of a term can depend on another with which it shares a variable.
         if any(
             term & other and not other <= term for other in editing.terms_of(dataset.model.formula)
         ):
             continue
-        dropped = basis.transform[columns_of(fitted, [term])]
+        dropped = whitened.transform[columns_of(fitted, [term])]
         # Its columns span the standard coefficients that are left.
         free = np.linalg.qr(dropped.T, "complete")[0][:, len(dropped) :]
         weighted = free.T @ solution.information
         guess = free @ np.linalg.solve(weighted @ free, weighted @ solution.standard)
-        at = integrals(nodes, basis, guess)
-        score = free.T @ (basis.sums - at.sums)
-        deviance = 2 * (highest - at.standard @ basis.sums + at.counts.sum())
+        at = integrals(nodes, whitened, guess)
+        score = free.T @ (whitened.sums - at.sums)
+        deviance = 2 * (highest - at.standard @ whitened.sums + at.counts.sum())
         with contextlib.suppress(np.linalg.LinAlgError):
             predicted = abs(score @ np.linalg.solve(free.T @ at.information @ free, score))
             least = deviance - _TIMES_THE_PREDICTED * predicted - 1e-3
-            found[term] = max(0.0, float(least)) - 2 * len(dropped)
-    return found
+            least_change[term] = max(0.0, float(least)) - 2 * len(dropped)
+    return least_change

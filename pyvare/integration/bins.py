@@ -94,13 +94,9 @@ def counts_for(domain: Domain, total: float) -> list[int]:
 
 def bins_over(domain: Domain, total: int = BINS) -> Bins:
     """About `total` bins, of about equal sides."""
-
-    def build() -> Bins:
-        if domain.is_sparse:
-            return Bins(domain, domain.lattice(total), None)
-        return even_bins(domain, counts_for(domain, total))
-
-    return domain.memo.get(("bins", total), build)
+    if domain.is_sparse:
+        return Bins(domain, domain.lattice(total), None)
+    return even_bins(domain, counts_for(domain, total))
 
 
 def even_bins(domain: Domain, counts: Sequence[int]) -> Bins:

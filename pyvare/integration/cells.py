@@ -49,8 +49,8 @@ def _corners(edges: Edges, indices: tuple[np.ndarray, ...]) -> tuple[np.ndarray,
 
 def _cut(edges: Edges, cut: CutCells, depth: int) -> Cells:
     count, corners = len(cut.row), _corners(edges, (cut.column, cut.row))
-    kind = np.full(count, depth), np.zeros(count, bool)
-    return Cells(*corners, cut.region, *kind, cut.volume, cut.centroid, cut.spread)
+    flags = np.full(count, depth), np.zeros(count, bool)
+    return Cells(*corners, cut.region, *flags, cut.volume, cut.centroid, cut.spread)
 
 
 def cells_of(cover: Cover) -> Cells:
@@ -96,6 +96,6 @@ def _clipped(domain: Domain, cells: Cells) -> tuple[Cells, np.ndarray]:
     run = np.searchsorted(run_keys + runs.start, keys, "right") - 1
     whole = np.flatnonzero(keys < np.append(run_keys + runs.stop, -1)[run])
     cut_keys = (cut.region * rows + cut.row) * columns + cut.column
-    _, partial, found = np.intersect1d(keys, cut_keys, return_indices=True)
-    parts = _cut(edges, CutCells(*(part[found] for part in cut)), int(cells.depth[0]))
+    _, partial, matched = np.intersect1d(keys, cut_keys, return_indices=True)
+    parts = _cut(edges, CutCells(*(part[matched] for part in cut)), int(cells.depth[0]))
     return joined_cells([cells.take(whole), parts]), np.append(whole, partial)

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-import functools
+import copy
 import math
 from collections.abc import Collection, Hashable, Iterable
 
 import numpy as np
 
-from pyvare.compute.graph import (
-    JUMPS,
-    KINKS,
-    Node,
-    in_order,
-)
+from pyvare.compute.graph import JUMPS, KINKS, Node, in_order
 from pyvare.compute.places import Label, LookUp, Places
 from pyvare.compute.program import Source, Sources
 from pyvare.data.distance import Distance
@@ -24,7 +19,6 @@ from pyvare.data.window import Window
 from pyvare.data.zones import Zones, zones_of
 from pyvare.integration.gaps import find_gaps
 from pyvare.integration.layer import layer_of
-from pyvare.integration.stray_codes import stray_code
 from pyvare.model.functions import Opaque
 from pyvare.model.scope import Covariate, scope_of
 from pyvare.model.tables import Column
@@ -79,13 +73,10 @@ class Covariates:
     ) -> None:
         self.given, self.window, self.keep_gaps = given, window, keep_gaps
         self.in_offset, self.scope = set(in_offset), scope_of(given, window.dimension)
-        located = [(repr(name), _crs_of(item)) for name, item in given.items()]
-        self.crs = common_crs([("the window", window.crs), *located])
-        units = {
-            name: item.units for name, item in given.items() if isinstance(item, Raster | Window)
-        }
+        layers = {"the window": window} | {repr(name): item for name, item in given.items()}
+        self.crs = common_crs([(name, _crs_of(item)) for name, item in layers.items()])
         refuse_differing_units(
-            [("the window", window.units), *((repr(k), v) for k, v in units.items())]
+            [(name, own.units) for name, own in layers.items() if isinstance(own, Raster | Window)]
         )
         self.layers = {
             name: layer_of(name, item, window, name in in_offset)
@@ -94,28 +85,33 @@ class Covariates:
         }
         self.gaps = find_gaps(self.layers, window)
         self.zones: dict[str, ZoneField] = {}
+        self._nearest: dict[Hashable, Source] = {TYPE: Label(TYPE)}
         for name, item in given.items():
-            if isinstance(item, Zones):
-                self.zones[name] = ZoneField(name, item, math.nan)
-            elif isinstance(item, Polygon):
-                one = zones_of(np.array([item.shape]), np.ones(1), None, "logical", item.crs)
-                self.zones[name] = ZoneField(name, one, 0.0)
+            self._add_source(name, item)
 
-    @functools.cached_property
-    def _nearest(self) -> Sources:
-        found: dict[Hashable, Source] = {TYPE: Label(TYPE)}
-        for name, item in self.given.items():
-            if name in self.zones:
-                found[name] = self.zones[name]
-            elif name in self.layers:
-                found[name] = self.layers[name].nearest(self.gaps.findings[name].has_gaps)
-            elif isinstance(item, Window):
-                found[name] = Indicator(item)
-            elif isinstance(item, Opaque):
-                found[name] = item
-            elif isinstance(item, Column):
-                found[name] = Label(name)
-        return found
+    def _add_source(self, name: str, item: Covariate) -> None:
+        match item:
+            case Raster():
+                self._nearest[name] = self.layers[name].nearest(self.gaps.findings[name].has_gaps)
+            case Zones():
+                self._nearest[name] = self.zones[name] = ZoneField(name, item, math.nan)
+            case Polygon():
+                one = zones_of(np.array([item.shape]), np.ones(1), None, "logical", item.crs)
+                self._nearest[name] = self.zones[name] = ZoneField(name, one, 0.0)
+            case Window():
+                self._nearest[name] = Indicator(item)
+            case Opaque():
+                self._nearest[name] = item
+            case Column():
+                self._nearest[name] = Label(name)
+
+    def including(self, name: str, region: Window) -> Covariates:
+        """These covariates and the indicator of a region. No raster is looked through again."""
+        more = copy.copy(self)
+        more.given = {**self.given, name: region}
+        more.zones, more._nearest = dict(self.zones), dict(self._nearest)
+        more._add_source(name, region)
+        return more
 
     def sources(self, reading: str = "nearest") -> Sources:
         """What supplies each field, with rasters read by "nearest", "spline" or "stencil"."""
@@ -141,30 +137,15 @@ class Covariates:
 
     def roughness(self, *nodes: Node) -> str | None:
         """Whether the expressions have a "jump" or a "kink"; numeric rasters count as smooth."""
-        found: set[str | None] = set()
+        faults: set[str | None] = set()
         for node in in_order(nodes):
             if node.op == "curve" and node.args[0].value != (TYPE, ()):
-                found.add(node.value.roughness)
-            found.add("jump" if node.op in JUMPS else "kink" if node.op in KINKS else None)
+                faults.add(node.value.roughness)
+            faults.add("jump" if node.op in JUMPS else "kink" if node.op in KINKS else None)
         for name in self.names_in(nodes):
             item = self.given[name]
             if isinstance(item, Opaque):
-                found.add(item.roughness)
+                faults.add(item.roughness)
             elif not isinstance(item, Raster) or item.kind in ("logical", "factor"):
-                found.add("jump")
-        return "jump" if "jump" in found else "kink" if "kink" in found else None
-
-    @functools.cached_property
-    def notes(self) -> list[str]:
-        return [
-            f"{found.filled} missing pixels of {name!r} along the window's edge were filled from "
-            "the nearest valid pixel."
-            for name, found in self.gaps.findings.items()
-            if found.filled and not self.keep_gaps
-        ]
-
-    @functools.cached_property
-    def stray_codes(self) -> dict[str, float]:
-        found = self.gaps.findings
-        codes = {name: stray_code(layer, found[name]) for name, layer in self.layers.items()}
-        return {name: code for name, code in codes.items() if code is not None}
+                faults.add("jump")
+        return "jump" if "jump" in faults else "kink" if "kink" in faults else None

@@ -10,8 +10,7 @@ import numpy as np
 import shapely
 
 from pyvare.compute.axis import Axis
-from pyvare.compute.graph import Node, in_order
-from pyvare.compute.memo import Memo
+from pyvare.compute.graph import Node, field, in_order
 from pyvare.compute.places import Labels, Places
 from pyvare.compute.program import Evaluator, Program
 from pyvare.data import globe
@@ -29,8 +28,8 @@ from pyvare.integration.covariates import Covariates
 from pyvare.integration.regions import Regions, overlay
 from pyvare.model.functions import Opaque
 
-SUBSET, PART = "(subset)", "(part)"
-"""The names under which a subset that is a window, and a part of it, stand among the covariates."""
+SUBSET = "(subset)"
+"""A window that limits the domain stands among the covariates, under a name that starts so."""
 
 # Within so many degrees of latitude, the area at the middle errs by under a millionth.
 _LATITUDE_STEP = 0.25
@@ -41,6 +40,7 @@ class Domain:
 
     The window's edge and the zones' edges are cut exactly. Gaps stay masks of `usable` pixels.
     A `background` is an even sample of the window, which then stands in for all of it.
+    The condition is false beyond the box of `bounds`.
     """
 
     def __init__(
@@ -48,10 +48,11 @@ class Domain:
         covariates: Covariates,
         condition: Node | None = None,
         background: Places | None = None,
+        bounds: Window | None = None,
     ) -> None:
         self.background = background
         self.covariates, self.window, self.condition = covariates, covariates.window, condition
-        self.dimension, self.memo = self.window.dimension, Memo(16)
+        self.dimension = self.window.dimension
         self.on_globe = covariates.crs is not None and is_geographic(covariates.crs)
         self.lower, self.upper = self.window.lower, self.window.upper
         self.usable = [] if covariates.keep_gaps else list(covariates.gaps.usable)
@@ -62,12 +63,13 @@ class Domain:
             if is_short or covariates.gaps.findings[name].lost:
                 self.incomplete.append(name)
             if is_short and not covariates.keep_gaps:
-                self.lower, self.upper = (
-                    np.maximum(self.lower, lower),
-                    np.minimum(self.upper, upper),
-                )
+                self.lower = np.maximum(self.lower, lower)
+                self.upper = np.minimum(self.upper, upper)
         if (self.lower >= self.upper).any():
             raise self.nowhere()
+        if bounds is not None and ((bounds.lower < self.upper) & (bounds.upper > self.lower)).all():
+            self.lower = np.maximum(self.lower, bounds.lower)
+            self.upper = np.minimum(self.upper, bounds.upper)
         self._masks = self.usable
         self.regions: Regions | None = None
         if covariates.zones:
@@ -80,6 +82,12 @@ class Domain:
                 raise self.nowhere()
             if isinstance(self.window, Mask):
                 self._masks = [*self.usable, self.window.field]
+
+    def within(self, region: Window) -> Domain:
+        """The part of this domain that lies in a region."""
+        name = f"{SUBSET} {len(self.covariates.given)}"
+        condition = field(name) if self.condition is None else self.condition * field(name)
+        return Domain(self.covariates.including(name, region), condition, self.background, region)
 
     def nowhere(self) -> InputError:
         return InputError(
@@ -197,6 +205,11 @@ class Domain:
         """The lattice of all edges of pixels and boxes."""
         return self.breaks_of(self._grids)
 
+    @functools.cached_property
+    def pixel_cover(self) -> Cover:
+        """The cells of `breaks` that each region touches."""
+        return self.cover(self.breaks)
+
     def breaks_of(self, grids: list[tuple[Axis, Axis]]) -> Edges:
         boxes = [item for item in self.covariates.given.values() if isinstance(item, Box)]
         edges = []
@@ -227,11 +240,14 @@ class Domain:
     def outline(self) -> Window:
         """The domain as a window, for a taper and for spatstat."""
         window, given = self.window, self.covariates.given
-        subsets = [item for name in (SUBSET, PART) if isinstance(item := given.get(name), Window)]
+        subsets = [
+            item
+            for name, item in given.items()
+            if name.startswith(SUBSET) and isinstance(item, Window)
+        ]
         fields = self.covariates.names_in([self.condition] if self.condition else [])
-        if self.condition is not None and (
-            not fields or set(fields) - {SUBSET, PART} or not self.is_pixelwise([])
-        ):
+        is_of_windows = fields and all(name.startswith(SUBSET) for name in fields)
+        if self.condition is not None and not (is_of_windows and self.is_pixelwise([])):
             raise InputError(
                 "This needs the outline of the subset. Give subset as a window or a logical raster."
             )

@@ -16,7 +16,7 @@ from pyvare.integration.domain import Domain
 from pyvare.integration.rules import Nodes, Rule
 
 
-def dummy_rule(domain: Domain, dummy: object, count: int, seed: int | None) -> Rule:
+def dummy_rule(domain: Domain, dummy: object, count: int, seed: options.Seed) -> Rule:
     """About `count` nodes on a "grid", `count` "random" ones, or the given (m, d) array."""
     if isinstance(dummy, str):
         options.choice("dummy", dummy, ("grid", "random"))
@@ -68,13 +68,13 @@ def uniform_points(domain: Domain, count: int, random: np.random.Generator) -> n
     if domain.is_sparse:
         lower, upper = bins_over(domain).corners
     areas = np.cumsum((upper - lower).prod(axis=1))
-    found = [np.empty((0, domain.dimension))]
-    while (wanted := count - sum(map(len, found))) > 0:
+    accepted = [np.empty((0, domain.dimension))]
+    while (wanted := count - sum(map(len, accepted))) > 0:
         shape = max(wanted, 4096), domain.dimension
         box = np.searchsorted(areas, random.random(shape[0]) * areas[-1]) if len(areas) > 1 else 0
         tried = random.uniform(lower[box], upper[box], shape)
         if domain.on_globe:
             widest = globe.square_metres(np.linspace(domain.lower[1], domain.upper[1], 999)).max()
             tried = tried[random.random(len(tried)) * widest < globe.square_metres(tried[:, 1])]
-        found.append(tried[domain.locate(tried)[0]][:wanted])
-    return np.concatenate(found)
+        accepted.append(tried[domain.locate(tried)[0]][:wanted])
+    return np.concatenate(accepted)

@@ -59,9 +59,9 @@ def find_gaps(layers: Mapping[str, Layer], window: Window) -> Gaps:
         grid = _Grid([layers[name] for name in names], window)
         rows, columns = grid.lost.shape
         strips = LocalBlocks.of(spans(rows, max(_STRIP_PIXELS // columns, 16)))
-        found = strips.reduce(grid.scan, lambda a, b: list(map(Findings.plus, a, b)))
-        gaps.findings.update(zip(names, found, strict=True))
-        if any(item.lost for item in found):
+        by_raster = strips.reduce(grid.scan, lambda a, b: list(map(Findings.plus, a, b)))
+        gaps.findings.update(zip(names, by_raster, strict=True))
+        if any(item.lost for item in by_raster):
             first = layers[names[0]]
             gaps.usable.append(PixelField(np.logical_not(grid.lost, grid.lost), first.x, first.y))
     return gaps

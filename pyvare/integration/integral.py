@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from pyvare.compute import engine, linear, settings
-from pyvare.compute.blocks import Blocks, LocalBlocks
+from pyvare.compute import engine, linear
+from pyvare.compute.blocks import Blocks
 from pyvare.compute.places import Places
 from pyvare.data.cover import Edges
 from pyvare.integration.domain import Domain
@@ -31,24 +31,12 @@ class NodeRows(NamedTuple):
     rows: Rows
 
 
-class Quadrature(NamedTuple):
-    """`blocks` of `NodeRows`, about `size` nodes in all. `error` is in standard errors.
-
-    `preview` gives a much smaller quadrature, from which to find a starting value.
-    """
-
-    blocks: Blocks
-    size: int
-    note: str = ""
-    error: float = 0.0
-    preview: Callable[[], Quadrature] | None = None
-
-
 class Gauge(NamedTuple):
     """Measures the error of an integral by its effect on a fit, in standard errors.
 
-    `counts` are the points in each group. `whitening` makes the base uncorrelated, with unit
-    variance at the points.
+    An error e in ∫zρ moves the estimate by about e/√n standard errors, for a term z of unit
+    variance at n points. `counts` has the n of each group, and `whitening` makes such terms of the
+    base.
     """
 
     intensity: Intensity
@@ -56,30 +44,43 @@ class Gauge(NamedTuple):
     whitening: np.ndarray | None
 
     def density(self, rows: Rows) -> np.ndarray:
-        """The intensity of all types, each over the Poisson deviation of its group's count."""
+        """ρ/√n, summed over the types."""
         scaled = self.intensity.times(np.maximum(self.counts, 1) ** -0.5).values(rows)
         return scaled[0] if len(scaled) == 1 else scaled.sum(axis=0)
 
     def integrands(self, rows: Rows, density: np.ndarray) -> np.ndarray:
-        """The density times each term, times their squares, and times a mark of the stratum."""
-        base = rows.base if self.whitening is None else linear.mix(self.whitening, rows.base)
-        found = np.empty((len(base) + 1 + (rows.stratum is not None), base.shape[1]))
-        np.multiply(base, density, out=found[: len(base)])
+        """The density times each z, times Σz², and times a mark that tells the strata apart."""
+        z = rows.base if self.whitening is None else linear.mix(self.whitening, rows.base)
+        products = np.empty((len(z) + 1 + (rows.stratum is not None), z.shape[1]))
+        np.multiply(z, density, out=products[: len(z)])
         # The squares make the errors, for which 1% is enough however many the points are.
-        share = min(1, 2 / max(self.counts.sum(), 1) ** 0.5) / len(base)
-        found[len(base)] = np.einsum("jm,jm->m", found[: len(base)], base) * share
+        share = min(1, 2 / max(self.counts.sum(), 1) ** 0.5) / len(z)
+        products[len(z)] = np.einsum("jm,jm->m", products[: len(z)], z) * share
         if rows.stratum is not None:
-            found[-1] = density * np.cos(2.4 * np.arange(self.counts.shape[1])).take(rows.stratum)
-        return found
+            marks = np.cos(2.4 * np.arange(self.counts.shape[1]))
+            products[-1] = density * marks.take(rows.stratum)
+        return products
 
 
-Solver = Callable[[Quadrature], Gauge]
-"""Fits on some nodes, or raises an EstimationError. It is called again after each refinement."""
+class Quadrature(NamedTuple):
+    """∫f ≈ Σ w f(u), over `blocks` of `NodeRows` that hold about `size` nodes.
+
+    A rule that is not exact can `refine`: it gives its error for an intensity, and a finer rule if
+    that error is too large. If no fit could be found on it, it may `fall_back` on a denser one.
+    `preview` gives a much smaller rule, from which to find a starting value.
+    """
+
+    blocks: Blocks
+    size: int
+    note: str = ""
+    refine: Callable[[Gauge], tuple[float, Quadrature | None]] | None = None
+    fall_back: Callable[[], Quadrature] | None = None
+    preview: Callable[[], Quadrature] | None = None
 
 
 @dataclass(frozen=True)
 class Integral:
-    """An integral over the domain. No node straddles the `lines`.
+    """An integral of a model's terms over a domain. No node straddles the `lines`.
 
     `points` are a sample of the pattern, which show where the intensity is high. With
     `may_sample`, a huge raster need not be read in full.
@@ -92,41 +93,21 @@ class Integral:
     lines: Edges | None = None
     may_sample: bool = False
 
-    def reader(
-        self,
-        standardisation: Standardisation | None = None,
-        compiled: bool = False,
-        lenient: bool = False,
-    ) -> Reader:
-        return self.model.reader(
-            self.domain.covariates.sources(), standardisation, compiled, lenient
-        )
+    def reader(self, nodes: int = 0, lenient: bool = False) -> Reader:
+        """Reads the terms, by the engine that suits so many nodes."""
+        compiled = engine.use_compiled(_PASSES * nodes * len(self.model.base))
+        sources = self.domain.covariates.sources()
+        return self.model.reader(sources, self.standardisation, compiled, lenient)
 
-    def is_compiled(self, nodes: int) -> bool:
-        return engine.use_compiled(_PASSES * nodes * len(self.model.base))
-
-    def on(self, rule: Rule, note: str = "", key: Hashable | None = None) -> Quadrature:
-        """The terms at a rule's nodes. If they are few, the design keeps them under `key`."""
+    def on(self, rule: Rule, note: str = "") -> Quadrature:
+        """The terms at a rule's nodes. They are read once if they are few, else on every pass."""
         preview = None
         if rule.thinned is not None and rule.size > _PREVIEW_FROM:
             stride = min(rule.size // _PREVIEW_NODES | 1, _MOST_THINNING)
             preview = functools.partial(self._thinned, rule.thinned, stride)
-        compiled = self.is_compiled(rule.size)
+        blocks = rule.blocks.map(functools.partial(_read, self.reader(rule.size)))
         size = 8 * rule.size * (len(self.model.base) + 4)
-        if size > settings.KEPT_BYTES or key is None or self.lines is not None:
-            read = functools.partial(_read, self.reader(self.standardisation, compiled))
-            return Quadrature(rule.blocks.map(read).kept(size), rule.size, note, 0.0, preview)
-
-        def read_all() -> list[NodeRows]:
-            read = functools.partial(_read, self.reader(None, compiled))
-            return rule.blocks.map(read).collect()
-
-        blocks = self.model.memo.get(key, read_all)
-        standard = [block._replace(rows=self.standard(block.rows)) for block in blocks]
-        return Quadrature(LocalBlocks.of(standard), rule.size, note, 0.0, preview)
-
-    def standard(self, rows: Rows) -> Rows:
-        return rows if self.standardisation is None else self.standardisation.of(rows)
+        return Quadrature(blocks.kept(size), rule.size, note, preview=preview)
 
     def _thinned(self, thinned: Callable[[int], Rule], stride: int) -> Quadrature:
         rule = thinned(stride)

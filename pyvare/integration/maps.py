@@ -36,10 +36,11 @@ def at_points(domain: Domain, values: Values, count: int, points: np.ndarray) ->
     """The `count` rows at any points; NaN outside the domain."""
 
     def of_block(span: slice) -> np.ndarray:
-        found = np.full((count, span.stop - span.start), np.nan)
+        rows = np.full((count, span.stop - span.start), np.nan)
         inside, places = domain.locate(points[span])
-        found[:, inside] = values(places)
-        return found
+        if len(inside):
+            rows[:, inside] = values(places)
+        return rows
 
     return np.hstack(LocalBlocks.of(spans(len(points), NODES_AT_ONCE)).map(of_block).collect())
 
@@ -69,8 +70,8 @@ def on_pixels(
         if domain.has_gaps or domain.is_masked:
             kept = np.flatnonzero(_is_inside(domain, places))
             places, pixel = places.take(kept), pixel[kept]
-        for layer, found in zip(image, values(places), strict=True):
-            layer[pixel] = found
+        for layer, own in zip(image, values(places), strict=True):
+            layer[pixel] = own
         return 0
 
     if len(ends):
@@ -96,6 +97,7 @@ def _paint_cut_pixels(
     image: np.ndarray,
     every_part: bool,
 ) -> None:
+    """Give the pixels that an edge cuts their values, by the rule of `on_pixels`."""
     cut, width = cover.cut, len(centres[0])
     pixel = cut.row * width + cut.column
     row, column = np.divmod(distinct := np.unique(pixel), width)

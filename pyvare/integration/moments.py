@@ -26,9 +26,23 @@ def moments(quadrature: Quadrature, intensity: Intensity, pooled_in: np.ndarray 
     return quadrature.blocks.reduce(task, Scaled.plus)
 
 
+def first_moments(quadrature: Quadrature, intensity: Intensity) -> np.ndarray:
+    """∫ b ρ, shaped (types, strata, base)."""
+    strata = intensity.table.shape[1]
+
+    def of_block(nodes: NodeRows) -> np.ndarray:
+        rows, masses = nodes.rows, intensity.values(nodes.rows) * nodes.weights
+        if rows.stratum is None:
+            return (masses @ rows.base.T)[:, None]
+        return np.array([weighted.sums_by(rows.stratum, strata, rows.base * m).T for m in masses])
+
+    return quadrature.blocks.reduce(of_block)
+
+
 def _of_block(
     intensity: Intensity, pooled_in: np.ndarray | None, compiled: bool, nodes: NodeRows
 ) -> Scaled:
+    """Σ w ρ b bᵀ over a block of nodes, by the cheapest way that the model allows."""
     rows, table = nodes.rows, intensity.table
     types, strata, _ = table.shape
     has_one_offset = rows.offset is None or len(rows.offset) == 1
@@ -48,7 +62,7 @@ def _of_block(
         level, ratios = weighted.scaled_exp(table[:, :, 0].copy())
         return Scaled(log_scale + level, ratios[..., None, None] * sums)
     if rows.stratum is not None and pooled_in is not None:
-        by_type = [_pooled(nodes, table, kind, pooled_in[kind], compiled) for kind in range(types)]
+        by_type = [_pooled(nodes, table, k, pooled_in[k], compiled) for k in range(types)]
         log_scale = max(own.log_scale for own in by_type)
         return Scaled(log_scale, np.array([own.at_scale(log_scale) for own in by_type]))
     log_scale, mass = weighted.scaled_exp(intensity.logs(rows))
@@ -59,14 +73,14 @@ def _of_block(
     return Scaled(log_scale, np.array(products))
 
 
-def _pooled(nodes: NodeRows, table: np.ndarray, kind: int, pool: int, compiled: bool) -> Scaled:
-    """For one type, whose strata differ only in level."""
+def _pooled(nodes: NodeRows, table: np.ndarray, k: int, pool: int, compiled: bool) -> Scaled:
+    """For type k, whose strata differ only in level."""
     rows, (_, strata, size) = nodes.rows, table.shape
     assert rows.stratum is not None
-    offset = table[kind, :, 0].take(rows.stratum)
+    offset = table[k, :, 0].take(rows.stratum)
     if rows.offset is not None:
-        offset += rows.offset[kind % len(rows.offset)]
-    slopes = np.append(0, table[kind, 0, 1:])
+        offset += rows.offset[k % len(rows.offset)]
+    slopes = np.append(0, table[k, 0, 1:])
     log_scale, products, by_stratum = weighted.exponential_moments(
         rows.base, slopes, offset, nodes.weights, compiled, rows.stratum, strata
     )

@@ -1,82 +1,60 @@
-"""The choice of nodes: exact on pixels, and otherwise refined until their error is small."""
+"""The choice of nodes: exact on pixels, and otherwise a rule that can be refined."""
 
 from __future__ import annotations
 
 from pyvare.integration import adaptive, lattice, rules, sampling, survey
-from pyvare.integration.integral import Integral, Quadrature, Solver
+from pyvare.integration.integral import Gauge, Integral, Quadrature
 
 _MOST_ADAPTIVE_CELLS = 2**17
 _HUGE_FROM = 2**24
 
 
-def _kind(integral: Integral) -> str:
-    domain, model = integral.domain, integral.model
+def first_quadrature(integral: Integral) -> Quadrature:
+    """The nodes before any refinement."""
+    domain, pixels = integral.domain, integral.domain.pixels
+    is_huge = pixels is not None and pixels[0].size * pixels[1].size > _HUGE_FROM
+    is_plain = domain.background is None and not domain.regions
+    if is_huge and is_plain and integral.may_sample and integral.points and not domain.is_sparse:
+        return sampling.in_groups_of_pixels(integral, lambda: _on_every_pixel(integral))
+    return _on_every_pixel(integral)
 
-    def choose() -> str:
-        is_pixelwise = domain.is_pixelwise(model.nodes)
-        if is_pixelwise and survey.is_affordable(domain):
-            return "exact"
-        if domain.dimension > survey.LATTICE_DIMENSIONS:
-            return "sobol"
-        is_fine = domain.pixels and domain.cover(domain.breaks).size > _MOST_ADAPTIVE_CELLS
-        return "sampled" if is_fine else "exact" if is_pixelwise else "adaptive"
 
-    return model.memo.get("kind", choose)
+def _on_every_pixel(integral: Integral) -> Quadrature:
+    domain = integral.domain
+    if domain.background is not None:
+        rule = survey.survey_rule(domain, True)
+        return integral.on(rule, f"The integral is a sum over {rule.size:,} background points.")
+    if is_exact(integral):
+        cover = domain.pixel_cover
+        if integral.lines is not None or not survey.is_affordable(domain):
+            cover = domain.cover(lattice.overlaid(domain.breaks, integral.lines))
+        rule = rules.lattice_rule(domain, cover)
+        return integral.on(rule, "The integral is exact over the pixels.")
+    if domain.dimension > survey.LATTICE_DIMENSIONS:
+        return sampling.by_sobol(integral)
+    if _has_fine_pixels(integral):
+        return sampling.within_pixels(integral)
+    return adaptive.first_quadrature(integral)
 
 
 def is_exact(integral: Integral) -> bool:
-    return _kind(integral) == "exact"
-
-
-def is_final(integral: Integral) -> bool:
-    """Whether the first nodes are those on which every fit ends."""
-    return is_exact(integral) and not _is_huge(integral)
-
-
-def _is_huge(integral: Integral) -> bool:
+    """Whether the intensity is constant on pieces that are few enough to be summed one by one."""
     domain = integral.domain
-    if domain.background is not None:
+    if not domain.is_pixelwise(integral.model.nodes):
         return False
-    if not integral.may_sample or domain.pixels is None or domain.regions or domain.is_sparse:
-        return False
-    return domain.pixels[0].size * domain.pixels[1].size > _HUGE_FROM and bool(integral.points)
+    return survey.is_affordable(domain) or not _has_fine_pixels(integral)
 
 
-def _exact(integral: Integral) -> Quadrature:
+def _has_fine_pixels(integral: Integral) -> bool:
     domain = integral.domain
-    if domain.background is not None:
-        rule = survey.survey_rule(domain, True)
-        note = f"The integral is a sum over {rule.size:,} background points."
-        return integral.on(rule, note, "exact")
-    if integral.lines is None and survey.is_affordable(domain):
-        rule = survey.survey_rule(domain, True)
-    else:
-        rule = rules.lattice_rule(
-            domain, domain.cover(lattice.overlaid(domain.breaks, integral.lines))
-        )
-    return integral.on(rule, "The integral is exact over the pixels.", "exact")
+    if domain.pixels is None:
+        return False
+    cover = domain.pixel_cover if survey.is_affordable(domain) else domain.cover(domain.breaks)
+    return cover.size > _MOST_ADAPTIVE_CELLS
 
 
-def first_quadrature(integral: Integral) -> Quadrature:
-    """The nodes before any refinement."""
-    kind = _kind(integral)
-    if _is_huge(integral) or kind == "sampled":
-        return sampling.first_quadrature(integral, _is_huge(integral))
-    first = {"exact": _exact, "sobol": sampling.first_sobol, "adaptive": adaptive.first_quadrature}
-    return first[kind](integral)
-
-
-def settled(integral: Integral, solve: Solver) -> Quadrature:
-    """Call `solve` on finer and finer nodes, and give the last of them."""
-    kind = _kind(integral)
-    if _is_huge(integral) and (found := sampling.in_groups_of_pixels(integral, solve)):
-        return found
-    if kind == "exact":
-        solve(quadrature := _exact(integral))
-        return quadrature
-    ways = {
-        "sampled": sampling.within_pixels,
-        "sobol": sampling.by_sobol,
-        "adaptive": adaptive.refined,
-    }
-    return ways[kind](integral, solve)
+def refined(nodes: Quadrature, gauge: Gauge) -> Quadrature:
+    """Nodes that are fine enough for one given intensity."""
+    while nodes.refine is not None and (finer := nodes.refine(gauge)[1]) is not None:
+        nodes = finer
+    return nodes

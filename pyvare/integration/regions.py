@@ -23,14 +23,15 @@ class Regions(NamedTuple):
 
 
 def overlay(shape: shapely.Geometry, layers: Mapping[str, ZoneField]) -> Regions:
+    """Cut the shape by each layer of zones in turn."""
     regions = Regions(np.array([shape]), {}, [])
     for name, layer in layers.items():
         known = np.flatnonzero(~np.isnan(layer.zones.values))
         # Copies, since preparing a geometry is not safe while another thread uses it.
         parts = shapely.from_wkb(shapely.to_wkb(regions.shapes))
         shapely.prepare(parts)
-        region, found = shapely.STRtree(layer.zones.shapes[known]).query(parts, "intersects")
-        zone = known[found]
+        region, hit = shapely.STRtree(layer.zones.shapes[known]).query(parts, "intersects")
+        zone = known[hit]
         pieces = layer.zones.shapes[zone]
         cut = np.flatnonzero(~shapely.covers(parts[region], pieces))
         pieces[cut] = shapely.intersection(parts[region[cut]], pieces[cut])

@@ -4,15 +4,14 @@ dimensions. The sample grows until its error is small."""
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from pyvare.compute.places import Places
 from pyvare.data.cover import Edges
-from pyvare.errors import EstimationError
 from pyvare.integration import lattice, rules
-from pyvare.integration.integral import Gauge, Integral, NodeRows, Quadrature, Solver
+from pyvare.integration.integral import Gauge, Integral, NodeRows, Quadrature
 
 _TOLERANCE, _COARSE_TOLERANCE = 0.025, 0.012
 _FIRST_COARSE_CELLS, _LEAST_GROUP = 2**18, 3
@@ -43,41 +42,48 @@ def _groupings(integral: Integral) -> Iterator[Edges]:
         group /= 1.5
 
 
-def first_quadrature(integral: Integral, is_coarse: bool) -> Quadrature:
-    coarsest = next(_groupings(integral), None) if is_coarse else None
-    return _jittered(integral, coarsest or _pixel_lattice(integral), coarsest is not None)
+def in_groups_of_pixels(integral: Integral, otherwise: Callable[[], Quadrature]) -> Quadrature:
+    """One node in each group of pixels. A raster too rough for that is integrated `otherwise`."""
+    groupings = list(_groupings(integral))
+
+    def on_grouping(number: int) -> Quadrature:
+        def refine(gauge: Gauge) -> tuple[float, Quadrature | None]:
+            error = _sampling_error(integral, groupings[number], gauge)
+            if error <= 1.2 * _COARSE_TOLERANCE:
+                return error, None
+            for finer in range(number + 1, len(groupings)):
+                if _sampling_error(integral, groupings[finer], gauge) <= _COARSE_TOLERANCE:
+                    return error, on_grouping(finer)
+            return error, otherwise()
+
+        nodes = _jittered(integral, groupings[number], True)
+        return nodes._replace(refine=refine, fall_back=otherwise)
+
+    return on_grouping(0) if groupings else otherwise()
 
 
-def in_groups_of_pixels(integral: Integral, solve: Solver) -> Quadrature | None:
-    """One node in each group of pixels, unless the raster is too rough for that."""
-    gauge = None
-    for edges in _groupings(integral):
-        if gauge is None or _sampling_error(integral, edges, gauge) <= _COARSE_TOLERANCE:
-            try:
-                gauge = solve(quadrature := _jittered(integral, edges, True))
-            except EstimationError:
-                return None
-            if (error := _sampling_error(integral, edges, gauge)) <= 1.2 * _COARSE_TOLERANCE:
-                note = f"{quadrature.note} That errs by about {error:.1g} standard errors."
-                return quadrature._replace(error=error, note=note)
-    return None
-
-
-def within_pixels(integral: Integral, solve: Solver) -> Quadrature:
+def within_pixels(integral: Integral) -> Quadrature:
     """One node in each of the finest pixels, or in each of several parts of them."""
-    edges = pixels = _pixel_lattice(integral)
-    quadrature, parts = _jittered(integral, pixels, False), [1, 1]
-    gauge = solve(quadrature)
-    while (error := _sampling_error(integral, edges, gauge)) > _TOLERANCE:
-        # One axis at a time, so that the nodes at most double.
-        axis = int(np.argmin(parts))
-        parts[axis] += 1 + parts[axis] // 3
-        if math.prod(parts) * quadrature.size > _MOST_NODES:
-            break
-        edges = list(map(lattice.subdivided, pixels, parts))
-    if edges is not pixels:
-        solve(quadrature := _jittered(integral, edges, False)._replace(preview=None))
-    return quadrature._replace(error=error)
+    pixels = _pixel_lattice(integral)
+    nodes = _jittered(integral, pixels, False)
+
+    def refine(gauge: Gauge) -> tuple[float, Quadrature | None]:
+        edges, parts = pixels, [1, 1]
+        first_error = error = _sampling_error(integral, edges, gauge)
+        while error > _TOLERANCE:
+            # One axis at a time, so that the nodes at most double.
+            axis = int(np.argmin(parts))
+            parts[axis] += 1 + parts[axis] // 3
+            if math.prod(parts) * nodes.size > _MOST_NODES:
+                break
+            edges = list(map(lattice.subdivided, pixels, parts))
+            error = _sampling_error(integral, edges, gauge)
+        if edges is pixels:
+            return error, None
+        finest = _jittered(integral, edges, False)
+        return first_error, finest._replace(refine=lambda _: (error, None))
+
+    return nodes._replace(refine=refine)
 
 
 def _sampling_error(integral: Integral, edges: Edges, gauge: Gauge) -> float:
@@ -86,9 +92,9 @@ def _sampling_error(integral: Integral, edges: Edges, gauge: Gauge) -> float:
     With f the integrand and a the cell's area, the variance is ½ ∬ (f(u) − f(v))² within cells.
     The points have density ρ, so that is about Σ a (f(u) − f(v))² / (ρ(u) + ρ(v)).
     """
-    if integral.points is None:
+    if not integral.points:
         return 0.0
-    domain, reader = integral.domain, integral.reader(integral.standardisation, lenient=True)
+    domain, reader = integral.domain, integral.reader(lenient=True)
     places = integral.points.take(np.arange(_PAIRS) % len(integral.points))
     partners, area = np.random.default_rng(0).random((_PAIRS, 2)), np.ones(_PAIRS)
     for axis, line in enumerate(edges):
@@ -97,36 +103,30 @@ def _sampling_error(integral: Integral, edges: Edges, gauge: Gauge) -> float:
         area *= np.diff(line)[cell]
     # Zones are cut exactly, so a partner stays in its point's zone.
     others = Places(partners, places.labels)
-    counts = domain.keeps(others) & domain.window.contains(partners)
+    is_inside = domain.keeps(others) & domain.window.contains(partners)
     integrands, intensity = [], np.zeros(_PAIRS)
-    for rows, kept in ((reader(places), True), (reader(others), counts)):
+    for rows, kept in ((reader(places), True), (reader(others), is_inside)):
         integrands.append(gauge.integrands(rows, np.nan_to_num(gauge.density(rows)) * kept))
         intensity += np.nan_to_num(gauge.intensity.values(rows).sum(axis=0)) * kept
     shares = domain.true_area(partners, area) / np.maximum(intensity, 1e-300) / _PAIRS
     return math.sqrt(((integrands[0] - integrands[1]) ** 2 @ shares).max() * gauge.counts.sum())
 
 
-def first_sobol(integral: Integral, size: int = _FIRST_SOBOL) -> Quadrature:
+def by_sobol(integral: Integral, size: int = _FIRST_SOBOL) -> Quadrature:
+    """Sobol' nodes. Their error is taken as their difference from the first half of them."""
     note = f"The integral is a sum over {size:,} Sobol' nodes."
-    return integral.on(rules.sobol_rule(integral.domain, size), note, ("sobol", size))
+    nodes = integral.on(rules.sobol_rule(integral.domain, size), note)
 
+    def denser() -> Quadrature:
+        return by_sobol(integral, 4 * size)
 
-def by_sobol(integral: Integral, solve: Solver) -> Quadrature:
-    """Four times as many nodes each time, until they agree with the first half of them."""
-    size = _FIRST_SOBOL
-    while True:
-        try:
-            gauge = solve(quadrature := first_sobol(integral, size))
-        except EstimationError:
-            if size >= _MOST_SOBOL // 16:
-                raise
-        else:
+    def refine(gauge: Gauge) -> tuple[float, Quadrature | None]:
+        def half_less_whole(block: NodeRows) -> np.ndarray:
+            signs = np.sign(block.places.labels[rules.SOBOL_NUMBER] - (size - 1) / 2)
+            density = gauge.density(block.rows)
+            return gauge.integrands(block.rows, density) @ (signs * block.weights)
 
-            def totals(nodes: NodeRows, gauge: Gauge = gauge) -> np.ndarray:
-                return gauge.integrands(nodes.rows, gauge.density(nodes.rows)) @ nodes.weights
+        error = float(np.abs(nodes.blocks.reduce(half_less_whole)).max())
+        return error, None if error <= _TOLERANCE or size >= _MOST_SOBOL else denser()
 
-            half = first_sobol(integral, size // 2).blocks.reduce(totals)
-            error = float(np.abs(quadrature.blocks.reduce(totals) - half).max())
-            if error <= _TOLERANCE or size >= _MOST_SOBOL:
-                return quadrature._replace(error=error)
-        size *= 4
+    return nodes._replace(refine=refine, fall_back=denser if size < _MOST_SOBOL // 16 else None)

@@ -17,9 +17,9 @@ _SCANNED_PIXELS = 2**22
 _FAR = 0.25
 
 
-def stray_code(layer: Layer, found: Findings) -> float | None:
+def stray_code(layer: Layer, findings: Findings) -> float | None:
     """The least or greatest value, if it is such a code and lies within the window."""
-    for extreme in (found.least, found.greatest):
+    for extreme in (findings.least, findings.greatest):
         is_usual = extreme in _USUAL_CODES or _HUGE < abs(extreme) < math.inf
         if layer.raster.levels or not (is_usual or extreme in _POSSIBLE_CODES):
             continue

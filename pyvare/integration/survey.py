@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -36,20 +37,17 @@ def is_affordable(domain: Domain) -> bool:
 
 def survey_rule(domain: Domain, is_pixelwise: bool) -> Rule:
     """Nodes that meet every pixel, and that are spread finely if more than pixels matter."""
-
-    def build() -> Rule:
-        if domain.background is not None:
-            return _background_rule(domain, domain.background)
-        if domain.dimension > LATTICE_DIMENSIONS and not is_pixelwise:
-            return rules.sobol_rule(domain, _CELLS)
-        edges = domain.breaks
-        if domain.pixels is not None and not is_affordable(domain):
-            edges = domain.breaks_of([domain.pixels])
-        if not is_pixelwise:
-            edges = lattice.overlaid(edges, domain.lattice(_CELLS))
-        return rules.lattice_rule(domain, domain.cover(edges))
-
-    return domain.memo.get(("survey", is_pixelwise), build)
+    if domain.background is not None:
+        return _background_rule(domain, domain.background)
+    if domain.dimension > LATTICE_DIMENSIONS and not is_pixelwise:
+        return rules.sobol_rule(domain, _CELLS)
+    edges = domain.breaks
+    if domain.pixels is not None and not is_affordable(domain):
+        edges = domain.breaks_of([domain.pixels])
+    if not is_pixelwise:
+        edges = lattice.overlaid(edges, domain.lattice(_CELLS))
+    cover = domain.pixel_cover if edges is domain.breaks else domain.cover(edges)
+    return rules.lattice_rule(domain, cover)
 
 
 def _background_rule(domain: Domain, places: Places) -> Rule:
@@ -64,7 +62,7 @@ def area_of(domain: Domain) -> float:
     """The domain's length, area or volume; in square metres if the coordinates are degrees."""
     if not domain.has_gaps and domain.condition is None:
         return domain.window_area
-    return domain.memo.get("area", lambda: _area_of_pixels(domain) or _area_of_nodes(domain))
+    return _area_of_pixels(domain) or _area_of_nodes(domain)
 
 
 def _area_of_nodes(domain: Domain) -> float:
@@ -77,7 +75,9 @@ def _area_of_pixels(domain: Domain) -> float | None:
     if len(domain.usable) != 1 or domain.regions or domain.condition is not None:
         return None
     [mask] = domain.usable
-    cover = domain.cover(domain.breaks_of([(mask.x, mask.y)]))
+    edges = domain.breaks_of([(mask.x, mask.y)])
+    is_only_grid = all(map(np.array_equal, edges, domain.breaks))
+    cover = domain.pixel_cover if is_only_grid else domain.cover(edges)
     (x, y), (width, height) = zip(
         *(((e[1:] + e[:-1]) / 2, np.diff(e)) for e in cover.edges), strict=True
     )
@@ -114,10 +114,11 @@ def has_zero_intensity(domain: Domain, model: Model) -> bool:
 
 
 class DomainSurvey:
-    """A `translation.Survey`."""
+    """The values that expressions take over a domain: a `translation.Survey`."""
 
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
+        self._rule = functools.cache(functools.partial(survey_rule, domain))
 
     def sample(self, node: Node, offset: Node) -> Sample:
         rule, read = self._reading(node, offset)
@@ -156,12 +157,12 @@ class DomainSurvey:
 
         def read(nodes: Nodes) -> Sample:
             values, offsets = evaluate(nodes.places)
-            counts = np.isfinite(values) & (offsets != -np.inf)
-            if counts.all():
+            is_used = np.isfinite(values) & (offsets != -np.inf)
+            if is_used.all():
                 return Sample(values, nodes.weights)
-            return Sample(values[counts], nodes.weights[counts])
+            return Sample(values[is_used], nodes.weights[is_used])
 
-        return survey_rule(self.domain, self.domain.is_pixelwise([node])), read
+        return self._rule(self.domain.is_pixelwise([node])), read
 
     def _corners(self) -> Nodes:
         window = self.domain.window

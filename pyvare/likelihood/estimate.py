@@ -31,13 +31,13 @@ class Influence(NamedTuple):
 
 
 def influence_at(
-    influence: Influence, reader: Reader, basis: StandardTerms, places: Places
+    influence: Influence, reader: Reader, terms: StandardTerms, places: Places
 ) -> np.ndarray:
     """ψ at points. `reader` gives the standardised base."""
-    found = linear.mix(influence.of_terms, basis.at(reader(places)))
+    psi = linear.mix(influence.of_terms, terms.at(reader(places)))
     if influence.extra is not None and influence.of_extra is not None:
-        found += linear.mix(influence.of_extra, influence.extra(places))
-    return found
+        psi += linear.mix(influence.of_extra, influence.extra(places))
+    return psi
 
 
 @dataclass(eq=False)
@@ -61,6 +61,7 @@ class Estimate:
     """`options` repeats the fit, with nothing left to choose.
 
     A variational test finds its `slopes` without an integral, and leaves the rest to `solve`.
+    `asked` is `options` without what was chosen to suit this model.
     """
 
     method: str
@@ -68,3 +69,5 @@ class Estimate:
     solve: Callable[[], Solution]
     slopes: np.ndarray | None = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    asked: dict[str, Any] | None = None

@@ -1,130 +1,118 @@
-"""The composite likelihood, and the levels that it gives to the slopes of other estimators."""
+"""The composite likelihood: a fit that alternates between the solver and the nodes."""
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple
+import dataclasses
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyvare.compute import linear
-from pyvare.compute.places import Places
 from pyvare.data.cover import Edges
 from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.standard import StandardTerms, standard_terms
-from pyvare.integration import dummies, quadrature
-from pyvare.integration.integral import Gauge, Integral, Quadrature
+from pyvare.errors import EstimationError
+from pyvare.integration import quadrature
+from pyvare.integration.integral import Integral, Quadrature
 from pyvare.likelihood import checks
-from pyvare.likelihood.estimate import Estimate, Influence, Solution, influence_at
-from pyvare.likelihood.maximum import Maximum, maximise, with_levels_matched
+from pyvare.likelihood.estimate import Estimate, Influence, Solution
+from pyvare.likelihood.maximum import NO_PENALTY, Maximum, Penalty, integrals, maximise
+from pyvare.model.model import Coefficients
 
 
 class Settled(NamedTuple):
-    """A maximum, with the nodes that proved fine enough for it."""
+    """A maximum, with the `nodes` that proved fine enough for it, a `note` on those, and their
+    `error` in standard errors."""
 
-    basis: StandardTerms
     maximum: Maximum
     nodes: Quadrature
+    note: str
+    error: float
 
 
-def integral_of(dataset: Dataset, basis: StandardTerms, may_sample: bool = False) -> Integral:
+def integral_of(
+    dataset: Dataset, terms: StandardTerms, may_sample: bool = True, lines: Edges | None = None
+) -> Integral:
     return Integral(
-        dataset.domain, dataset.model, basis.standardisation, dataset.sample, None, may_sample
+        dataset.domain, dataset.model, terms.standardisation, dataset.sample, lines, may_sample
     )
+
+
+def first_nodes(dataset: Dataset, terms: StandardTerms, may_sample: bool = True) -> Quadrature:
+    return quadrature.first_quadrature(integral_of(dataset, terms, may_sample))
 
 
 def nodes_for(
     dataset: Dataset, terms: StandardTerms, standard: np.ndarray, lines: Edges | None = None
 ) -> Quadrature:
     """Nodes that are fine enough for the intensity of these `standard` coefficients."""
-    integral = replace(integral_of(dataset, terms, True), lines=lines)
-    return quadrature.settled(integral, lambda _: terms.gauge(standard))
+    nodes = quadrature.first_quadrature(integral_of(dataset, terms, lines=lines))
+    return quadrature.refined(nodes, terms.gauge(standard))
 
 
 def settle(
-    dataset: Dataset,
-    basis: StandardTerms,
-    may_sample: bool,
+    nodes: Quadrature,
+    terms: StandardTerms,
     start: np.ndarray | None = None,
     free: int | None = None,
+    penalty: Penalty = NO_PENALTY,
 ) -> Settled:
-    """The maximum over the first `free` coefficients, or over all."""
-    found: list[Maximum] = []
+    """Maximise, ask the nodes for their error there, and refine them until it is small."""
+    while True:
+        try:
+            maximum = maximise(nodes, terms, start, free, penalty)
+        except EstimationError:
+            if nodes.fall_back is None:
+                raise
+            nodes = nodes.fall_back()
+            continue
+        start = maximum.standard
+        error, finer = (0.0, None) if nodes.refine is None else nodes.refine(terms.gauge(start))
+        if finer is None:
+            checks.check_integral(terms, nodes.size, error, maximum.total)
+            note = f" That errs by about {error:.1g} standard errors." if error > 1e-3 else ""
+            return Settled(maximum, nodes, nodes.note + note, error)
+        nodes = finer
 
-    def solve(nodes: Quadrature) -> Gauge:
-        first = found[-1].standard if found else start
-        if not found and start is not None and (free or 0) > basis.has_constant:
-            first = with_levels_matched(nodes, basis, start)
-        found.append(maximise(nodes, basis, first, free))
-        return basis.gauge(found[-1].standard)
 
-    nodes = quadrature.settled(integral_of(dataset, basis, may_sample), solve)
-    return Settled(basis, found[-1], nodes)
-
-
-def estimate(
-    dataset: Dataset, dummy: object = None, n_dummy: int = 0, seed: int | None = None
+def estimate_as(
+    dataset: Dataset, method: str, options: dict[str, Any], may_sample: bool = True
 ) -> Estimate:
-    basis = standard_terms(dataset)
-    if dummy is None:
-        return as_estimate(dataset, settle(dataset, basis, False), "mcle", {})
-    rule = dummies.dummy_rule(dataset.domain, dummy, n_dummy, seed)
-    note = f"The integral is a sum over {rule.size:,} dummy points, whose error is not counted."
-    nodes = integral_of(dataset, basis).on(rule, note)
-    options = {"dummy": dummy, "n_dummy": n_dummy or None, "seed": seed}
-    return as_estimate(dataset, Settled(basis, maximise(nodes, basis), nodes), "mcle", options)
-
-
-def estimate_as(dataset: Dataset, method: str, options: dict[str, object]) -> Estimate:
-    return as_estimate(dataset, settle(dataset, standard_terms(dataset), True), method, options)
+    """The likelihood's maximum, under the name of an estimator that comes down to it."""
+    terms = standard_terms(dataset)
+    settled = settle(first_nodes(dataset, terms, may_sample), terms)
+    return as_estimate(terms, settled, method, options)
 
 
 def as_estimate(
-    dataset: Dataset, settled: Settled, method: str, options: dict[str, object]
+    terms: StandardTerms, settled: Settled, method: str, options: dict[str, Any]
 ) -> Estimate:
-    basis, maximum, nodes = settled
-    information, standard = maximum.last.information, maximum.standard
-    inverse = checks.inverse_information(dataset, basis, information)
-    checks.check_integral(dataset, nodes, maximum.total)
+    """With the information I, the influence of a point is I⁻¹z, and the covariance is I⁻¹."""
+    standard, total, last = settled.maximum
+    inverse = checks.inverse_information(terms, last.information)
     solution = Solution(
-        basis,
+        terms,
         standard,
-        information,
-        maximum.total,
-        basis.coefficients(standard),
+        last.information,
+        total,
+        terms.coefficients(standard),
         lambda: Influence(inverse),
         lambda: inverse,
     )
-    return Estimate(method, options, lambda: solution, None, [nodes.note])
+    return Estimate(method, options, lambda: solution, None, [settled.note])
 
 
-def with_levels(dataset: Dataset, basis: StandardTerms, slopes: np.ndarray) -> Maximum:
-    """The last standard coefficients are `slopes`, and the likelihood gives the others."""
-    free = basis.size - len(slopes)
-    _, maximum, nodes = settle(dataset, basis, True, np.append(np.zeros(free), slopes), free)
-    checks.check_integral(dataset, nodes, maximum.total)
-    checks.check_balance(dataset, basis, maximum.last.sums)
-    return maximum
-
-
-def influence_with_levels(
-    information: np.ndarray,
-    extra: Callable[[Places], np.ndarray],
-    of_slopes: np.ndarray,
-    reading: str = "nearest",
-) -> Influence:
-    """For a fit by `with_levels`, whose slopes have the influence `of_slopes` times `extra`."""
-    free = len(information) - len(of_slopes)
-    inverse, of_terms = np.linalg.inv(information[:free, :free]), np.zeros_like(information)
-    of_terms[:free, :free] = inverse
-    of_levels = -inverse @ information[:free, free:] @ of_slopes
-    return Influence(of_terms, extra, np.vstack([of_levels, of_slopes]), reading)
-
-
-def products_at_points(dataset: Dataset, basis: StandardTerms, influence: Influence) -> np.ndarray:
-    """Σ ψψᵀ, which estimates the covariance under a Poisson process."""
-    reader = dataset.reader(basis.standardisation, dataset.compiled)
-    rows = dataset.points.map(functools.partial(influence_at, influence, reader, basis))
-    return rows.reduce(linear.own_products)
+def with_coefficients(dataset: Dataset, solution: Solution, given: Coefficients) -> Solution:
+    """A solution moved to the coefficients of a stored fit, or of other software."""
+    terms, own = solution.terms, solution.coefficients
+    known = np.isfinite(given.values) & np.isfinite(own.values)
+    change = given.values[known] - own.values[known]
+    if dataset.lacks_covariates or not change.any():
+        return dataclasses.replace(solution, coefficients=given)
+    transform = terms.transform[known]
+    scale = np.linalg.norm(transform, axis=1) + 1e-300
+    standard = solution.standard + np.linalg.lstsq(transform / scale[:, None], change / scale)[0]
+    at = integrals(nodes_for(dataset, terms, standard), terms, standard, keep_level=True)
+    count = float(at.counts.sum())
+    return dataclasses.replace(
+        solution, standard=standard, information=at.information, count=count, coefficients=given
+    )

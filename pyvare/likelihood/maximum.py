@@ -1,4 +1,11 @@
-"""The maximum of Σ log ρ − ∫ρ, with the integral taken on given nodes."""
+"""The objective, and its maximum on given nodes.
+
+For standard terms z and coefficients t, with log ρ = t·z + offset, the objective is
+
+    ℓ(t) = t·Σz − ∫ρ,    less a penalty  tᵀPt/2 + Σ w|t|.
+
+Its Poisson part has the score Σz − ∫zρ and the information ∫z zᵀρ.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +27,16 @@ _PREVIEW_EVALUATIONS = 25
 _COSTLY_FROM = 2**17
 
 
+class Penalty(NamedTuple):
+    """The matrix P of a `quadratic` penalty, and the weights w of a `lasso`."""
+
+    quadratic: np.ndarray | None = None
+    lasso: np.ndarray | None = None
+
+
+NO_PENALTY = Penalty()
+
+
 class Integrals(NamedTuple):
     """At the `standard` coefficients: ∫ρ in each group, ∫zρ, and ∫z zᵀρ."""
 
@@ -30,91 +47,92 @@ class Integrals(NamedTuple):
 
 
 class Maximum(NamedTuple):
-    """`last` has the integrals from before the last `step`."""
+    """The `standard` coefficients and the `total` ∫ρ. `last` is from one tiny step before."""
 
+    standard: np.ndarray
+    total: float
     last: Integrals
-    step: np.ndarray
-
-    @property
-    def standard(self) -> np.ndarray:
-        return self.last.standard + self.step
-
-    @property
-    def total(self) -> float:
-        return float(self.last.counts.sum() + self.last.sums @ self.step)
 
 
 def integrals(
-    nodes: Quadrature, basis: StandardTerms, standard: np.ndarray, keep_level: bool = False
+    nodes: Quadrature, terms: StandardTerms, standard: np.ndarray, keep_level: bool = False
 ) -> Integrals:
     """Unless it is kept, a model's constant is first moved so that ∫ρ is the number of points."""
-    pooled_in = basis.counts.argmax(axis=1) if basis.strata_share_slopes else None
-    log_scale, sums = moments(nodes, basis.intensity(standard), pooled_in)
-    total = sums[..., 0, 0].sum()
-    if basis.has_constant and total > 0 and not keep_level:
+    pooled_in = terms.counts.argmax(axis=1) if terms.strata_share_slopes else None
+    log_scale, products = moments(nodes, terms.intensity(standard), pooled_in)
+    total = products[..., 0, 0].sum()
+    if terms.has_constant and total > 0 and not keep_level:
         standard = standard.copy()
-        standard[0] += math.log(basis.sums[0] / total) - log_scale
-        sums *= basis.sums[0] / total
+        standard[0] += math.log(terms.sums[0] / total) - log_scale
+        products *= terms.sums[0] / total
     else:
-        sums *= math.exp(min(log_scale, 300))
-    loadings = basis.loadings.reshape(-1, basis.size)
-    first = sums[:, :, 0].ravel() @ loadings
-    second = loadings.T @ (sums @ basis.loadings).reshape(loadings.shape)
-    return Integrals(standard, sums[..., 0, 0], first, second)
+        products *= math.exp(min(log_scale, 300))
+    # In each group z = Lᵀb, so ∫z zᵀρ = Σ Lᵀ (∫b bᵀρ) L.
+    loadings = terms.loadings.reshape(-1, terms.size)
+    sums = products[:, :, 0].ravel() @ loadings
+    information = loadings.T @ (products @ terms.loadings).reshape(loadings.shape)
+    return Integrals(standard, products[..., 0, 0], sums, information)
 
 
 def maximise(
     nodes: Quadrature,
-    basis: StandardTerms,
+    terms: StandardTerms,
     start: np.ndarray | None = None,
     free: int | None = None,
+    penalty: Penalty = NO_PENALTY,
     most: int = 200,
 ) -> Maximum:
-    """Only the first `free` coefficients move, if that is given."""
+    """The maximum over the first `free` coefficients, or over all."""
     if start is None:
-        start = _start(nodes, basis)
-    size, is_costly = basis.size if free is None else free, nodes.size > _COSTLY_FROM
-    fixed, root_count = start[size:], math.sqrt(basis.counts.sum())
+        start = _start(nodes, terms, penalty)
+    size, is_costly = terms.size if free is None else free, nodes.size > _COSTLY_FROM
+    fixed, root_count = start[size:], math.sqrt(terms.counts.sum())
 
-    def evaluate(moving: np.ndarray) -> newton.Trial[Integrals]:
-        found = integrals(nodes, basis, np.concatenate([moving, fixed]))
-        count = found.counts.sum()
-        objective = count - found.standard @ basis.sums if count > 0 else math.inf
-        residual = (basis.sums - found.sums)[:size]
-        return newton.Trial(objective, residual, found.information[:size, :size], found)
+    def expand(moving: np.ndarray) -> newton.Expansion[Integrals]:
+        at = integrals(nodes, terms, np.concatenate([moving, fixed]))
+        t, count = at.standard, at.counts.sum()
+        value = t @ terms.sums - count if count > 0 else -math.inf
+        score, information = terms.sums - at.sums, at.information
+        if penalty.quadratic is not None:
+            value -= t @ penalty.quadratic @ t / 2
+            score, information = score - penalty.quadratic @ t, information + penalty.quadratic
+        return newton.Expansion(value, score[:size], information[:size, :size], at)
 
-    def is_last(step: np.ndarray, residual: np.ndarray) -> bool:
+    def is_last(step: np.ndarray, information: np.ndarray) -> bool:
         squared = step @ step
         if squared < 1e-18 or (is_costly and squared < 1e-5 and root_count * squared < 1e-3):
             return True
-        return bool(abs(step @ residual) <= _LAST_STEP**2)
+        return bool(abs(step @ information @ step) <= _LAST_STEP**2)
 
     def culprit(moving: np.ndarray) -> str:
-        return basis.weightiest(np.append(moving, 0 * fixed))
+        return terms.weightiest(np.append(moving, 0 * fixed))
 
-    if not size:
-        return Maximum(integrals(nodes, basis, start), 0 * start)
-    root = newton.solve(evaluate, start[:size], is_last, culprit, most)
-    return Maximum(root.trial.details, np.concatenate([root.step, 0 * fixed]))
+    step = np.zeros(terms.size)
+    if size:
+        _, step[:size], expansion = newton.maximise(
+            expand, start[:size], is_last, culprit, penalty.lasso, most
+        )
+    last = expansion.details if size else integrals(nodes, terms, start)
+    return Maximum(last.standard + step, float(last.counts.sum() + last.sums @ step), last)
 
 
-def _start(nodes: Quadrature, basis: StandardTerms) -> np.ndarray:
+def _start(nodes: Quadrature, terms: StandardTerms, penalty: Penalty) -> np.ndarray:
     if nodes.preview is not None:
         with contextlib.suppress(EstimationError):
-            rough = maximise(nodes.preview(), basis, most=_PREVIEW_EVALUATIONS)
-            if rough.step @ rough.step < 1e-4:
+            rough = maximise(nodes.preview(), terms, penalty=penalty, most=_PREVIEW_EVALUATIONS)
+            if np.linalg.norm(rough.standard - rough.last.standard) < 0.01:
                 return rough.standard
-    start = np.zeros(basis.size)
-    return start if basis.levels <= basis.has_constant else with_levels_matched(nodes, basis, start)
+    start = np.zeros(terms.size)
+    return start if terms.levels <= terms.has_constant else with_levels_matched(nodes, terms, start)
 
 
 def with_levels_matched(
-    nodes: Quadrature, basis: StandardTerms, standard: np.ndarray
+    nodes: Quadrature, terms: StandardTerms, standard: np.ndarray
 ) -> np.ndarray:
-    """Level terms that give each group about its number of points."""
-    found = integrals(nodes, basis, standard)
-    used = (found.counts > 0) & (basis.counts > 0)
-    counts, levels = basis.counts[used], basis.loadings[:, :, 0, : basis.levels][used]
-    normal = (levels.T * counts) @ levels + 1e-3 * np.eye(basis.levels)
-    change = np.linalg.solve(normal, (counts * np.log(counts / found.counts[used])) @ levels)
-    return found.standard + np.append(change, np.zeros(basis.size - basis.levels))
+    """Move the level terms by a regression of each group's log(observed / expected) on them."""
+    at = integrals(nodes, terms, standard)
+    used = (at.counts > 0) & (terms.counts > 0)
+    counts, levels = terms.counts[used], terms.loadings[:, :, 0, : terms.levels][used]
+    normal = (levels.T * counts) @ levels + 1e-3 * np.eye(terms.levels)
+    change = np.linalg.solve(normal, (counts * np.log(counts / at.counts[used])) @ levels)
+    return at.standard + np.append(change, np.zeros(terms.size - terms.levels))

@@ -1,4 +1,6 @@
-"""Newton's method with step halving, for the coefficients of standard terms."""
+"""The solver: Newton's method with step halving. It knows nothing of models or of points."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable
@@ -15,46 +17,53 @@ _LONGEST_STEP = 20.0
 Details = TypeVar("Details")
 
 
-class Trial(NamedTuple, Generic[Details]):
-    """An `objective` to lower, and an equation whose root is about `jacobian⁻¹ residual` away."""
+class Expansion(NamedTuple, Generic[Details]):
+    """An objective near t: f(t + s) ≈ `value` + `score`·s − sᵀ `information` s / 2.
 
-    objective: float
-    residual: np.ndarray
-    jacobian: np.ndarray
+    An estimating equation gives its left side as the score, and −‖score‖² as the value.
+    `details` are whatever else was worked out on the way.
+    """
+
+    value: float
+    score: np.ndarray
+    information: np.ndarray
     details: Details
 
 
-class Root(NamedTuple, Generic[Details]):
-    """The last `trial` was made at `near`, from where the root is one small `step` away."""
-
-    near: np.ndarray
-    step: np.ndarray
-    trial: Trial[Details]
-
-
-def solve(
-    evaluate: Callable[[np.ndarray], Trial[Details]],
+def maximise(
+    expand: Callable[[np.ndarray], Expansion[Details]],
     start: np.ndarray,
     is_last: Callable[[np.ndarray, np.ndarray], bool],
     culprit: Callable[[np.ndarray], str],
+    lasso: np.ndarray | None = None,
     most: int = 200,
-) -> Root[Details]:
-    """`is_last` judges a step and its residual. `culprit` names the main term in a change."""
-    at, trial, share, step = start, evaluate(start), 1.0, start
+) -> tuple[np.ndarray, np.ndarray, Expansion[Details]]:
+    """The maximum of f(t) − Σ `lasso` |t|: a point t, one small last step, and f about t.
+
+    `is_last` judges a step by the information. `culprit` names the main term in a change.
+    """
+
+    def height(at: np.ndarray, expansion: Expansion[Details]) -> float:
+        return expansion.value if lasso is None else expansion.value - float(lasso @ np.abs(at))
+
+    at, here, share, step = start, expand(start), 1.0, start
     for _ in range(most):
-        _, _, full, failed = lapack.dgesv(trial.jacobian, trial.residual)
+        if lasso is None:
+            _, _, full, failed = lapack.dgesv(here.information, here.score)
+        else:
+            full, failed = lasso_step(here.score, here.information, lasso, at), False
         length = math.hypot(*full.tolist())
         if failed or not length < 1e100 or share < _SMALLEST_SHARE:
             break
         step = full
-        if is_last(step, trial.residual):
-            return Root(at, step, trial)
-        # Far from the root the step can be absurdly long, and halving it would take many passes.
+        if is_last(step, here.information):
+            return at, step, here
+        # Far from the maximum the step can be absurdly long, and halving it would take many passes.
         longest = _LONGEST_STEP + math.hypot(*(at - start).tolist())
         tried = at + share * min(1, longest / length) * step
-        attempt = evaluate(tried)
-        if attempt.objective <= trial.objective + 1e-13 * abs(trial.objective):
-            at, trial, share = tried, attempt, min(1.0, 4 * share)
+        there = expand(tried)
+        if height(tried, there) >= height(at, here) - 1e-13 * abs(here.value):
+            at, here, share = tried, there, min(1.0, 4 * share)
         else:
             share /= 2
     raise EstimationError(
@@ -62,3 +71,37 @@ def solve(
         "settle. The points may all lie at an extreme of that term, or the nodes or cells may be "
         "too few to see it vary. Drop or transform the term."
     )
+
+
+def lasso_step(
+    score: np.ndarray, information: np.ndarray, weights: np.ndarray, start: np.ndarray
+) -> np.ndarray:
+    """The s that maximises `score`·s − sᵀ I s / 2 − Σ `weights` |start + s|, by an active set.
+
+    With the signs σ of the coefficients t = start + s that are not 0, those solve
+    I t = score + I start − weights σ. One that would change its sign leaves the set, and one whose
+    pull exceeds its weight joins it.
+    """
+    # A penalised model may have more columns than can be told apart.
+    information = information + 1e-9 * information[0, 0] * np.eye(len(start))
+    right_side = score + information @ start
+    t, signs = start.copy(), np.where(weights > 0, np.sign(start), 1)
+    for _ in range(20 * len(t) + 20):
+        active = np.flatnonzero(signs)
+        target = np.linalg.solve(
+            information[np.ix_(active, active)], (right_side - weights * signs)[active]
+        )
+        crossing = np.flatnonzero((target * signs[active] < 0) & (weights[active] > 0))
+        if len(crossing):
+            shares = t[active][crossing] / (t[active] - target)[crossing]
+            t[active] += shares.min() * (target - t[active])
+            leaving = active[crossing[shares.argmin()]]
+            t[leaving] = signs[leaving] = 0
+            continue
+        t[active] = target
+        pull = right_side - information[:, active] @ target
+        excess = np.where(signs == 0, np.abs(pull) - weights * (1 + 1e-8), 0)
+        if excess.max() <= 0:
+            break
+        signs[excess.argmax()] = np.sign(pull[excess.argmax()])
+    return t - start

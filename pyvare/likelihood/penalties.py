@@ -1,31 +1,27 @@
 """The likelihood with a lasso or a ridge penalty.
 
-With n points it maximises ℓ/n − strength Σ|s β|, or ℓ/n − strength Σ(s β)²/2, over all but the
-intercept. A term's scale s is its standard deviation at the points, joined by one more point
-that is spread evenly over the domain.
+With n points it maximises ℓ/n − strength Σ|s β|, or ℓ/n − strength Σ(s β)²/2. The intercept and
+those of the types are free. A factor has a column for every level, so that no level is special.
+A column's scale s is its standard deviation about the free terms at the points, joined by one more
+point that is spread evenly over the domain.
 """
 
 from __future__ import annotations
 
-from typing import NoReturn
-
 import numpy as np
 
 from pyvare.datasets.dataset import Dataset
-from pyvare.datasets.standard import StandardTerms, even_moments
+from pyvare.datasets.empty_levels import empty_levels, reported, without_estimate
+from pyvare.datasets.standard import StandardTerms, even_moments, put_constant_first
 from pyvare.datasets.totals import rows_at_points, totals
-from pyvare.errors import EstimationError, InputError
-from pyvare.integration import quadrature
-from pyvare.integration.integral import Gauge, Quadrature
-from pyvare.likelihood import checks
-from pyvare.likelihood.estimate import Estimate, Solution
-from pyvare.likelihood.estimator import integral_of
-from pyvare.likelihood.maximum import Integrals, integrals
-from pyvare.model.model import Coefficients
+from pyvare.errors import InputError
+from pyvare.likelihood.estimate import Estimate, Influence, Solution
+from pyvare.likelihood.estimator import first_nodes, settle
+from pyvare.likelihood.maximum import Penalty
+from pyvare.model.model import Coefficients, Columns, Model
 from pyvare.model.rows import Standardisation
 
 PENALTIES = ("lasso", "ridge")
-_MOST_STEPS = 200
 
 
 def default_strength(penalty: str, count: int) -> float:
@@ -36,128 +32,105 @@ def default_strength(penalty: str, count: int) -> float:
     return count**-0.5 if penalty == "lasso" else 1 / count
 
 
-def _scaled_basis(dataset: Dataset) -> StandardTerms:
-    model, size = dataset.model, dataset.size
-    if not model.formula.intercept:
-        raise InputError("A penalised fit needs the intercept. Keep it in the formula.")
+def estimate(dataset: Dataset, penalty: str, strength: float) -> Estimate:
+    """The residuals need an influence: (I + P)⁻¹z, over the coefficients that are not 0."""
+    terms = _scaled_terms(dataset)
+    weights = strength * dataset.size * (np.arange(terms.size) >= terms.levels)
+    chosen = Penalty(lasso=weights) if penalty == "lasso" else Penalty(np.diag(weights))
+    settled = settle(first_nodes(dataset, terms, may_sample=False), terms, penalty=chosen)
+    standard, total, last = settled.maximum
+
+    def influence() -> Influence:
+        is_active = (standard != 0) | (weights == 0)
+        curvature = last.information + (0 if chosen.quadratic is None else chosen.quadratic)
+        return Influence(np.linalg.pinv(curvature * np.outer(is_active, is_active), 1e-10, True))
+
+    def poisson() -> np.ndarray:
+        inverse = influence().of_terms
+        return inverse @ last.information @ inverse
+
+    coefficients = terms.coefficients(standard)
+    solution = Solution(terms, standard, last.information, total, coefficients, influence, poisson)
+    slopes = coefficients.values[~_is_free(coefficients.columns)]
+    note = (
+        f"The {penalty} penalty has strength {strength:.3g}, and leaves "
+        f"{np.count_nonzero(np.nan_to_num(slopes))} of {len(slopes)} slopes. A penalised fit has "
+        "no standard errors."
+    )
+    options = {"penalty": penalty, "strength": strength}
+    return Estimate("mcle", options, lambda: solution, None, [note, settled.note])
+
+
+def _is_free(columns: Columns) -> np.ndarray:
+    """The columns that vary only with the type."""
+    level = columns.loadings[:, :, 0]
+    return columns.is_level & (level == level[:, :1]).all(axis=(0, 1))
+
+
+def _scaled_terms(dataset: Dataset) -> StandardTerms:
+    """The free terms, and then each penalised column x as (x − its regression on those) / s."""
+    model, n = dataset.model, dataset.size
     centre = rows_at_points(dataset.reader(), dataset.sample).base.mean(axis=1)
     centre[0] = 0
     standardisation = Standardisation(centre, None)
     products = totals(dataset, standardisation, True)
-    loadings = model.columns.loadings.copy()
-    loadings[:, :, 0] += centre @ model.columns.loadings
-    mean = np.tensordot(products[:, :, 0], loadings, 3) / size
-    mean[0] = 0
-    loadings[:, :, 0] -= mean
-    pooled = products + even_moments(dataset, standardisation)
-    scale = np.sqrt(((pooled @ loadings) * loadings).sum(axis=(0, 1, 2)) / (size + 1))
-    scale[~(scale > 1e-12 * np.abs(mean))] = np.inf
-    transform = np.diag(1 / scale)
-    transform[0] -= mean / scale
-    loadings /= scale
-    counts, slopes = products[..., 0, 0], model.columns.loadings[:, :, 1:]
-    spread = np.sqrt(pooled.sum(axis=(0, 1)).diagonal() / size) + 1e-300
-    return StandardTerms(
-        standardisation,
-        np.diag(1 / spread),
-        loadings,
-        transform,
-        Coefficients(model.columns, np.zeros(len(scale)), np.zeros(counts.shape, bool), {}),
-        counts,
-        np.tensordot(products[:, :, 0], loadings, 3),
-        strata_share_slopes=bool((slopes == slopes[:, :1]).all()),
-        types_share_slopes=bool((slopes == slopes[:1]).all()),
-    )
+    counts = products[..., 0, 0]
+    blank = _without_empty_types(model, counts)
+    columns, every = blank.columns, model.columns_of_every_level()
+
+    # The free terms are orthonormal over the points, and the first of them is 1.
+    is_free, by_type = _is_free(columns) & np.isfinite(blank.values), counts.sum(axis=1)
+    levels = columns.loadings[:, 0, 0] * is_free
+    _, lengths, directions = np.linalg.svd(levels * np.sqrt(by_type / n)[:, None], False)
+    free = directions[lengths > 1e-9].T / lengths[lengths > 1e-9] * is_free[:, None]
+    if not put_constant_first(free, (levels @ free)[by_type > 0], free.shape[1]):
+        raise InputError("A penalised fit needs the intercept. Keep it in the formula.")
+    free_by_type = levels @ free
+    free_by_type[:, 0] = 1
+
+    is_penalised = ~_is_free(every)
+    x = every.loadings[..., is_penalised]
+    x[:, :, 0] += centre @ x
+    regression = free_by_type.T @ np.einsum("ksb,ksbp->kp", products[:, :, 0], x) / n
+    x[:, :, 0] -= (free_by_type @ regression)[:, None]
+    pooled = (products + even_moments(dataset, standardisation)) * ~blank.is_empty[..., None, None]
+    scale = np.sqrt(np.abs(((pooled @ x) * x).sum(axis=(0, 1, 2))) / (n + 1))
+    scale[~(scale > 1e-12 * np.linalg.norm(regression, axis=0))] = np.inf
+
+    loadings = np.concatenate([np.zeros((*x.shape[:3], free.shape[1])), x / scale], axis=-1)
+    loadings[:, :, 0, : free.shape[1]] = free_by_type[:, None]
+    in_columns = _in_columns(every, blank)[:, is_penalised]
+    transform = np.hstack([free, (in_columns - free @ regression) / scale])
+    whitening = np.diag((pooled.sum(axis=(0, 1)).diagonal() / n + 1e-300) ** -0.5)
+    sums = np.tensordot(products[:, :, 0], loadings, 3)
+    parts = loadings, transform, blank, counts, sums, free.shape[1]
+    return StandardTerms(standardisation, whitening, *parts, True, *every.shared_slopes)
 
 
-def lasso_minimum(
-    hessian: np.ndarray, linear: np.ndarray, weights: np.ndarray, start: np.ndarray
-) -> np.ndarray:
-    """The minimum of t H t / 2 − `linear`·t + Σ `weights` |t|, by an active set."""
-    at, signs = start.copy(), np.where(weights > 0, np.sign(start), 1)
-    for _ in range(20 * len(at) + 20):
-        active = np.flatnonzero(signs)
-        target = np.linalg.solve(
-            hessian[np.ix_(active, active)], (linear - weights * signs)[active]
+def _without_empty_types(model: Model, counts: np.ndarray) -> Coefficients:
+    """Zeros, except that a type with a free intercept and no points has zero intensity."""
+    columns, of_type = model.columns, counts.sum(axis=1, keepdims=True)
+    if of_type.all() or _is_free(columns).sum() < 2:
+        return Coefficients(columns, np.zeros(len(columns.names)), np.zeros(counts.shape, bool), {})
+    empty = empty_levels(model, np.broadcast_to(of_type, counts.shape))
+    columns, everywhere = model.columns_with(empty.references), np.ones(counts.shape, bool)
+    kept = np.flatnonzero(columns.loadings[~empty.groups].any(axis=(0, 1)))
+    values = without_estimate(columns, kept, empty.groups, everywhere)
+    reported(empty, everywhere, columns.names, values)
+    return Coefficients(columns, values, empty.groups, empty.references)
+
+
+def _in_columns(every: Columns, blank: Coefficients) -> np.ndarray:
+    """The matrix M that writes `every` level's column in R's columns X, as X M."""
+    own = blank.columns.labels.get_indexer(every.names)
+    is_used, is_live = np.isfinite(blank.values), ~blank.is_empty
+    mixture = (np.arange(len(is_used))[:, None] == own) * is_used[:, None] * 1.0
+    if (own < 0).any():
+        x = blank.columns.loadings[is_live].reshape(-1, len(is_used))[:, is_used]
+        references = every.loadings[is_live].reshape(len(x), -1)[:, own < 0]
+        # The entries are small whole numbers, and rounding keeps a lasso's zeros exact.
+        solved = np.linalg.lstsq(x, references)[0]
+        mixture[np.ix_(is_used, own < 0)] = np.where(
+            np.abs(solved - solved.round()) < 1e-9, solved.round(), solved
         )
-        crossing = np.flatnonzero((target * signs[active] < 0) & (weights[active] > 0))
-        if len(crossing):
-            # Go as far as the first coefficient that reaches 0, and leave that one out.
-            shares = at[active][crossing] / (at[active] - target)[crossing]
-            at[active] += shares.min() * (target - at[active])
-            leaving = active[crossing[shares.argmin()]]
-            at[leaving] = signs[leaving] = 0
-            continue
-        at[active] = target
-        pull = linear - hessian[:, active] @ target
-        excess = np.where(signs == 0, np.abs(pull) - weights * (1 + 1e-8), 0)
-        if excess.max() <= 0:
-            break
-        signs[excess.argmax()] = np.sign(pull[excess.argmax()])
-    return at
-
-
-def _maximise(
-    nodes: Quadrature, basis: StandardTerms, start: np.ndarray, is_lasso: bool, weights: np.ndarray
-) -> Integrals:
-    """Newton's method, in which each step minimises a penalised quadratic."""
-
-    def objective(found: Integrals) -> float:
-        t = found.standard
-        return float(
-            found.counts.sum() - t @ basis.sums + weights @ (np.abs(t) if is_lasso else t * t / 2)
-        )
-
-    found, jitter = integrals(nodes, basis, start), 1e-9 * basis.sums[0] * np.eye(basis.size)
-    for _ in range(_MOST_STEPS):
-        hessian, at = found.information + jitter, found.standard
-        linear = basis.sums - found.sums + hessian @ at
-        if is_lasso:
-            step = lasso_minimum(hessian, linear, weights, at) - at
-        else:
-            step = np.linalg.solve(hessian + np.diag(weights), linear) - at
-        if step @ hessian @ step < 1e-5:
-            return found._replace(standard=at + step)
-        for share in 0.5 ** np.arange(40):
-            if objective(tried := integrals(nodes, basis, at + share * step)) <= objective(found):
-                break
-        found = tried
-    raise EstimationError("The penalised fit did not converge. Raise strength.")
-
-
-def estimate(dataset: Dataset, penalty: str, strength: float) -> Estimate:
-    basis = _scaled_basis(dataset)
-    weights = np.append(0, np.full(basis.size - 1, strength * dataset.size))
-    found: list[Integrals] = []
-
-    def solve(nodes: Quadrature) -> Gauge:
-        start = found[-1].standard if found else np.zeros(basis.size)
-        found.append(_maximise(nodes, basis, start, penalty == "lasso", weights))
-        return basis.gauge(found[-1].standard)
-
-    nodes = quadrature.settled(integral_of(dataset, basis), solve)
-    standard, counts, _, information = found[-1]
-    checks.check_integral(dataset, nodes, counts.sum())
-    coefficients = basis.coefficients(standard)
-    solution = Solution(
-        basis, standard, information, counts.sum(), coefficients, _no_errors, _no_errors
-    )
-    note = (
-        f"The {penalty} penalty has strength {strength:.3g}, and leaves "
-        f"{np.count_nonzero(standard[1:])} of {basis.size - 1} slopes. A penalised fit has no "
-        "standard errors."
-    )
-    return Estimate(
-        "mcle",
-        {"penalty": penalty, "strength": strength},
-        lambda: solution,
-        None,
-        [note, nodes.note],
-    )
-
-
-def _no_errors() -> NoReturn:
-    raise InputError(
-        "A penalised fit has no standard errors, tests or AIC: the usual ones would ignore the "
-        "shrinkage and the choice of terms. Judge it by validate(), or fit without the penalty."
-    )
+    return mixture

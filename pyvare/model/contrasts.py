@@ -41,9 +41,9 @@ class Column(NamedTuple):
 def columns_of(
     formula: Formula,
     variables: Mapping[int, Matrix | Factor],
-    references: Mapping[int, int] | None = None,
+    references: Mapping[int, int | None] | None = None,
 ) -> list[Column]:
-    """`references` has the level that stands first, for factors whose own first has no points."""
+    """The columns in R's order. `references` can give a factor another reference level, or None."""
     columns = {INTERCEPT: Column(INTERCEPT, (), ONE, {})} if formula.intercept else {}
     # Without an intercept, R keeps all levels of the first factor that would lose one.
     lacks_constant = not formula.intercept
@@ -57,9 +57,13 @@ def columns_of(
             contrasted = _has_margin(set(term) - {index}, formula.terms[:position])
             if contrasted and lacks_constant:
                 contrasted = lacks_constant = False
-            choices.append(_codings(variable, contrasted, (references or {}).get(index, 0)))
+            reference = (references or {}).get(index, 0)
+            choices.append(_codings(variable, contrasted, reference, len(term) == 1))
         size = len(columns) + math.prod(map(len, choices)) - formula.intercept
-        limits.check("The number of coefficients", size, limits.COEFFICIENTS, "Use fewer terms.")
+        if not references:
+            limits.check(
+                "The number of coefficients", size, limits.COEFFICIENTS, "Use fewer terms."
+            )
         labels = [label(formula.variables[index]) for index in term]
         # Reversed, since in R the first variable runs fastest.
         for backwards in itertools.product(*(choice.items() for choice in choices[::-1])):
@@ -93,7 +97,9 @@ def _has_margin(rest: set[int], earlier: Sequence[tuple[int, ...]]) -> bool:
     return not rest or any(rest.issubset(term) for term in earlier)
 
 
-def _codings(factor: Factor, contrasted: bool, reference: int) -> dict[str, np.ndarray]:
+def _codings(
+    factor: Factor, contrasted: bool, reference: int | None, is_alone: bool
+) -> dict[str, np.ndarray]:
     """Each column's value for each level."""
     count = len(factor.levels)
     if contrasted and factor.ordered:
@@ -102,8 +108,9 @@ def _codings(factor: Factor, contrasted: bool, reference: int) -> dict[str, np.n
         names = [".L", ".Q", ".C", *(f"^{power}" for power in range(4, count))]
         return dict(zip(names, (basis * np.sign(triangle.diagonal())).T[1:], strict=False))
     indicators = dict(zip(factor.levels, np.eye(count), strict=True))
-    if contrasted:
-        del indicators[factor.levels[reference]]
+    # Of two levels each is the other's contrast, so that one column treats both alike.
+    if contrasted and (reference is not None or (count == 2 and is_alone)):
+        del indicators[factor.levels[reference or 0]]
     return indicators
 
 

@@ -1,4 +1,4 @@
-"""A formula bound to its covariates: all of a model that does not depend on the points.
+"""A formula's terms as columns. A model has no points and no window, and so serves any.
 
 Factors are never spread over dense columns. The model's *base* is 1 and its distinct numeric terms.
 A *stratum* is a combination of the factors' levels, and a *group* is a type with a stratum. Within
@@ -28,7 +28,6 @@ from pyvare.compute.graph import (
     substitute,
     total,
 )
-from pyvare.compute.memo import Memo
 from pyvare.compute.program import Evaluator, Program, Sources
 from pyvare.errors import InputError, listing
 from pyvare.formula.algebra import Formula
@@ -72,6 +71,12 @@ class Columns(NamedTuple):
         """Which columns are constant within each group: the intercept and pure factors."""
         return np.logical_not(self.loadings[:, :, 1:].any(axis=(0, 1, 2)))
 
+    @property
+    def shared_slopes(self) -> tuple[bool, bool]:
+        """Whether all strata have the same slopes, and whether all types do."""
+        slopes = self.loadings[:, :, 1:]
+        return bool((slopes == slopes[:, :1]).all()), bool((slopes == slopes[:1]).all())
+
 
 class Coefficients(NamedTuple):
     """The `values` of the `columns`: NaN for one that was left out, and −∞ for an empty level.
@@ -93,7 +98,11 @@ class Coefficients(NamedTuple):
 
 
 class Model:
-    """`learned` has the knots, scales and levels. Those not given are found by the `survey`."""
+    """log ρ = Σ βⱼ columnⱼ + offset.
+
+    `learned` has the knots, scales and levels. Those not given are asked of the `survey`, which is
+    not kept. `extras` are further expressions, such as a user's own test functions.
+    """
 
     def __init__(
         self,
@@ -103,61 +112,46 @@ class Model:
         types: Types | None = None,
         learned: Mapping[str, Any] | None = None,
         penalised: bool = False,
+        extras: Sequence[Tree] = (),
     ) -> None:
         self.formula, self.scope, self.types = formula, scope, types
         self.type_count = len(types.levels) if types else 1
         self.notes: list[str] = []
-        self.memo = Memo(16)
         marks = (
             dict.fromkeys(types.names, Value(TYPE_FIELD, "factor", types.levels)) if types else {}
         )
-        self.translator = Translator({**scope, **marks}, survey, learned, penalised)
-        self.offsets = {label(tree): self._offset(tree) for tree in formula.offsets}
-        self.offset = self.translator.offset = total(self.offsets.values())
+        translator = Translator({**scope, **marks}, survey, learned, penalised)
+        self.offsets = {label(tree): _offset(translator, tree) for tree in formula.offsets}
+        self.offset = translator.offset = total(self.offsets.values())
         self.unseen: dict[str, Node] = {}
         used = sorted({index for term in formula.terms for index in term})
-        self.variables = {index: self._variable(formula.variables[index]) for index in used}
+        self.variables = {k: self._variable(translator, formula.variables[k]) for k in used}
+        self.extras = [translator.number(tree) for tree in extras]
+        self.learned, self.explicit = translator.learned, translator.explicit
         plain = columns_of(formula, self.variables)
         self._divide_factors(plain)
         self._base = {ONE: 0}
         self._base_names = [INTERCEPT]
         self.columns = self._with_loadings(plain)
+        self.base = list(self._base)
+        # All that the intensity depends on.
+        self.nodes = [*self.base, self.offset, self._stratum]
+        # Whether the columns are just the base: an intercept and numeric terms.
+        self.is_plain = np.array_equal(self.columns.loadings, np.eye(len(self.base))[None, None])
+        self._offsets_by_type = [] if self.offset is ZERO else self.by_type(self.offset)
+        stratum = [self._stratum] if self.strata > 1 else []
+        self._program = Program([*self.base, *self._offsets_by_type, *stratum])
 
-    @property
-    def learned(self) -> dict[str, Any]:
-        return self.translator.learned
-
-    @property
-    def base(self) -> list[Node]:
-        return list(self._base)
-
-    @property
-    def nodes(self) -> list[Node]:
-        """All that the intensity depends on."""
-        return [*self._base, self.offset, self._stratum]
-
-    @functools.cached_property
-    def is_plain(self) -> bool:
-        """Whether the columns are just the base: an intercept and numeric terms."""
-        loadings = self.columns.loadings
-        return loadings.shape[:2] == (1, 1) and np.array_equal(
-            loadings[0, 0], np.eye(len(self._base))
-        )
-
-    def _offset(self, tree: Tree) -> Node:
-        if not isinstance(tree, Call) or len(tree.args) != 1:
-            raise InputError(f"{label(tree):.80} must have one argument, as in offset(log(pop)).")
-        return self.translator.number(tree.args[0])
-
-    def _variable(self, tree: Tree) -> Matrix | Factor:
-        value, name = self.translator.variable(tree), label(tree)
+    def _variable(self, translator: Translator, tree: Tree) -> Matrix | Factor:
+        value, name = translator.variable(tree), label(tree)
         if isinstance(value, dict):
             return value
         if value.kind == "number":
             return {"": value.node}
         if value.kind == "logical":
             return Factor(name, ("FALSE", "TRUE"), value.node, False)
-        levels = tuple(self.translator.learn(Call("levels", (tree,)), lambda: self._found(value)))
+        present = functools.partial(self._levels_present, translator, value)
+        levels = tuple(translator.learn(Call("levels", (tree,)), present))
         if absent := [level for level in value.levels if level not in levels]:
             self.notes.append(f"Levels of {name} not found in the window: {listing(absent)}.")
         if len(levels) < 2:
@@ -168,9 +162,9 @@ class Model:
         # A point on the window's very edge can fall in a pixel whose level has no area inside.
         return Factor(name, levels, apply("maximum", code, 0), value.ordered)
 
-    def _found(self, factor: Value) -> list[str]:
+    def _levels_present(self, translator: Translator, factor: Value) -> list[str]:
         nodes = set(self.by_type(factor.node))
-        codes = {code for node in nodes for code in self.translator.distinct(node)}
+        codes = {code for node in nodes for code in translator.distinct(node)}
         if not codes <= {factors.UNSEEN, *range(len(factor.levels))}:
             raise InputError(
                 f"With {len(factor.levels)} levels, values must be codes from 0, or NaN."
@@ -218,8 +212,17 @@ class Model:
             return self.columns
         return self._with_loadings(columns_of(self.formula, self.variables, references))
 
+    def columns_of_every_level(self) -> Columns:
+        """The columns if the factors that make up groups have no reference level.
+
+        They are too many to be told apart, except by a penalty, which then treats all levels alike.
+        """
+        unreferenced = dict.fromkeys(self.levels_by_group)
+        return self._with_loadings(columns_of(self.formula, self.variables, unreferenced))
+
     def _with_loadings(self, columns: Sequence[Column]) -> Columns:
-        shape, found = (self.type_count, self.strata), []
+        """Write each column as a weight for each group times one term of the base."""
+        shape, parts = (self.type_count, self.strata), []
         for column in columns:
             node, weight = column.node, np.ones(shape)
             for index, weights in column.weights.items():
@@ -228,20 +231,20 @@ class Model:
                 else:
                     node = node * weight_node(self.factor(index), weights)
             positions = []
-            for kind, own in enumerate(by_type := self.by_type(node)):
+            for k, own in enumerate(by_type := self.by_type(node)):
                 if own.op == "constant" and math.isfinite(own.value):
-                    weight[kind if len(by_type) > 1 else slice(None)] *= own.value
+                    weight[k if len(by_type) > 1 else slice(None)] *= own.value
                     own = ONE
                 if own not in self._base:
                     self._base[own] = len(self._base)
                     self._base_names.append(column.name)
                 positions.append(self._base[own])
-            found.append((positions, weight))
+            parts.append((positions, weight))
         # The estimators hold about six arrays of this size.
         size = math.prod(shape) * len(self._base) * len(columns)
         limits.check_memory("This model", 48 * size, "Use fewer terms, types or levels.")
         loadings = np.zeros((*shape, len(self._base), len(columns)))
-        for number, (positions, weight) in enumerate(found):
+        for number, (positions, weight) in enumerate(parts):
             loadings[np.arange(self.type_count), :, positions, number] = weight
         names = [column.name for column in columns]
         terms = [column.term for column in columns]
@@ -262,15 +265,6 @@ class Model:
             nodes.append(total(parts))
         return nodes
 
-    @functools.cached_property
-    def _offsets_by_type(self) -> list[Node]:
-        return [] if self.offset is ZERO else self.by_type(self.offset)
-
-    @functools.cached_property
-    def _program(self) -> Program:
-        stratum = [self._stratum] if self.strata > 1 else []
-        return Program([*self._base, *self._offsets_by_type, *stratum])
-
     def reader(
         self,
         sources: Sources,
@@ -278,8 +272,15 @@ class Model:
         compiled: bool = False,
         lenient: bool = False,
     ) -> Reader:
+        """Reads the model's rows at places, with its fields supplied by `sources`."""
         offsets = [" + ".join(self.offsets)] * len(self._offsets_by_type)
         names = [f"The term {name!r}" for name in [*self._base_names, *offsets]]
         names += [f"The factor {self._stratum_name}"] * (self.strata > 1)
         evaluate = Evaluator(self._program, sources, compiled)
         return Reader(evaluate, names, len(self._base), len(offsets), standardisation, lenient)
+
+
+def _offset(translator: Translator, tree: Tree) -> Node:
+    if not isinstance(tree, Call) or len(tree.args) != 1:
+        raise InputError(f"{label(tree):.80} must have one argument, as in offset(log(pop)).")
+    return translator.number(tree.args[0])

@@ -44,23 +44,6 @@ class Rows(NamedTuple):
         return self.offset[self.type, np.arange(len(self.type))]
 
 
-def joined_rows(parts: list[Rows]) -> Rows:
-    if len(parts) == 1:
-        return parts[0]
-    # A model without an offset has one where its terms are not defined.
-    heights = [len(part.offset) for part in parts if part.offset is not None]
-    if heights:
-        parts = [
-            part._replace(offset=np.zeros((heights[0], part.base.shape[1])))
-            if part.offset is None
-            else part
-            for part in parts
-        ]
-    fields = list(zip(*parts, strict=True))
-    others = [None if own[0] is None else np.concatenate(own, axis=-1) for own in fields[1:]]
-    return Rows(np.concatenate(fields[0], axis=1), *others)
-
-
 class Standardisation(NamedTuple):
     """The base less its `centre`, then times `mixing` if its terms are strongly correlated."""
 

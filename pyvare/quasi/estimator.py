@@ -109,7 +109,7 @@ def estimate(dataset: Dataset) -> Estimate:
             "does not settle. Use mcle, with errors of kind 'cluster'."
         )
 
-    inverse = checks.inverse_information(dataset, basis, sensitivity)
+    inverse = checks.inverse_information(basis, sensitivity)
     squares = sensitivity - terms @ smooth.T + (smooth * mass) @ smooth.T
     influence = Influence(
         inverse, functools.partial(_in_bins, bins, smooth), -inverse, is_binned=True

@@ -21,7 +21,7 @@ def _report(title: str, table: pd.DataFrame, fitted: Fitted, kind: str) -> Repor
         "deviance" if choice.uses_deviance(fitted, kind) else f"Wald, with errors of kind {kind!r}"
     )
     report = Report(title, {"Statistic": test}, table)
-    if not choice.maximises_likelihood(fitted):
+    if not fitted.estimator.is_likelihood:
         report.notes.append("This estimator maximises no likelihood, so it has no deviance or AIC.")
     if not choice.uses_deviance(fitted, kind) and np.isneginf(fitted.coefficients.values).any():
         report.notes.append(
@@ -61,7 +61,7 @@ def in_sequence(fitted: Fitted) -> list[Fitted]:
 
 def drop1_of(fitted: Fitted, kind: str) -> Report:
     terms, rows = editing.terms_of(fitted.dataset.model.formula), {}
-    has_aic = choice.maximises_likelihood(fitted)
+    has_aic = fitted.estimator.is_likelihood
     for term in editing.droppable(terms):
         if len(terms) == 1 and not fitted.dataset.model.formula.intercept:
             test = choice.wald(fitted, np.eye(fitted.solution.terms.size), kind)

@@ -8,11 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pyvare import limits
+from pyvare.compute.curves import Recoding
+from pyvare.compute.graph import in_order
 from pyvare.data.hooks import Drawable
+from pyvare.datasets.dataset import Dataset
 from pyvare.errors import InputError, listing
 from pyvare.inference import prediction
 from pyvare.inference.fitted import Fitted
 from pyvare.integration.survey import DomainSurvey
+from pyvare.model.contrasts import Factor
 from pyvare.model.scope import coordinate_names
 from pyvare.results.report import Report
 
@@ -43,50 +48,60 @@ def variables_of(fitted: Fitted) -> list[str]:
     ]
 
 
+def _values_of(name: str, dataset: Dataset, survey: DomainSurvey) -> tuple[np.ndarray, object]:
+    """The values that a covariate takes over the domain, and its mean or its commonest level."""
+    model, value = dataset.model, dataset.domain.covariates.scope[name]
+    sample = survey.sample(value.node, model.offset)
+    if value.kind != "number":
+        levels = np.array(value.levels or (False, True), object)
+        areas = np.bincount(sample.values.astype(int), sample.shares, len(levels))
+        return levels[areas > 0], levels[areas.argmax()]
+    # Numbers that the formula takes as class codes have nothing between them.
+    factors = [own.node for own in model.variables.values() if isinstance(own, Factor)]
+    curves = [node for node in in_order(factors) if node.op == "curve"]
+    if any(isinstance(own.value, Recoding) and value.node in in_order(own.args) for own in curves):
+        codes, position = np.unique(sample.values, return_inverse=True)
+        if len(codes) <= limits.COEFFICIENTS:
+            return codes, float(codes[np.bincount(position, sample.shares).argmax()])
+    low, high = sample.range()
+    return np.linspace(low, high, _VALUES), sample.mean()
+
+
 def effect_of(
     fitted: Fitted, name: str, held: Mapping[str, object] | None, kind: str | None, level: float
 ) -> Effect:
+    """A prediction for a table in which `name` runs over its values."""
     dataset, names = fitted.ready("An effect"), variables_of(fitted)
     for unknown in {name, *(held or ())} - set(names):
         raise InputError(
             f"{unknown!r:.60} is not in the model, which has {listing(names) or 'no covariates'}."
         )
-    scope, survey, typical = dataset.domain.covariates.scope, DomainSurvey(dataset.domain), {}
+    survey, typical = DomainSurvey(dataset.domain), {}
     for own in names:
-        value = scope[own]
-        sample = survey.sample(value.node, dataset.model.offset)
-        levels = np.array(value.levels or (False, True), object)
-        if value.kind == "number":
-            low, high = sample.range()
-            whole, typical[own] = np.linspace(low, high, _VALUES), sample.mean()
-        else:
-            areas = np.bincount(sample.values.astype(int), sample.shares, len(levels))
-            whole, typical[own] = levels[areas > 0], levels[areas.argmax()]
+        values, typical[own] = _values_of(own, dataset, survey)
         if own == name:
-            table = pd.DataFrame({name: whole})
+            table = pd.DataFrame({name: values})
     others = {own: value for own, value in (typical | dict(held or {})).items() if own != name}
     rows = table.assign(**others)
 
-    points, axes = (
-        np.tile(dataset.sample.points[:1], (len(rows), 1)),
-        coordinate_names(dataset.domain.dimension),
-    )
+    points = np.tile(dataset.sample.points[:1], (len(rows), 1))
+    axes = coordinate_names(dataset.domain.dimension)
     for own in axes.keys() & set(names):
         points[:, axes[own]] = rows[own]
     binding, places = prediction.on_table(fitted, rows, points)
-    found = {"intensity": prediction.Predictor(fitted, binding, "intensity", None, None)(places)}
+    curves = {"intensity": prediction.Predictor(fitted, binding, "intensity", None, None)(places)}
     for what in () if dataset.request.penalised else ("se", "lower", "upper"):
-        found[what] = prediction.Predictor(
+        curves[what] = prediction.Predictor(
             fitted, binding, what, kind, None if what == "se" else level
         )(places)
     if types := dataset.model.types:
         table = pd.concat([table.assign(type=own) for own in types.levels], ignore_index=True)
-    table = table.assign(**{what: values.ravel() for what, values in found.items()})
+    table = table.assign(**{what: values.ravel() for what, values in curves.items()})
     shown = (
         f"{own} = {value:.4g}" if isinstance(value, float) else f"{own} = {value}"
         for own, value in others.items()
     )
     facts = {"Held": ", ".join(shown) or "nothing"}
-    if "se" in found:
+    if "se" in curves:
         facts["Band"] = f"{level:.0%}, of kind {fitted.kind(kind)!r}"
     return Effect(f"Effect of {name}", facts, table, name=name)

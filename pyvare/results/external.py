@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyvare import estimators as methods
+from pyvare import estimators
 from pyvare.compute.places import joined
 from pyvare.data.pattern import PointPattern, as_pattern
 from pyvare.data.projection import advice_for
@@ -17,7 +17,7 @@ from pyvare.data.window import Window
 from pyvare.datasets.binding import Request, as_subset
 from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.standard import standard_terms
-from pyvare.errors import DuplicatePointsWarning, InputError, silenced
+from pyvare.errors import DuplicatePointsWarning, InputError, collected, silenced
 from pyvare.formula.syntax import Call, Name, Tree
 from pyvare.inference.covariance import Covariance
 from pyvare.inference.fitted import Fitted
@@ -61,19 +61,21 @@ class ExternalModel:
             raise InputError(
                 "Other software needs covariates all over the window, not a background."
             )
-        fitted = cls.__new__(cls)
-        fitted._take(fit.fitted.ready().quiet())
-        return fitted
+        model = cls.__new__(cls)
+        with silenced():
+            model._take(fit.fitted.ready())
+        return model
 
     def _take(self, dataset: Dataset) -> None:
-        self._problem = dataset
-        if self._problem.domain.on_globe:
+        self._dataset = dataset
+        if self._dataset.domain.on_globe:
             raise InputError(
                 "spatstat takes degrees as planar, which would give false areas. Project the "
-                f"layers with to_crs={advice_for(self._problem.domain.window)!r} or --to-crs, or "
+                f"layers with to_crs={advice_for(self._dataset.domain.window)!r} or --to-crs, or "
                 "use pyvare.mcle."
             )
-        self._blank = standard_terms(self._problem).blank
+        with collected() as self._warnings:
+            self._blank = standard_terms(self._dataset).blank
         if self._blank.references:
             raise InputError(
                 "A reference level has no points, so other software cannot fit this model. "
@@ -96,7 +98,7 @@ class ExternalModel:
 
         For a model with types, they are its only mark.
         """
-        dataset, types = self._problem, self._problem.model.types
+        dataset, types = self._dataset, self._dataset.model.types
         if dataset.domain.outline == dataset.pattern.window and not types:
             return dataset.pattern
         places = joined(dataset.points.collect())
@@ -107,13 +109,13 @@ class ExternalModel:
     @property
     def type_names(self) -> tuple[str, ...]:
         """The names by which the formula calls the types; none if it pools them."""
-        types = self._problem.model.types
+        types = self._dataset.model.types
         return types.names if types else ()
 
     @property
     def covariates(self) -> dict[str, object]:
         """The rasters, zones, windows, numbers and functions that the formula uses."""
-        items = self._problem.domain.covariates.given.items()
+        items = self._dataset.domain.covariates.given.items()
         return {
             k: item.function if isinstance(item, Opaque) else item
             for k, item in items
@@ -126,7 +128,7 @@ class ExternalModel:
 
         It holds only functions that pyvare allows, with their knots and scales spelled out.
         """
-        formula = self._problem.model.formula
+        formula = self._dataset.model.formula
         appearing = list(dict.fromkeys(index for term in formula.terms for index in term))
 
         def product(indices: Sequence[int]) -> Tree:
@@ -138,7 +140,7 @@ class ExternalModel:
             parts.insert(0, Call("-", (product(sorted(appearing)),) * 2))
         whole = _joined("+", parts or [1.0])
         whole = whole if formula.intercept else Call("-", (whole, 1.0))
-        return _as_data(whole, self._problem.model.translator.explicit)
+        return _as_data(whole, self._dataset.model.explicit)
 
     def fit(
         self,
@@ -150,12 +152,12 @@ class ExternalModel:
         notes: Sequence[str] = (),
     ) -> Fit:
         """The Fit with these coefficients, intercept first. Covariances are fetched lazily."""
-        solve = functools.partial(methods.solution_again, self._problem, method, {})
+        solve = functools.partial(estimators.solution_again, self._dataset, method, {})
         values = np.where(self.estimable, coefficients, self._blank.values)
         lazy = {kind: functools.partial(_wrapped, fetch) for kind, fetch in covariances.items()}
-        estimate = Estimate(method, {}, solve, None, [*notes])
+        estimate = Estimate(method, {}, solve, None, [*notes], [*self._warnings])
         return Fit(
-            Fitted(self._problem, estimate, self._blank._replace(values=values), lazy),
+            Fitted(self._dataset, estimate, self._blank._replace(values=values), lazy),
             seconds,
             r,
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -10,15 +11,14 @@ import numpy as np
 import pandas as pd
 
 from pyvare import options
-from pyvare.compute.memo import Memo
 from pyvare.data.hooks import Drawable
 from pyvare.data.pattern import PointPattern, as_window
 from pyvare.data.raster import Raster
 from pyvare.formula import editing
 from pyvare.inference import choice, performance
+from pyvare.inference.count import expected_count
 from pyvare.inference.covariance import KINDS
 from pyvare.inference.fitted import Fitted
-from pyvare.inference.prediction import expected_count
 from pyvare.options import Seed
 from pyvare.results import diagnosis, prediction, stored, summary, tables
 from pyvare.results.choice import drop1_of, validation_of
@@ -57,7 +57,7 @@ class Fit(Drawable):
 
     def __init__(self, fitted: Fitted, seconds: float, r: object = None) -> None:
         self.fitted, self.seconds, self.r = fitted, seconds, r
-        self._memo = Memo(4)
+        self._cluster_simulators: dict[str, ClusterSimulator] = {}
 
     @property
     def method(self) -> str:
@@ -66,7 +66,7 @@ class Fit(Drawable):
 
     @property
     def test(self) -> str | list[str] | None:
-        """The test function that `vare` used."""
+        """The test function that `vare` used, or "likelihood"."""
         return self.fitted.estimate.options.get("test")
 
     @property
@@ -124,10 +124,8 @@ class Fit(Drawable):
         `data` adds covariates. The types stay, and so does the domain: a covariate with gaps still
         limits it when it is dropped, so that the fits can be compared.
         """
-        start, text = (
-            time.perf_counter(),
-            editing.updated(self.fitted.dataset.model.formula, formula),
-        )
+        start = time.perf_counter()
+        text = editing.updated(self.fitted.dataset.model.formula, formula)
         return Fit(choice.refit(self.fitted, text, data), time.perf_counter() - start)
 
     def loglik(self) -> float:
@@ -230,11 +228,14 @@ class Fit(Drawable):
         fitted.ready("The intensity")
         if options.choice("kind", kind, KINDS) == "poisson":
             options.refuse_unused("with kind='poisson'", clusters=clusters)
-            return self._memo.get(kind, lambda: Simulator.fitted(fitted)).poisson(random)
-        simulator = self._memo.get(
-            (kind, str(clusters)), lambda: ClusterSimulator(fitted, self.clustering(), clusters)
-        )
-        return simulator.draw(random)
+            return self._simulator.poisson(random)
+        if (key := str(clusters)) not in self._cluster_simulators:
+            self._cluster_simulators[key] = ClusterSimulator(fitted, self.clustering(), clusters)
+        return self._cluster_simulators[key].draw(random)
+
+    @functools.cached_property
+    def _simulator(self) -> Simulator:
+        return Simulator.fitted(self.fitted)
 
     def __repr__(self) -> str:
         slopes = ", ".join(f"{name}={value:.6g}" for name, value in self.theta.items())

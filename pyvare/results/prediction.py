@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from pyvare.data.globe import within_longitudes
 from pyvare.data.hooks import adapt, comes_from, features_of, points_of
 from pyvare.data.locations import as_coordinates
 from pyvare.data.projection import window_in
@@ -34,10 +35,16 @@ def predict(
     kind: str | None,
     level: float | None,
 ) -> Prediction:
+    """For the rows of a table, at points, or as a map."""
     dataset = fitted.ready("The intensity")
     is_layer = comes_from(where, "geopandas") and not shapely.area(features_of(where).shapes).any()
     where = where if where is None or is_layer else adapt(where)
     data = data if data is None or isinstance(data, pd.DataFrame) else adapt(data)
+    if isinstance(where, Raster) and dataset.domain.dimension != 2:
+        raise InputError(
+            f"A raster has two dimensions and this fit has {dataset.domain.dimension}. "
+            "Give the points at which to predict."
+        )
     types = dataset.model.types and dataset.model.types.levels
     table = _table(fitted, where, data)
     if table is not None:
@@ -46,7 +53,7 @@ def predict(
         )
         predictor = Predictor(fitted, on_table, what, kind, level)
         values = predictor(places)
-        predictor.warn_of_doubts()
+        predictor.warn_of_extrapolation()
         return pd.DataFrame(values.T, columns=list(types)) if types else values[0]
 
     new = as_mapping(data)
@@ -58,7 +65,7 @@ def predict(
     if new or isinstance(where, Window):
         binding = prediction.scenario(fitted, new, _region(fitted, where, new))
     elif isinstance(where, Raster):
-        _doubt_the_raster(fitted, where)
+        _warn_if_meant_as_data(fitted, where)
     domain = dataset.domain if binding is None else binding.domain
     if tabled := [k for k, v in domain.covariates.given.items() if isinstance(v, Column)]:
         raise InputError(
@@ -68,11 +75,11 @@ def predict(
     predictor = Predictor(fitted, binding, what, kind, level)
     surface = Surface(domain, predictor, types)
     if where is None or isinstance(where, Window | Raster):
-        found: Prediction = surface.as_raster(where if isinstance(where, Raster) else None)
+        predicted: Prediction = surface.as_raster(where if isinstance(where, Raster) else None)
     else:
-        found = surface.at(where)
-    predictor.warn_of_doubts()
-    return found
+        predicted = surface.at(where)
+    predictor.warn_of_extrapolation()
+    return predicted
 
 
 def _table(fitted: Fitted, where: object, data: object) -> pd.DataFrame | None:
@@ -97,17 +104,20 @@ def _row_places(fitted: Fitted, where: object, count: int) -> np.ndarray:
     points = as_coordinates("where", where, domain.dimension, domain.covariates.crs)
     if len(points) != count:
         raise InputError(f"where has {len(points)} places, and data has {count} rows.")
-    return points
+    return within_longitudes(points, domain.covariates.crs, domain.lower, domain.upper)
 
 
 def _region(fitted: Fitted, where: object, data: Mapping[str, object]) -> Window | None:
     """The window of a scenario; None for that of the fit."""
     domain = fitted.dataset.domain
     window, crs = domain.window, domain.covariates.crs
+    if isinstance(where, Window) and where.dimension != domain.dimension:
+        raise InputError(f"where has {where.dimension} dimensions and the fit {domain.dimension}.")
     if isinstance(where, Window):
         return window_in(where, crs)
     if where is not None and not isinstance(where, Raster):
         points = as_coordinates("where", where, domain.dimension, crs)
+        points = within_longitudes(points, crs, domain.lower, domain.upper)
         if window.contains(points).all():
             return None
         margin = 1e-6 * (window.upper - window.lower)
@@ -120,7 +130,7 @@ def _region(fitted: Fitted, where: object, data: Mapping[str, object]) -> Window
     return None if where is None and overlaps else Box(lower, upper, crs=crs)
 
 
-def _doubt_the_raster(fitted: Fitted, where: Raster) -> None:
+def _warn_if_meant_as_data(fitted: Fitted, where: Raster) -> None:
     """`where` gives only its pixels. If it resembles a covariate, it was meant as data."""
     stride = max(where.shape) // 256 + 1
     for name, layer in fitted.dataset.domain.covariates.layers.items():

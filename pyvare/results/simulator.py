@@ -61,7 +61,7 @@ class Simulator:
     @classmethod
     def given(cls, intensity: object, window: Window) -> Simulator:
         """From a number, a function of the coordinates or a raster."""
-        domain, model, _ = bind(Request("offset(intensity)"), {"intensity": intensity}, window)
+        domain, model = bind(Request("offset(intensity)"), {"intensity": intensity}, window)
         if survey.area_of(domain) < (1 - 1e-9) * domain.window_area:
             raise InputError(
                 "intensity is missing in part of the window. Fill it, with 0 if need be."

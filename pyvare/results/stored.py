@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyvare import estimators as methods
+from pyvare import estimators
 from pyvare.data import storage
 from pyvare.data.pattern import PointPattern
 from pyvare.data.raster import Raster
@@ -25,11 +25,13 @@ from pyvare.model.functions import Opaque
 from pyvare.model.model import Coefficients
 from pyvare.model.scope import Covariate
 from pyvare.model.values import Learned
+from pyvare.variational.derivative.stencil import stencil_dataset
 
 Probes = tuple[np.ndarray, np.ndarray]
 
 
 def reduce_fit(fitted: Fitted, seconds: float) -> tuple[Any, ...]:
+    """The names of these arguments are part of the format."""
     dataset, estimate, coefficients = fitted.ready(), fitted.estimate, fitted.coefficients
     kinds = {kind for kind, bandwidth in fitted.covariances if bandwidth is None} | {*fitted.given}
     if not dataset.request.penalised:
@@ -38,12 +40,13 @@ def reduce_fit(fitted: Fitted, seconds: float) -> tuple[Any, ...]:
     given = {k: item for k, item in dataset.domain.covariates.given.items() if k in dataset.data}
     return storage.stored(
         "Fit",
-        2,
+        3,
         pattern=dataset.pattern,
         formula=dataset.request.formula,
         data={name: _portable(item) for name, item in given.items()},
         method=estimate.method,
         options=estimate.options,
+        asked=estimate.asked,
         coefficients=dict(
             zip(coefficients.columns.names, coefficients.values.tolist(), strict=True)
         ),
@@ -53,7 +56,7 @@ def reduce_fit(fitted: Fitted, seconds: float) -> tuple[Any, ...]:
         },
         seconds=seconds,
         notes=estimate.notes,
-        doubts=dataset.warnings,
+        doubts=fitted.warnings,
         subset=dataset.request.subset,
         keep_gaps=dataset.request.keep_gaps,
         also=dataset.request.also,
@@ -104,10 +107,11 @@ def restored(
     is_empty: np.ndarray | None = None,
     references: dict[int, int] | None = None,
     probes: dict[str, Probes] | None = None,
+    asked: dict[str, Any] | None = None,
 ) -> Fitted:
     """The estimator runs again only for figures that are not stored.
 
-    Format 1 has the arguments up to `mean`, which is not needed.
+    Format 1 has the arguments up to `mean`, which is not needed. Format 2 lacks `asked`.
     """
     test = options.get("test")
     extras = tuple(test) if isinstance(test, list) else ()
@@ -116,7 +120,7 @@ def restored(
         if learned is None:
             data = {name: _with_infinity_missing(item) for name, item in data.items()}
         if learned is None and options.get("derivatives") == "stencil":
-            dataset = methods.variational_dataset(pattern, request, data, test, "stencil", "remove")
+            dataset = stencil_dataset(pattern, request, data, "remove")
         else:
             dataset = Dataset(
                 pattern,
@@ -133,13 +137,14 @@ def restored(
     columns = dataset.model.columns_with(references or {})
     values = np.array([coefficients.get(name, np.nan) for name in columns.names])
     empty = np.zeros(columns.loadings.shape[:2], bool) if is_empty is None else is_empty
-    found = Coefficients(columns, values, empty, references or {})
+    stored = Coefficients(columns, values, empty, references or {})
     lazy = {
         kind: functools.partial(Covariance, parts["matrix"], parts["freedom"], parts["bandwidth"])
         for kind, parts in covariances.items()
     }
-    solve = functools.partial(methods.solution_again, dataset, method, options)
-    return Fitted(dataset, Estimate(method, options, solve, None, list(notes)), found, lazy)
+    solve = functools.partial(estimators.solution_again, dataset, method, options)
+    estimate = Estimate(method, options, solve, None, list(notes), [], asked)
+    return Fitted(dataset, estimate, stored, lazy)
 
 
 def _with_infinity_missing(item: object) -> object:

@@ -1,29 +1,24 @@
 """The wording of a fit's summary."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from pyvare import estimators as methods
 from pyvare.datasets.dataset import Dataset
 from pyvare.errors import EstimationError, listing
+from pyvare.estimators import ESTIMATORS
 from pyvare.inference import difference
 from pyvare.inference.cluster import FEW_PATCHES
-from pyvare.inference.covariance import of_coefficients, quantile
+from pyvare.inference.covariance import quantile
 from pyvare.inference.fitted import Fitted
 from pyvare.likelihood.estimate import Estimate
 from pyvare.model.types import is_categorical
-from pyvare.quasi.estimator import correction
 from pyvare.results.report import Report
 
-_CLUSTERED_FROM, _MUCH_NARROWER = 1.5, 0.75
-_FEW_FREEDOM, _MOST_TERMS_FOR_QUASI, _MOST_TYPES = 8, 30, 50
-_TITLES = {
-    "vare": "Variational estimator (VARE)",
-    "mcle": "Maximum composite likelihood (MCLE)",
-    "quasi": "Quasi-likelihood, for clustered points",
-    "ppm": "Maximum composite likelihood, by spatstat's ppm()",
-    "kppm": "Cluster process, by spatstat's kppm()",
-}
+_CLUSTERED_FROM = 1.5
+_FEW_DF, _MOST_TYPES = 8, 50
 
 
 def short_name(estimate: Estimate) -> str:
@@ -31,32 +26,31 @@ def short_name(estimate: Estimate) -> str:
     return estimate.method if test is None else f"vare {test if isinstance(test, str) else 'own h'}"
 
 
-def _test_text(estimate: Estimate) -> str:
-    chosen = estimate.options
-    is_extension = chosen["test"] in ("gradient", "reweighted")
+def _test_text(chosen: Mapping[str, Any]) -> str:
     settings = "" if chosen.get("eps") is None else f", eps={chosen['eps']:g}"
     if chosen.get("derivatives"):
         settings += f", derivatives by {chosen['derivatives']}"
-    origin = "an extension, not in the paper" if is_extension else "as in the paper"
-    return f"{chosen['test']!r}{settings} ({origin})"
+    return f"{chosen['test']!r}{settings}"
 
 
 def summarise(fitted: Fitted, bandwidth: float | None) -> Report:
+    """The coefficients, with what was chosen or left out, and every warning of the fit."""
     dataset, estimate, coefficients = fitted.dataset, fitted.estimate, fitted.coefficients
     table = pd.DataFrame({"estimate": coefficients.values}, coefficients.columns.labels.view())
     facts = {
         "Formula": dataset.request.formula,
         "Points": f"{dataset.size:,} in {dataset.pattern.window!r}",
     }
-    if "test" in estimate.options:
-        facts["Test"] = _test_text(estimate)
+    facts["Method"] = fitted.estimator.citation
+    if "test" in estimate.options and fitted.estimator is not ESTIMATORS["likelihood"]:
+        facts["Test"] = _test_text(estimate.options)
     notes = [*estimate.notes, *dataset.notes, *dataset.model.notes, *_pooled_types(dataset)]
-    report = Report(_TITLES[estimate.method], facts, table, notes)
+    report = Report(fitted.estimator.title, facts, table, notes)
     if not dataset.request.penalised:
         kind = _add_errors(report, fitted, bandwidth)
         if "eps" in estimate.options and not dataset.lacks_covariates:
             _set_beside_likelihood(report, fitted, kind)
-    report.warnings[:0] = dataset.warnings
+    report.warnings[:0] = fitted.warnings
     return report
 
 
@@ -72,7 +66,7 @@ def _add_errors(report: Report, fitted: Fitted, bandwidth: float | None) -> str:
                 f"The cluster errors use a kernel of bandwidth {cluster.bandwidth:.3g}."
             )
         is_modelled = cluster.bandwidth is None and cluster.df is not None
-        fewest = _FEW_FREEDOM if is_modelled else FEW_PATCHES
+        fewest = _FEW_DF if is_modelled else FEW_PATCHES
         if cluster.df is not None and (few := cluster.df < fewest).any():
             report.notes.append(
                 f"The cluster errors of {listing(table.index[few])} rest on fewer than "
@@ -83,7 +77,7 @@ def _add_errors(report: Report, fitted: Fitted, bandwidth: float | None) -> str:
                 "The clusters may be as wide as the window. Take the cluster errors as lower "
                 "limits."
             )
-        if fitted.estimate.method == "quasi":
+        if fitted.estimator.errors == "cluster":
             kind, used = "cluster", cluster
         elif (ratio := (table["se (cluster)"] / table["se (poisson)"]).max()) > _CLUSTERED_FROM:
             kind, used = "cluster", cluster
@@ -91,35 +85,16 @@ def _add_errors(report: Report, fitted: Fitted, bandwidth: float | None) -> str:
                 "The points are clustered, or a covariate is missing: the cluster errors are up to "
                 f"{ratio:.1f} times the Poisson ones. Use kind='cluster'."
             )
-            report.notes += _gain_from_quasi(fitted) if is_modelled else []
-    reach = quantile(0.95, used.df) * table[f"se ({kind})"]
-    table["lower"], table["upper"] = table["estimate"] - reach, table["estimate"] + reach
+    half_width = quantile(0.95, used.df) * table[f"se ({kind})"]
+    table["lower"], table["upper"] = table["estimate"] - half_width, table["estimate"] + half_width
     report.facts["Intervals"] = f"95%, of kind {kind!r}"
     return kind
 
 
-def _gain_from_quasi(fitted: Fitted) -> list[str]:
-    solution, residuals = fitted.solution, fitted.residuals
-    if solution.terms.size > _MOST_TERMS_FOR_QUASI:
-        return []
-    mass, terms = residuals.mass.sum(axis=0), residuals.terms.sum(axis=0)
-    smooth = correction(residuals.smoother, fitted.correlation, mass, terms)
-    best = of_coefficients(solution.terms, np.linalg.pinv(solution.information - smooth @ terms.T))
-    ratios = np.sqrt(np.abs(best.diagonal() / fitted.covariance("cluster").matrix.diagonal()))
-    if not np.nanmin(ratios) < _MUCH_NARROWER:
-        return []
-    name = solution.coefficients.columns.names[np.nanargmin(ratios)]
-    return [
-        f"pyvare.quasi (--method quasi) could narrow the interval of {name!r} by up to "
-        f"{1 - np.nanmin(ratios):.0%}."
-    ]
-
-
 def _set_beside_likelihood(report: Report, fitted: Fitted, kind: str) -> None:
     """A derivative test is less precise, and estimates something else if the model is wrong."""
-    dataset = fitted.ready().quiet()
     try:
-        likelihood = Fitted(dataset, methods.repeat(dataset, "vare", {"cells": methods.LIMIT}))
+        likelihood = fitted.by_likelihood
     except EstimationError:
         report.warnings.append(
             "The likelihood has no maximum for this model, so doubt these slopes."

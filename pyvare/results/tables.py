@@ -9,22 +9,18 @@ from pyvare.inference.fitted import Fitted
 
 
 def tidy(fitted: Fitted, kind: str | None, level: float, bandwidth: float | None) -> pd.DataFrame:
-    (columns, values, *_), (matrix, df, *_) = (
-        fitted.coefficients,
-        fitted.covariance(kind, bandwidth),
-    )
-    errors = np.sqrt(matrix.diagonal())
-    statistic, reach = values / errors, quantile(level, df) * errors
+    """The statistic is estimate / se, against the normal distribution or Student's on df."""
+    values, covariance = fitted.coefficients.values, fitted.covariance(kind, bandwidth)
+    errors, df = np.sqrt(covariance.matrix.diagonal()), covariance.df
+    statistic, half_width = values / errors, quantile(level, df) * errors
     tail = special.ndtr(-abs(statistic)) if df is None else special.stdtr(df, -abs(statistic))
-    table: dict[str, np.ndarray | float] = {
+    table = {
         "estimate": values,
         "se": errors,
         "statistic": statistic,
         "p_value": 2 * tail,
-    }
-    table |= {
-        "lower": values - reach,
-        "upper": values + reach,
+        "lower": values - half_width,
+        "upper": values + half_width,
         "df": np.inf if df is None else df,
     }
-    return pd.DataFrame(table, columns.labels.view())
+    return pd.DataFrame(table, fitted.coefficients.columns.labels.view())

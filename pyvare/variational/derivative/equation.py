@@ -15,7 +15,7 @@ from pyvare.compute.graph import ONE, ZERO, Node, total
 from pyvare.compute.program import Program, Sums
 from pyvare.model.functions import Opaque
 from pyvare.variational.derivative.tapers import Taper
-from pyvare.variational.derivative.terms import Terms
+from pyvare.variational.derivative.terms import SmoothColumns
 
 
 class TermTotals(NamedTuple):
@@ -32,7 +32,7 @@ class TermTotals(NamedTuple):
 class Equation:
     """`slopes` and `fields` have a list for each direction; `slopes` ends with the offset's."""
 
-    def __init__(self, terms: Terms, test: str, taper: Taper) -> None:
+    def __init__(self, terms: SmoothColumns, test: str, taper: Taper) -> None:
         self.terms, self.taper, self.test = terms, taper, test
         self.slopes = [derivatives([*terms.columns, terms.offset], way) for way in taper.directions]
         if test in ("div", "gradient"):
@@ -52,7 +52,7 @@ class Equation:
         # With nothing in b, the root is 0 for any pattern.
         self.is_trivial = not any(self._divergence) and terms.offset is ZERO
         opaque = any(isinstance(item, Opaque) for item in terms.covariates.given.values())
-        self.reach = float((terms.window.upper - terms.window.lower).max())
+        self.extent = float((terms.window.upper - terms.window.lower).max())
         self.tolerance = 1e-6 if opaque else 1e-11
 
     @functools.cached_property
@@ -81,8 +81,8 @@ class Equation:
             entries += row
         # Its derivative can be finite where the offset is not.
         entries.append([(self.terms.offset, ONE)])
-        found = [(place, pair) for place, entry in enumerate(entries) for pair in _nonzero(entry)]
-        return Sums([pair for _, pair in found]), np.array([place for place, _ in found], np.intp)
+        placed = [(place, pair) for place, entry in enumerate(entries) for pair in _nonzero(entry)]
+        return Sums([pair for _, pair in placed]), np.array([place for place, _ in placed], np.intp)
 
     def totals(self, sums: np.ndarray) -> list[TermTotals]:
         size, (products, places) = len(self.terms.columns), self.sums

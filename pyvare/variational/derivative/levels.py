@@ -12,9 +12,8 @@ from pyvare.compute import linear
 from pyvare.compute.places import Places
 from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.standard import StandardTerms
-from pyvare.errors import EstimationError, MissingDataWarning, listing
-from pyvare.likelihood import checks
-from pyvare.likelihood import estimator as likelihood
+from pyvare.errors import EstimationError, MissingDataWarning, listing, warn
+from pyvare.likelihood import checks, levels
 from pyvare.likelihood.estimate import Influence, Solution
 
 
@@ -28,20 +27,21 @@ class Slopes(NamedTuple):
     reading: str
 
 
-def completed(dataset: Dataset, basis: StandardTerms, slopes: Slopes) -> Solution:
-    columns = basis.blank.columns
+def completed(dataset: Dataset, terms: StandardTerms, slopes: Slopes) -> Solution:
+    """The slopes with the likelihood's levels. The Poisson covariance is Σ ψψᵀ over the points."""
+    columns = terms.blank.columns
     positions = columns.labels.get_indexer(slopes.names)
-    if (positions < 0).any() or len(positions) != basis.size - basis.levels:
+    if (positions < 0).any() or len(positions) != terms.size - terms.levels:
         raise EstimationError(
             f"The terms {listing(slopes.names)} are too nearly collinear for an intercept to be "
             "found. Centre the coordinates, or drop a term."
         )
-    of_standard = basis.transform[positions, basis.levels :]
-    maximum = likelihood.with_levels(dataset, basis, np.linalg.solve(of_standard, slopes.theta))
-    coefficients = basis.coefficients(maximum.standard)
+    of_standard = terms.transform[positions, terms.levels :]
+    maximum = levels.with_levels(dataset, terms, np.linalg.solve(of_standard, slopes.theta))
+    coefficients = terms.coefficients(maximum.standard)
     coefficients.values[positions] = slopes.theta
     information = maximum.last.information
-    influence = likelihood.influence_with_levels(
+    influence = levels.influence_with_levels(
         information,
         slopes.residuals,
         np.linalg.solve(of_standard, slopes.transform),
@@ -49,12 +49,12 @@ def completed(dataset: Dataset, basis: StandardTerms, slopes: Slopes) -> Solutio
     )
 
     def poisson() -> np.ndarray:
-        covariance = likelihood.products_at_points(dataset, basis, influence)
-        checks.check_errors(dataset, basis, covariance)
+        covariance = levels.products_at_points(dataset, terms, influence)
+        checks.check_errors(terms, covariance)
         return covariance
 
     return Solution(
-        basis,
+        terms,
         maximum.standard,
         information,
         maximum.total,
@@ -71,16 +71,16 @@ def gaps_text(dataset: Dataset, subject: str) -> str:
     )
 
 
-def slopes_alone(dataset: Dataset, basis: StandardTerms, slopes: Slopes) -> Solution:
+def slopes_alone(dataset: Dataset, terms: StandardTerms, slopes: Slopes) -> Solution:
     """Where the covariates are known only about the points, nothing can be integrated."""
-    dataset.doubt(gaps_text(dataset, "The intercept is NaN: it"), MissingDataWarning)
-    is_level = basis.blank.columns.is_level
-    blank = basis.blank._replace(values=np.where(is_level, np.nan, 0))
-    basis = dataclasses.replace(basis, blank=blank)
-    of_slopes = np.zeros((basis.size, len(slopes.theta)))
-    of_slopes[basis.levels :] = np.linalg.inv(basis.transform[~is_level, basis.levels :])
-    standard, unknown = of_slopes @ slopes.theta, np.full((basis.size, basis.size), np.nan)
-    coefficients = basis.coefficients(standard)
+    warn(gaps_text(dataset, "The intercept is NaN: it"), MissingDataWarning)
+    is_level = terms.blank.columns.is_level
+    blank = terms.blank._replace(values=np.where(is_level, np.nan, 0))
+    terms = dataclasses.replace(terms, blank=blank)
+    of_slopes = np.zeros((terms.size, len(slopes.theta)))
+    of_slopes[terms.levels :] = np.linalg.inv(terms.transform[~is_level, terms.levels :])
+    standard, unknown = of_slopes @ slopes.theta, np.full((terms.size, terms.size), np.nan)
+    coefficients = terms.coefficients(standard)
     coefficients.values[~is_level] = slopes.theta
 
     def poisson() -> np.ndarray:
@@ -89,5 +89,5 @@ def slopes_alone(dataset: Dataset, basis: StandardTerms, slopes: Slopes) -> Solu
         return influence @ products @ influence.T
 
     return Solution(
-        basis, standard, unknown, np.nan, coefficients, lambda: Influence(unknown), poisson
+        terms, standard, unknown, np.nan, coefficients, lambda: Influence(unknown), poisson
     )

@@ -53,9 +53,9 @@ def _find(values_at: Evaluator, window: Window) -> Singularity | None:
         if not finite.all():
             return Singularity(trios[1, finite.argmin()], True)
         spread = spread or float(np.ptp(np.percentile(values, [5, 95])))
-        found = np.abs(values[0] - 2 * values[1] + values[2])
-        bends.append(np.percentile(found, 95))  # Near a pole, the very largest is a matter of luck.
-        place = trios[1, found.argmax()]
+        bend = np.abs(values[0] - 2 * values[1] + values[2])
+        bends.append(np.percentile(bend, 95))  # Near a pole, the very largest is a matter of luck.
+        place = trios[1, bend.argmax()]
         points = place + 2 * step * sides * random.uniform(-1, 1, (_LATER_SAMPLES, len(sides)))
     if len(bends) < 4 or bends[-1] <= _NEGLIGIBLE * spread + 1e-13 * np.abs(values).max():
         return None
@@ -65,12 +65,12 @@ def _find(values_at: Evaluator, window: Window) -> Singularity | None:
 
 def singular_terms(terms: Mapping[str, Node], covariates: Covariates) -> dict[str, Singularity]:
     """The terms that break down somewhere in the window. Those with rasters are not judged."""
-    found = {}
+    singular = {}
     for name, node in terms.items():
         sampled = [covariates.given[key] for key in covariates.names_in([node])]
         may_break = sampled or any(map(_is_partial, in_order([node])))
         if may_break and all(isinstance(item, Opaque) for item in sampled):
             evaluate = Evaluator(Program([node]), covariates.sources())
             if where := _find(evaluate, covariates.window):
-                found[name] = where
-    return found
+                singular[name] = where
+    return singular

@@ -12,7 +12,6 @@ from pyvare.compute.axis import Axis
 from pyvare.compute.derivative import Direction, derivatives
 from pyvare.compute.graph import ONE, ZERO, Node, apply, coordinate, field
 from pyvare.compute.grids import SplineField
-from pyvare.compute.memo import Memo
 from pyvare.compute.program import Source
 from pyvare.data.window import Box, Window
 from pyvare.variational.derivative.box_mollifier import BoxMollifier
@@ -26,7 +25,6 @@ _LEAST_COVER = 0.85
 # A B-spline reaches two cells along each axis, so 2√2 cells along a diagonal.
 _ZERO_RIM = 2.9
 _PADDING = 3
-_BY_WINDOW = Memo(16)
 
 
 class Taper(NamedTuple):
@@ -40,8 +38,7 @@ class Taper(NamedTuple):
 
 def mollifier(window: Window, eps: float) -> Any:
     """The source of the paper's η."""
-    kind = BoxMollifier if isinstance(window, Box) else PolygonMollifier
-    return _BY_WINDOW.get((window, eps), lambda: kind(window, eps))
+    return (BoxMollifier if isinstance(window, Box) else PolygonMollifier)(window, eps)
 
 
 def paper_taper(window: Window, eps: float) -> Taper:
@@ -56,7 +53,7 @@ def gradient_taper(window: Window) -> Taper:
     """w = a(2 - a), where a rises from 0 to 1 with the distance to the edge."""
     directions: list[Direction] = [(axis,) for axis in range(window.dimension)]
     if not isinstance(window, Box):
-        return _sampled(directions, _BY_WINDOW.get(window, lambda: _distance_taper(window)))
+        return _sampled(directions, _distance_taper(window))
     weights, slopes = [], []
     for axis, (lower, upper) in enumerate(zip(window.lower, window.upper, strict=True)):
         width, position = _BOX_WIDTH * (upper - lower), coordinate(axis)

@@ -97,12 +97,13 @@ def _products(transform: np.ndarray, field_transform: np.ndarray, *parts: np.nda
 
 
 def whitened_system(dataset: Dataset, equation: Equation, sources: Sources) -> System:
+    """Whiten the slopes and the fields by their QR factors, and sum A and b in that basis."""
     parts, terms = _parts(dataset, equation, sources), equation.terms
     size = len(terms.names)
-    found = dataset.points.reduce(functools.partial(parts.reduce, _triangles, _merged), _merged)
-    values, gradients, slopes, fields = (part[:size, :size] for part in found)
+    triangles = dataset.points.reduce(functools.partial(parts.reduce, _triangles, _merged), _merged)
+    values, gradients, slopes, fields = (part[:size, :size] for part in triangles)
     magnitude = np.maximum(
-        np.linalg.norm(gradients, axis=0), np.linalg.norm(values, axis=0) / equation.reach / 1e3
+        np.linalg.norm(gradients, axis=0), np.linalg.norm(values, axis=0) / equation.extent / 1e3
     )
 
     def inverted(triangle: np.ndarray, sizes: np.ndarray, one: str, several: str) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The reweighted equation Σ g(u) / ρ(u) = 0, for a g that is constant on cells and has integral 0.
 
-All terms here are the standard ones of a `Basis`, and the first is 1. "Inflation" is the largest
+All terms here are the standard ones, and the first is 1. "Inflation" is the largest
 ratio of a standard error to the likelihood's.
 """
 
@@ -59,7 +59,7 @@ class Root(NamedTuple):
     share: float
 
 
-def from_pilot(points: Blocks, basis: StandardTerms, cells: Cells) -> CellFunction:
+def from_pilot(points: Blocks, standard: StandardTerms, cells: Cells) -> CellFunction:
     """Build g from the likelihood on the cells."""
     has_area = cells.area > 0
     offset, nowhere = np.where(has_area, cells.offset, -np.inf)[None], Places(np.empty((0, 0)))
@@ -69,18 +69,24 @@ def from_pilot(points: Blocks, basis: StandardTerms, cells: Cells) -> CellFuncti
     ]
     sums = points.reduce(functools.partial(_cell_totals, cells.terms))
     on_cells = dataclasses.replace(
-        basis, loadings=np.eye(basis.size)[None, None], counts=sums[:1, None], sums=sums, levels=1
+        standard,
+        loadings=np.eye(standard.size)[None, None],
+        counts=sums[:1, None],
+        sums=sums,
+        levels=1,
     )
     on_cells.strata_share_slopes = True
     # The moments belong to exactly these slopes, so g integrates to zero to the last digit.
-    found = maximise(Quadrature(LocalBlocks.of(blocks), len(has_area)), on_cells).last
-    pilot, mean = found.standard[1:], found.sums[1:] / found.sums[0]
+    at_pilot = maximise(Quadrature(LocalBlocks.of(blocks), len(has_area)), on_cells).last
+    pilot, mean = at_pilot.standard[1:], at_pilot.sums[1:] / at_pilot.sums[0]
     log_pilot = linear.mix(pilot, cells.terms[1:]) + cells.offset
     log_pilot[~has_area] = log_pilot[has_area].min()
     centred = cells.terms
     centred[1:] -= mean[:, None]
     centred *= has_area
-    return CellFunction(centred, log_pilot, pilot, _centred(found.information) / found.sums[0])
+    return CellFunction(
+        centred, log_pilot, pilot, _centred(at_pilot.information) / at_pilot.sums[0]
+    )
 
 
 def _cell_totals(terms: np.ndarray, block: PointTerms) -> np.ndarray:
@@ -107,24 +113,26 @@ def _centred(sums: np.ndarray) -> np.ndarray:
     return sums[1:, 1:] - sums[1:, :1] * sums[0, 1:] / sums[0, 0]
 
 
-def solve(points: Blocks, basis: StandardTerms, test: CellFunction) -> Root:
-    def evaluate(slopes: np.ndarray) -> newton.Trial[tuple[float, np.ndarray]]:
+def solve(points: Blocks, standard: StandardTerms, test: CellFunction) -> Root:
+    """The slopes at which the mean of the centred terms, weighted by pilot over intensity, is 0."""
+
+    def expand(slopes: np.ndarray) -> newton.Expansion[tuple[float, np.ndarray]]:
         sums, squares = points.reduce(functools.partial(_sums, test, slopes), _added)
         total = sums.values[0, 0]
         # Normalised, since the plain sums also tend to zero as the weights vanish.
         with np.errstate(all="ignore"):
-            residual, jacobian = sums.values[1:, 0] / total, _centred(sums.values) / total
+            score, jacobian = sums.values[1:, 0] / total, _centred(sums.values) / total
             details = sums.log_scale + np.log(total), squares.values / total**2
-        return newton.Trial(residual @ residual, residual, jacobian, details)
+        return newton.Expansion(-score @ score, score, jacobian, details)
 
-    near, step, trial = newton.solve(
-        evaluate,
+    near, step, last = newton.maximise(
+        expand,
         test.pilot,
-        lambda step, residual: bool(step @ step <= 1e-12),
-        lambda slopes: basis.weightiest(np.append(0, slopes)),
+        lambda step, _: bool(step @ step <= 1e-12),
+        lambda slopes: standard.weightiest(np.append(0, slopes)),
     )
-    (log_total, squares), inverse = trial.details, np.linalg.inv(trial.jacobian)
-    count = basis.sums[0]
+    (log_total, squares), inverse = last.details, np.linalg.inv(last.information)
+    count = standard.sums[0]
     inflation = math.sqrt(count * np.linalg.eigvalsh(inverse @ squares[1:, 1:] @ inverse.T)[-1])
     return Root(test, near + step, inverse, log_total, inflation, 1 / (count * squares[0, 0]))
 

@@ -39,21 +39,24 @@ def cell_of(bins: Bins, places: Places) -> np.ndarray:
     return slot + bins.size * places.labels[TYPE] if TYPE in places.labels else slot
 
 
-def cells_for(dataset: Dataset, basis: StandardTerms, counts: Sequence[int]) -> Cells:
+def cells_for(dataset: Dataset, standard: StandardTerms, counts: Sequence[int]) -> Cells:
+    """For about `counts` bins along the axes: the means ∫z / area and ∫offset / area in each."""
     model, total = dataset.model, math.prod(counts)
     limits.check("The number of cells", total, limits.CELLS, "Use fewer cells.")
-    size = 8 * total * model.type_count * (3 * basis.size + 5 * len(model.base) + 12)
+    size = 8 * total * model.type_count * (3 * standard.size + 5 * len(model.base) + 12)
     limits.check_memory("The table of cells", size, "Use fewer cells.")
     bins = even_bins(dataset.domain, counts)
-    reader = dataset.reader(basis.standardisation, dataset.compiled)
-    flat = basis.intensity(np.zeros(basis.size))
-    found = _rule(dataset, bins).blocks.reduce(functools.partial(_sums, reader, flat, bins))
+    reader = dataset.reader(standard.standardisation, dataset.compiled)
+    flat = standard.intensity(np.zeros(standard.size))
+    by_type = _rule(dataset, bins).blocks.reduce(functools.partial(_sums, reader, flat, bins))
     # The offset and the area are summed as two more terms.
-    _, strata, base, terms = basis.loadings.shape
+    _, strata, base, terms = standard.loadings.shape
     loadings = np.zeros((model.type_count, strata, base + 1, terms + 2))
-    loadings[:, :, :base, :terms] = basis.loadings
+    loadings[:, :, :base, :terms] = standard.loadings
     loadings[:, :, base, terms] = loadings[:, :, 0, terms + 1] = 1
-    sums = np.hstack([own.mixed(mix, bins.size) for own, mix in zip(found, loadings, strict=True)])
+    sums = np.hstack(
+        [own.mixed(mix, bins.size) for own, mix in zip(by_type, loadings, strict=True)]
+    )
     means, area = sums[:-1], sums[-1].copy()
     means /= np.maximum(area, 1e-300)
     return Cells(bins, means[:terms], means[terms], area)
@@ -78,9 +81,9 @@ def _rule(dataset: Dataset, bins: Bins) -> Rule:
 
 def _sums(reader: Reader, flat: Intensity, bins: Bins, nodes: Nodes) -> tuple[BinSums, ...]:
     rows, strata = reader(nodes.places), flat.table.shape[1]
-    key, found = bins.of(nodes.places) * strata + rows.group(strata), []
+    key, by_type = bins.of(nodes.places) * strata + rows.group(strata), []
     for offset in flat.logs(rows):
         is_live = offset > -np.inf
         values = np.vstack([rows.base, np.where(is_live, offset, 0)]) * (nodes.weights * is_live)
-        found.append(BinSums.of(key, bins.size * strata, values))
-    return tuple(found)
+        by_type.append(BinSums.of(key, bins.size * strata, values))
+    return tuple(by_type)

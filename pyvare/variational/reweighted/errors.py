@@ -12,16 +12,16 @@ from pyvare.compute import linear
 from pyvare.compute.places import Places
 from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.standard import StandardTerms
-from pyvare.likelihood import checks
-from pyvare.likelihood import estimator as likelihood
+from pyvare.likelihood import checks, levels
 from pyvare.likelihood.estimate import Influence, Solution
 from pyvare.variational.reweighted.cell_function import PointTerms, Root
 
 
 def completed(
-    dataset: Dataset, basis: StandardTerms, root: Root, read: Callable[[Places], PointTerms]
+    dataset: Dataset, terms: StandardTerms, root: Root, read: Callable[[Places], PointTerms]
 ) -> Solution:
-    maximum = likelihood.with_levels(dataset, basis, root.slopes)
+    """The slopes have the influence J⁻¹(g/ρ + what a point changes through the pilot)."""
+    maximum = levels.with_levels(dataset, terms, root.slopes)
     information, standard, size = maximum.last.information, maximum.standard, len(root.slopes)
 
     @functools.cache
@@ -31,7 +31,7 @@ def completed(
         # Where the model is wrong, the root also moves with the pilot.
         moved = products[:size, size:] @ np.linalg.inv(root.test.covariance) - np.eye(size)
         mixture = root.inverse_jacobian @ np.hstack([np.eye(size), moved / dataset.size])
-        return likelihood.influence_with_levels(information, parts, mixture)
+        return levels.influence_with_levels(information, parts, mixture)
 
     def poisson() -> np.ndarray:
         """The likelihood's covariance, plus that of the difference from it.
@@ -39,12 +39,12 @@ def completed(
         The likelihood is efficient, so the two parts are uncorrelated. A plain sandwich would agree
         where the model is right, but elsewhere could claim to be more precise than ppm().
         """
-        efficient = checks.inverse_information(dataset, basis, information)
+        efficient = checks.inverse_information(terms, information)
         difference = influence()._replace(of_terms=influence().of_terms - efficient)
-        return efficient + likelihood.products_at_points(dataset, basis, difference)
+        return efficient + levels.products_at_points(dataset, terms, difference)
 
-    coefficients = basis.coefficients(standard)
-    return Solution(basis, standard, information, maximum.total, coefficients, influence, poisson)
+    coefficients = terms.coefficients(standard)
+    return Solution(terms, standard, information, maximum.total, coefficients, influence, poisson)
 
 
 def _parts(read: Callable[[Places], PointTerms], root: Root, places: Places) -> np.ndarray:

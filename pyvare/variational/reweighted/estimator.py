@@ -10,16 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyvare import options
 from pyvare.compute.blocks import Blocks
 from pyvare.compute.places import Places
 from pyvare.data.window import scattered_points
 from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.standard import StandardTerms, standard_terms
-from pyvare.errors import EstimationError, InputError
+from pyvare.errors import EstimationError, InputError, warn
 from pyvare.integration import lattice
 from pyvare.integration.bins import Bins, counts_for
-from pyvare.likelihood import estimator as likelihood
 from pyvare.likelihood.estimate import Estimate
+from pyvare.likelihood.estimator import estimate_as
 from pyvare.model.rows import Reader
 from pyvare.model.values import TYPE
 from pyvare.variational.reweighted import cell_function, errors
@@ -55,40 +56,43 @@ class _Prepared(NamedTuple):
         return cell_function.solve(self.points, self.read.terms, self.test)
 
 
-def estimate(dataset: Dataset, counts: Sequence[int] | None) -> Estimate:
-    basis = standard_terms(dataset)
-    if not basis.has_constant:
+def estimate(dataset: Dataset, cells: int | Sequence[int] | None = None) -> Estimate:
+    """The root of Σ g/ρ = 0, on about so many `cells` along each axis."""
+    counts = None
+    if cells is not None:
+        counts = options.counts_per_axis("cells", cells, dataset.domain.dimension)
+    terms = standard_terms(dataset)
+    if not terms.has_constant:
         raise InputError("test='reweighted' needs an intercept. Keep it, or use the default test.")
-    if basis.size == 1:
-        settled = likelihood.settle(dataset, basis, True)
-        return likelihood.as_estimate(dataset, settled, "vare", {"test": "reweighted"})
+    if terms.size == 1:
+        return estimate_as(dataset, "vare", {"test": "reweighted"})
     if counts is None:
-        prepared, root = _on_chosen_cells(dataset, basis)
+        prepared, root = _on_chosen_cells(dataset, terms)
     else:
-        prepared = _prepared(dataset, basis, counts)
+        prepared = _prepared(dataset, terms, counts)
         root = prepared.solve()
     shape = " × ".join(map(str, prepared.read.bins.shape))
     if root.inflation > _POOR_INFLATION or root.share < _LEAST_EFFECTIVE_SHARE:
-        dataset.doubt(
+        warn(
             f"The reweighted test has heavy weights on {shape} cells: the points count as "
             f"{root.share:.0%} of their number, and errors are up to {root.inflation:.2g} times "
             "the likelihood's. The intensity varies much within cells. Raise cells=, or use mcle."
         )
-    slopes = basis.coefficients(np.append(0, root.slopes)).values[1:]
+    slopes = terms.coefficients(np.append(0, root.slopes)).values[1:]
     return Estimate(
         "vare",
         {"test": "reweighted", "cells": tuple(prepared.counts)},
-        functools.partial(errors.completed, dataset, basis, root, prepared.read),
-        slopes if dataset.model.formula.intercept and not basis.blank.references else None,
+        functools.partial(errors.completed, dataset, terms, root, prepared.read),
+        slopes if dataset.model.formula.intercept and not terms.blank.references else None,
         [f"The test function is constant on {shape} cells."],
     )
 
 
-def _prepared(dataset: Dataset, basis: StandardTerms, counts: Sequence[int]) -> _Prepared:
-    cells = cells_for(dataset, basis, counts)
-    read = _Read(dataset.reader(basis.standardisation, dataset.compiled), basis, cells.bins)
-    points = dataset.points.map(read).kept(8 * dataset.size * (basis.size + 2))
-    return _Prepared(counts, read, points, cell_function.from_pilot(points, basis, cells))
+def _prepared(dataset: Dataset, terms: StandardTerms, counts: Sequence[int]) -> _Prepared:
+    cells = cells_for(dataset, terms, counts)
+    read = _Read(dataset.reader(terms.standardisation, dataset.compiled), terms, cells.bins)
+    points = dataset.points.map(read).kept(8 * dataset.size * (terms.size + 2))
+    return _Prepared(counts, read, points, cell_function.from_pilot(points, terms, cells))
 
 
 def _probes(dataset: Dataset, read: _Read) -> PointTerms:
@@ -100,10 +104,10 @@ def _probes(dataset: Dataset, read: _Read) -> PointTerms:
     return read(places.take(np.flatnonzero(flat.own_logs(read.reader(places)) > -np.inf)))
 
 
-def _on_chosen_cells(dataset: Dataset, basis: StandardTerms) -> tuple[_Prepared, Root]:
+def _on_chosen_cells(dataset: Dataset, terms: StandardTerms) -> tuple[_Prepared, Root]:
     """Refine the cells until they cost little accuracy, or are too many."""
     domain, wanted = dataset.domain, _FIRST_CELLS
-    most = min(_CELLS_FOR_FAIR, _TABLE_BYTES // (8 * (basis.size + 1) * dataset.model.type_count))
+    most = min(_CELLS_FOR_FAIR, _TABLE_BYTES // (8 * (terms.size + 1) * dataset.model.type_count))
     if domain.is_sparse:
         # The cells span the bounding box, so most of them are empty.
         most = min(most, _CELLS_FOR_GOOD)
@@ -113,7 +117,7 @@ def _on_chosen_cells(dataset: Dataset, basis: StandardTerms) -> tuple[_Prepared,
     while True:
         is_last, steps = 4 * wanted > most, 1
         try:
-            prepared = _prepared(dataset, basis, counts_for(domain, wanted))
+            prepared = _prepared(dataset, terms, counts_for(domain, wanted))
             expected = cell_function.expected_inflation(
                 prepared.test, _probes(dataset, prepared.read)
             )

@@ -20,7 +20,7 @@ DATA = {
 
 
 def _values(formula, points, data=DATA, orders=()):
-    domain, model, _ = support.binding(formula, data, support.SQUARE)
+    domain, model = support.binding(formula, data, support.SQUARE)
     nodes = model.column_nodes(model.columns)[1:]
     for axis in orders:
         nodes = derivatives(nodes, (axis,))
@@ -144,4 +144,4 @@ def test_any_text_gives_a_fit_or_a_clear_error(text, test):
     options = {"cells": 16} if test == "reweighted" else {}
     with contextlib.suppress(pyvare.PyvareError):
         fit = pyvare.vare(support.uniform(100), text, DATA, test=test, **options)
-        assert np.isfinite(fit.theta).all() or fit.fitted.dataset.warnings
+        assert np.isfinite(fit.theta).all() or fit.fitted.warnings

@@ -106,9 +106,19 @@ def test_a_function_that_cannot_be_pickled_is_named():
         pickle.dumps(fit)
 
 
-def test_the_summary_says_whose_test_it_is(fit):
-    assert "an extension" in str(fit.summary())
-    assert "as in the paper" in str(pyvare.vare(fit.pattern, "f", DATA, test="div").summary())
+@pytest.mark.parametrize(
+    ("test", "title", "citation"),
+    [
+        ("auto", "Maximum composite likelihood", "Schoenberg"),
+        ("likelihood", "Maximum composite likelihood", "Schoenberg"),
+        ("div", "Variational estimator", "Coeurjolly and Møller"),
+        ("reweighted", "Variational estimator", "an extension of Coeurjolly"),
+    ],
+)
+def test_the_summary_names_the_estimator_that_ran(fit, test, title, citation):
+    summary = pyvare.vare(fit.pattern, "f", DATA, test=test).summary()
+    assert summary.title.startswith(title)
+    assert summary.facts["Method"].startswith(citation)
 
 
 def test_names_stay_text_in_html():
@@ -121,7 +131,7 @@ def test_names_stay_text_in_html():
 
 def test_fits_of_other_models_are_shown_without_a_difference(fit):
     table = pyvare.compare(pyvare.mcle(fit.pattern, "x"), fit).table
-    assert list(table.columns) == ["mcle", "se mcle", "reweighted", "se reweighted"]
+    assert list(table.columns) == ["mcle", "se mcle", "likelihood", "se likelihood"]
 
 
 @pytest.mark.parametrize(

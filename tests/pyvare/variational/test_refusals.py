@@ -128,7 +128,7 @@ def test_too_few_points(count, message):
     [
         (pyvare.vare, {"epsilon": 1}, "no option 'epsilon'"),
         (pyvare.vare, {"test": "grad"}, "not known"),
-        (pyvare.vare, {"eps": 0.1}, "no effect with test='reweighted', which 'auto' chose"),
+        (pyvare.vare, {"eps": 0.1}, "no effect with test='auto'"),
         (pyvare.vare, {"test": "div", "cells": 8}, "no effect"),
         (pyvare.vare, {"test": "div", "derivatives": "spline"}, "without rasters"),
         (pyvare.vare, {"test": "div", "eps": -1}, "0 or more"),

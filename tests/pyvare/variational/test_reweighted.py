@@ -59,8 +59,8 @@ def test_heavy_weights_are_reported():
 @pytest.mark.parametrize("formula", ["x + sin(y)", "abs(x)", "I(x > 0)", "people"])
 def test_auto_is_the_likelihood_and_says_so(formula):
     fit = pyvare.vare(support.uniform(), formula, DATA)
-    assert fit.test == "reweighted"
-    assert "which is the likelihood" in fit.summary().notes[0]
+    assert fit.test == "likelihood"
+    assert "chose the likelihood" in fit.summary().notes[0]
     np.testing.assert_allclose(fit.coef(), pyvare.mcle(support.uniform(), formula, DATA).coef())
 
 

@@ -16,7 +16,7 @@ FUNCTIONS = {
 
 
 def _singular(formula, data, window):
-    domain, model, _ = support.binding(formula, data, window)
+    domain, model = support.binding(formula, data, window)
     terms = dict(zip(model.columns.names, model.column_nodes(model.columns), strict=True))
     return singular_terms(terms | model.offsets, domain.covariates)
 
@@ -71,7 +71,7 @@ def test_the_default_recovers_a_power_of_the_distance():
     distance = FUNCTIONS["distance"]
     pattern = support.poisson(lambda x, y: 0.2 * np.log(distance(x, y)), support.SQUARE, 9000, 0.2)
     fit = pyvare.vare(pattern, "log(distance)", FUNCTIONS)
-    assert fit.test == "reweighted"
+    assert fit.test == "likelihood"
     support.assert_recovers(fit, [0.2])
 
 

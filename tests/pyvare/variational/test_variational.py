@@ -7,7 +7,7 @@ from scipy import ndimage
 import pyvare
 from pyvare.variational.derivative import tapers
 from pyvare.variational.derivative.equation import Equation
-from pyvare.variational.derivative.terms import Terms
+from pyvare.variational.derivative.terms import SmoothColumns
 from tests import support
 
 K = 4 * np.pi
@@ -49,13 +49,11 @@ def test_closed_forms_in_three_dimensions_with_an_offset(test):
 @pytest.mark.parametrize("window", support.WINDOWS.values(), ids=support.WINDOWS)
 @pytest.mark.parametrize("test", ["div", "z", "gradient"])
 def test_the_tapered_equation_has_mean_zero_at_the_truth(window, test):
-    design, theta = (
-        Terms(support.dataset("x + I(x*y) + offset(y^2)", None, window)),
-        np.array([1.5, -1.0]),
-    )
+    columns = SmoothColumns(*support.binding("x + I(x*y) + offset(y^2)", None, window))
+    theta = np.array([1.5, -1.0])
     taper = tapers.gradient_taper(window) if test == "gradient" else tapers.paper_taper(window, 0.1)
     pattern = support.poisson(lambda x, y: 1.5 * x - x * y + y**2, window, 400_000, 3.5)
-    terms = Equation(design, test, taper).residuals(theta).evaluate(pattern.coords, taper.sources)
+    terms = Equation(columns, test, taper).residuals(theta).evaluate(pattern.coords, taper.sources)
     support.assert_mean(terms.T, 0)
 
 

@@ -1,0 +1,52 @@
+"""The expected number of points in a region, with its error."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pyvare.data.window import Window
+from pyvare.errors import warn
+from pyvare.inference.covariance import quantile, typical_df
+from pyvare.inference.fitted import Fitted
+from pyvare.integration import quadrature
+from pyvare.integration.moments import first_moments
+from pyvare.likelihood.estimator import first_nodes
+
+
+def expected_count(
+    fitted: Fitted, region: Window | None, kind: str | None, level: float
+) -> pd.DataFrame:
+    """Λ = ∫ρ over the domain's part in a region, for each type.
+
+    Its gradient is g = ∫zρ, so its variance is gᵀVg. The limits are symmetric in log Λ.
+    """
+    whole, terms, standard = (
+        fitted.ready("A count"),
+        fitted.solution.terms,
+        fitted.solution.standard,
+    )
+    dataset = whole if region is None else whole.within(region)
+    nodes, gauge = first_nodes(dataset, terms), terms.gauge(standard)
+    intensity = gauge.intensity
+    sums = first_moments(nodes, intensity)
+    if nodes.refine is not None and (total := sums[..., 0].sum()) > 0:
+        # A small region's count is known to as small a share as the whole count is, so the nodes
+        # are judged as if the region held all the points.
+        as_if_all = gauge._replace(intensity=intensity.times(whole.size / total))
+        if (finer := quadrature.refined(nodes, as_if_all)) is not nodes:
+            sums = first_moments(finer, intensity)
+    if region is not None and not sums.any() and not dataset.area:
+        warn(
+            "The region lies outside the fit's domain, where nothing was observed, so its count is "
+            "0. To extrapolate, use predict(region)."
+        )
+    table = pd.DataFrame({"estimate": sums[..., 0].sum(axis=1)})
+    if not dataset.request.penalised:
+        covariance = fitted.standard_covariance(kind)
+        gradient = np.einsum("ksb,ksbp->kp", sums, terms.loadings)
+        table["se"] = np.sqrt((gradient @ covariance.standard * gradient).sum(axis=1))
+        half_width = quantile(level, typical_df(covariance)) * table["se"] / table["estimate"]
+        factor = np.exp(half_width).fillna(1)
+        table["lower"], table["upper"] = table["estimate"] / factor, table["estimate"] * factor
+    return table
