@@ -1,12 +1,13 @@
 """How a command ends: results on standard output, all else on standard error, and no traceback."""
 
 import argparse
+import contextlib
 import io
 import os
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pyvare.errors import PyvareError
@@ -43,8 +44,7 @@ def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None = No
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = parser.parse_args(words)
-    with called_from("shell"), warnings.catch_warnings():
-        warnings.showwarning = _show
+    with called_from("shell"), _plain_warnings():
         try:
             code = arguments.run(arguments)
             sys.stdout.flush()
@@ -56,6 +56,17 @@ def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None = No
         except KeyboardInterrupt:
             return 130
     return 1
+
+
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show each warning without Python's file and line. A command owns its process, so it may."""
+    usual = warnings.showwarning
+    warnings.showwarning = _show
+    try:
+        yield
+    finally:
+        warnings.showwarning = usual
 
 
 def _show(message: object, *place: Any, **more: Any) -> None:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from pyvare.data.pattern import PointPattern, repeated
 from pyvare.data.projection import pulled_inside, window_in, with_crs
 from pyvare.data.reference import as_crs, crs_name, is_geographic, needs_projecting, project
 from pyvare.data.window import Window
-from pyvare.errors import DuplicatePointsWarning, InputError, collected, require
+from pyvare.errors import DuplicatePointsWarning, InputError, collected, require, silenced
 from pyvare.files import archives, paths
 from pyvare.files.gis import projection, vectors, windows
 from pyvare.files.r import r_files
@@ -113,9 +113,8 @@ def read_points(
         if window.crs is None and crs is None:
             projection.doubt_degrees(coords)
 
-    with warnings.catch_warnings():
-        if counts is not None:
-            warnings.simplefilter("ignore", DuplicatePointsWarning)
+    # Rows of counts may share a place, such as one address in several weeks.
+    with contextlib.nullcontext() if counts is None else silenced(DuplicatePointsWarning):
         pattern = PointPattern(coords, window, points.marks, outside=outside)
     pattern.warnings[:0], pattern.notes = said, notes
     if counts is None or pattern.marks is None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
+import functools
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -37,12 +37,26 @@ def opened(path: Path, variable: str | None = None) -> Iterator[Any]:
     rasterio = require("rasterio", "Reading a raster file", "geo")
     # GDAL would round an ASCII grid to single precision, and cache 5% of the machine's memory.
     settings = rasterio.Env(AAIGRID_DATATYPE="Float64", GDAL_CACHEMAX=128 * 2**20)
-    with paths.reading(path, "a raster"), settings:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            file = rasterio.open(path if variable is None else f'NETCDF:"{path}":{variable}')
-        with file:
-            yield file
+    name = str(path) if variable is None else f'NETCDF:"{path}":{variable}'
+    with paths.reading(path, "a raster"), settings, _quiet_reader()(name) as file:
+        yield file
+
+
+@functools.cache
+def _quiet_reader() -> type:
+    """rasterio's reader, without its warning about a file that has no georeferencing.
+
+    A NetCDF file of several variables never has any, and `Band` refuses other such files itself.
+    rasterio has no option for this, but stays quiet if a file has control points. Should it
+    rename the method that says so, nothing breaks and the warning returns.
+    """
+    from rasterio.io import DatasetReader
+
+    class QuietReader(DatasetReader):
+        def _has_gcps_or_rpcs(self) -> bool:
+            return True
+
+    return QuietReader
 
 
 def sources_in(path: Path) -> dict[str, Source]:

@@ -1,14 +1,10 @@
 """rdata's parser, taught to pass over what fitted models and environments hold."""
 
-import bz2
-import gzip
-import lzma
 from typing import Any
 
 from rdata.parser import DEFAULT_ALTREP_MAP, RObjectType
 from rdata.parser._xdr import ParserXDR
 
-_UNPACKERS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
 # R's codes for an unbound value, the base namespace and a package, and codes of the same layout.
 _ALIKE = {252: RObjectType.MISSINGARG, 247: RObjectType.BASEENV, 250: RObjectType.NAMESPACE}
 _ALIKE[248] = RObjectType.NAMESPACE
@@ -32,8 +28,6 @@ class _Parser(ParserXDR):
 
 
 def parse(data: bytes) -> Any:
-    for mark, unpack in _UNPACKERS.items():
-        if data.startswith(mark):
-            data = unpack(data)
+    """The contents of an uncompressed file in R's usual binary format."""
     body = memoryview(data)[data.index(b"X\n", 0, 8) + 2 :]
     return _Parser(body, expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP).parse_all()

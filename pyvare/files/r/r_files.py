@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
+import bz2
+import gzip
+import lzma
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +18,7 @@ from pyvare.files.r.spatstat import from_r
 SUFFIXES = (".rds", ".rdata", ".rda")
 _TYPES = {"LGL": "logical", "INT": "integer", "REAL": "double", "STR": "character", "VEC": "list"}
 _TYPES |= {"NILVALUE": "NULL", "NIL": "NULL", "CLO": "closure"}
+_UNPACKERS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
 _LATIN_1_FLAG = 4
 _OPEN_LISTS = {"list", "listof", "solist", "anylist", "ppplist", "imlist", "splitppp"}
 
@@ -88,17 +91,24 @@ def _search(value: RValue, classes: set[str], name: str) -> Iterator[tuple[str, 
 
 def _load(source: object) -> RValue:
     path, parser = paths.existing(source), require("rdata.parser", "Reading R's files", "files")
-    with paths.reading(path, "an R data file"), warnings.catch_warnings():
-        # The contents say which of the two formats it is, whatever the file's name.
-        warnings.filterwarnings("ignore", "(Unknown file type|Wrong extension)")
-        data = path.read_bytes()
+    with paths.reading(path, "an R data file"):
+        data = _unpacked(path.read_bytes())
+        # The contents say which of the two formats it is. rdata warns if the name disagrees.
+        extension = ".rda" if data.startswith(b"RD") else ".rds"
         try:
-            parsed = parser.parse_data(data, extension=path.suffix)
+            parsed = parser.parse_data(data, extension=extension)
         except (ValueError, NotImplementedError):
             from pyvare.files.r import lenient
 
             parsed = lenient.parse(data)
         return _as_value(parsed.object)
+
+
+def _unpacked(data: bytes) -> bytes:
+    for mark, unpack in _UNPACKERS.items():
+        if data.startswith(mark):
+            return unpack(data)
+    return data
 
 
 def _pairs(item: Any) -> dict[str, RValue]:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import csv
 import io
 import itertools
 import re
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -86,28 +86,28 @@ class _Body(NamedTuple):
     def table(self, decimal: str | None, as_text: bool = False) -> pd.DataFrame:
         """Rows numbered as in the file; with `as_text`, the coordinates are left as they stand."""
         size = len(self.header.names)
-        try:
-            table = self._parsed(decimal, as_text)
+        if (table := self._parsed(decimal, as_text)) is not None:
             # A cell that spans lines may come from a stray quote.
             if self._has(b'"') and len(table) < self.data.count(b"\n", self.offset):
                 self._without_empty_ends()
             if table[size].isna().all():
                 return table.drop(columns=size).set_axis(table.index + self.header.start + 1)
-        except (pd.errors.ParserError, pd.errors.ParserWarning):
-            pass
         if (tidied := self._without_empty_ends()) == self.text:
             raise InputError("Its rows cannot be told apart. Look for a stray quotation mark.")
         return self._replace(data=tidied, offset=0, path=None).table(decimal, as_text)
 
-    def _parsed(self, decimal: str | None, as_text: bool) -> pd.DataFrame:
+    def _parsed(self, decimal: str | None, as_text: bool) -> pd.DataFrame | None:
+        """The cells as pandas reads them, or None if the rows do not fit the header."""
         size, positions = len(self.header.names), self.header.columns.positions
         # One spare column takes a trailing separator, and shows rows that are too long.
         names = list(range(size + 1))
+        # pandas refuses a later row that is too long, but would cut the first short and warn.
+        if len(first_row := self._first_row()) > len(names):
+            return None
         options = {
             "names": names,
             "sep": r"\s+" if self.separator == " " else self.separator,
             "decimal": "." if decimal in (None, self.separator) else decimal,
-            "dtype": dict.fromkeys(positions, object) if as_text else None,
             "na_values": {k: [""] if k in (*positions, size) else _MISSING_MARKS for k in names},
             "keep_default_na": False,
             "index_col": False,
@@ -116,14 +116,24 @@ class _Body(NamedTuple):
             "skiprows": self.header.start if self.path else None,
             "compression": None,
         }
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            warnings.simplefilter("error", pd.errors.DtypeWarning)
-            # pandas is fastest on a file, and in parts, which must then agree on the types.
-            try:
-                return pd.read_csv(self.path or io.BytesIO(self.text), **options)
-            except pd.errors.DtypeWarning:
-                return pd.read_csv(self.path or io.BytesIO(self.text), low_memory=False, **options)
+        # pandas is fastest in parts, on threads (the benchmark "rows of CSV to a pattern"). But the
+        # parts may disagree on a column's type, so only a table of numbers alone is read that way.
+        starts_with_numbers = sum(bool(re.search(r"\d", cell)) for cell in first_row) == size
+        if size == len(positions) and starts_with_numbers and not as_text:
+            with contextlib.suppress(ValueError):
+                return pd.read_csv(self._file(), dtype="float64", **options)
+        dtype = dict.fromkeys(positions, object) if as_text else None
+        try:
+            return pd.read_csv(self._file(), dtype=dtype, low_memory=False, **options)
+        except pd.errors.ParserError:
+            return None
+
+    def _file(self) -> Path | io.BytesIO:
+        return self.path or io.BytesIO(self.text)
+
+    def _first_row(self) -> list[str]:
+        start = self.data[self.offset : self.offset + _SNIFFED_BYTES].decode(errors="ignore")
+        return next(dialect.rows_of(start, self.separator), [])
 
     def _without_empty_ends(self) -> bytes:
         """Cut empty cells beyond the header from each row, and refuse any that are not empty."""
