@@ -29,10 +29,10 @@ class Recoding(_Stepped):
             position = np.fmax(np.fmin(given - codes[0], size - 1), 0).astype(np.intp)
         else:
             position = np.searchsorted(codes, given).clip(max=size - 1)
-        found = np.array(self.values, np.float64).take(position)
+        recoded = np.array(self.values, np.float64).take(position)
         unknown = np.flatnonzero(codes.take(position) != given)
-        found[unknown] = np.where(np.isnan(given[unknown]), np.nan, self.default)
-        return found
+        recoded[unknown] = np.where(np.isnan(given[unknown]), np.nan, self.default)
+        return recoded
 
 
 def recoding(mapping: Mapping[float, float], default: float) -> Recoding:
@@ -50,10 +50,12 @@ class Intervals(_Stepped):
 
     def __call__(self, given: np.ndarray) -> np.ndarray:
         last = len(self.breaks) - 2
-        found = np.searchsorted(self.breaks, given, "left" if self.right_closed else "right") - 1.0
+        interval = (
+            np.searchsorted(self.breaks, given, "left" if self.right_closed else "right") - 1.0
+        )
         if self.both_ends:
-            found[given == self.breaks[0]], found[given == self.breaks[-1]] = 0, last
-        return np.where((found < 0) | (found > last), np.nan, found)
+            interval[given == self.breaks[0]], interval[given == self.breaks[-1]] = 0, last
+        return np.where((interval < 0) | (interval > last), np.nan, interval)
 
 
 @dataclass(frozen=True)
@@ -82,12 +84,12 @@ class Spline:
         if not self.natural:
             return spline(given, self.order)
         within = given.clip(self.knots[0], self.knots[-1])
-        found, beyond = spline(within, self.order), np.flatnonzero(within != given)
+        values, beyond = spline(within, self.order), np.flatnonzero(within != given)
         if self.order == 0:
-            found[beyond] += (given - within)[beyond] * spline(within[beyond], 1)
+            values[beyond] += (given - within)[beyond] * spline(within[beyond], 1)
         elif self.order > 1:
-            found[beyond] = 0
-        return found
+            values[beyond] = 0
+        return values
 
     def derivative(self) -> Spline | None:
         if self.order == self.degree:

@@ -50,6 +50,8 @@ def of(ends: np.ndarray) -> tuple[np.ndarray, ...]:
     (ax, ay), (bx, by) = np.ascontiguousarray(ends.transpose(1, 2, 0))
     mass, density = np.zeros((2, len(ax)))
     for node, weight in RULE:
-        found = read(tables(), ax + node * (bx - ax), ay + node * (by - ay))
-        mass, density = mass + weight * found[0], density + weight * found[1]
+        x, y = ax + node * (bx - ax), ay + node * (by - ay)
+        mass_here, density_here = read(tables(), x, y)
+        mass += weight * mass_here
+        density += weight * density_here
     return contribution(ax, ay, bx, by, mass, density)

@@ -37,11 +37,11 @@ class PixelField(LookUp):
         # One flat index is several times faster than a row and a column, also on a cropped or
         # flipped view. So the memory that the view spans is taken as a vector.
         steps = [stride // values.itemsize for stride in values.strides]
-        reaches = [step * (size - 1) for step, size in zip(steps, values.shape, strict=True)]
+        extents = [step * (size - 1) for step, size in zip(steps, values.shape, strict=True)]
         rising = values[tuple(slice(None, None, -1 if step < 0 else 1) for step in steps)]
-        length = sum(map(abs, reaches)) + 1
+        length = sum(map(abs, extents)) + 1
         self._memory = as_strided(rising, (length,), (values.itemsize,), writeable=False)
-        self._layout = steps[1], steps[0], -sum(reach for reach in reaches if reach < 0)
+        self._layout = steps[1], steps[0], -sum(extent for extent in extents if extent < 0)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return PixelField, (self.values, self.x, self.y, self.is_known)
@@ -57,9 +57,9 @@ class PixelField(LookUp):
         return places.pixels[grid]
 
     def look_up(self, places: Places) -> np.ndarray:
-        found = self._memory.take(self._index(places), mode="clip")
-        self._fill_gaps(found, places)
-        return found
+        values = self._memory.take(self._index(places), mode="clip")
+        self._fill_gaps(values, places)
+        return values
 
     def read_into(self, out: np.ndarray, places: Places, less: float) -> None:
         memory = self._memory
@@ -70,22 +70,22 @@ class PixelField(LookUp):
         if not is_finite:
             self._fill_gaps(out, places, less)
 
-    def _fill_gaps(self, found: np.ndarray, places: Places, less: float = 0.0) -> None:
-        if self.is_known is not None and not (known := self.is_known(found)).all():
+    def _fill_gaps(self, values: np.ndarray, places: Places, less: float = 0.0) -> None:
+        if self.is_known is not None and not (known := self.is_known(values)).all():
             missing = np.flatnonzero(~known)
-            found[missing] = self._from_neighbours(places.take(missing), self.is_known) - less
+            values[missing] = self._from_neighbours(places.take(missing), self.is_known) - less
 
     def _from_neighbours(self, places: Places, is_known: IsKnown) -> np.ndarray:
         columns, rows = places.along(0, self.x.nearest), places.along(1, self.y.nearest)
-        found, waiting = np.full(len(places), np.nan), np.arange(len(places))
+        borrowed, waiting = np.full(len(places), np.nan), np.arange(len(places))
         for across, up in _NEIGHBOURS:
             row = (rows[waiting] + up).clip(0, self.y.size - 1)
             column = (columns[waiting] + across).clip(0, self.x.size - 1)
-            found[waiting] = self.values[row, column]
-            waiting = waiting[~is_known(found[waiting])]
+            borrowed[waiting] = self.values[row, column]
+            waiting = waiting[~is_known(borrowed[waiting])]
             if not len(waiting):
                 break
-        return found
+        return borrowed
 
 
 def _offsets(axis: Axis, step: int, first: int, position: np.ndarray) -> np.ndarray:

@@ -91,6 +91,6 @@ def products_by(group: np.ndarray, count: int, rows: np.ndarray, weights: np.nda
             sums[index] = linear.weighted_products(rows[:, own], weights[own])
         return sums
     for j in range(size):
-        found = sums_by(group, count, rows[j:] * (weights * rows[j] if j else weights)).T
-        sums[:, j, j:], sums[:, j:, j] = found, found
+        with_row_j = sums_by(group, count, rows[j:] * (weights * rows[j] if j else weights)).T
+        sums[:, j, j:], sums[:, j:, j] = with_row_j, with_row_j
     return sums

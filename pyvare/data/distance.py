@@ -63,11 +63,11 @@ class Distance:
         if self._on_globe:
             nearest = globe.on_surface(segments.nearest(globe.in_space(points)))
             ellipsoid = require("pyproj", "A distance in degrees", "geo").Geod(ellps="WGS84")
-            found = np.asarray(ellipsoid.inv(*points.T, *nearest.T)[2])
+            distances = np.asarray(ellipsoid.inv(*points.T, *nearest.T)[2])
         else:
-            found = np.hypot(*(points - segments.nearest(points)).T)
-        found[inside] = 0
-        return found.reshape(x.shape)
+            distances = np.hypot(*(points - segments.nearest(points)).T)
+        distances[inside] = 0
+        return distances.reshape(x.shape)
 
     @functools.cached_property
     def _parts(self) -> np.ndarray:
@@ -127,22 +127,22 @@ class _Segments:
             start = np.repeat(start, counts, axis=0) + change * ranges(0 * counts, counts)[:, None]
         self.start, self.change = start.T.copy(), change.T.copy()
         self.squares = np.maximum((change**2).sum(axis=1), 1e-300)
-        self.reach = float(np.sqrt(self.squares.max())) / 2
+        self.half_longest = float(np.sqrt(self.squares.max())) / 2
         self.tree = cKDTree(start + change / 2)
 
     def nearest(self, points: np.ndarray) -> np.ndarray:
         """The nearest place on any segment."""
-        found, waiting = np.empty_like(points), np.arange(len(points))
-        total, count = len(self.squares), 4 if self.reach > 1e-100 else 1
+        closest, waiting = np.empty_like(points), np.arange(len(points))
+        total, count = len(self.squares), 4 if self.half_longest > 1e-100 else 1
         while len(waiting):
             count = total if total <= max(count, _ALL_SEGMENTS_UP_TO) else count
             unsettled = []
             for span in spans(len(waiting), max(_PAIRS_AT_ONCE // count, 1)):
                 rows = waiting[span]
-                found[rows], is_certain = self._among_nearest(points[rows], count)
+                closest[rows], is_certain = self._among_nearest(points[rows], count)
                 unsettled.append(rows[~is_certain])
             waiting, count = np.concatenate(unsettled), 4 * count
-        return found
+        return closest
 
     def _among_nearest(self, points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The best of the `count` segments with the nearest middles, and if none is better."""
@@ -150,7 +150,7 @@ class _Segments:
             beyond, chosen = np.full(len(points), np.inf), np.arange(count)[None]
         else:
             distances, chosen = self.tree.query(points, range(1, count + 1))
-            beyond = distances[:, -1] - self.reach
+            beyond = distances[:, -1] - self.half_longest
         away, change = points.T[:, :, None] - self.start[:, chosen], self.change[:, chosen]
         away -= change * ((away * change).sum(axis=0) / self.squares[chosen]).clip(0, 1)
         squares = (away * away).sum(axis=0)

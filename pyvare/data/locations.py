@@ -10,8 +10,8 @@ from pyvare.errors import InputError
 
 def as_coordinates(name: str, given: object, dimension: int, crs: str | None) -> np.ndarray:
     """An (m, d) array in `crs`. A table's columns are found by name."""
-    found, stated = points_of(given, dimension)
-    points = numbers(name, found)
+    coords, stated = points_of(given, dimension)
+    points = numbers(name, coords)
     if points.ndim == 1 and (dimension == 1 or len(points) in (0, dimension)):
         points = points.reshape(-1, dimension)
     if points.shape[1:] != (dimension,):

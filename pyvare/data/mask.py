@@ -127,8 +127,8 @@ def on_marked_pixels(
     """Which `candidates` lie on a true pixel. On the line between pixels, any of them will do."""
     if not candidates.all():
         points = np.where(candidates[:, None], points, 0)
-    doubtful = np.flatnonzero(candidates & ~marks.look_up(Places(points)))
+    unmarked = np.flatnonzero(candidates & ~marks.look_up(Places(points)))
     for signs in itertools.product((-1, 1), repeat=2):
-        doubtful = doubtful[~marks.look_up(Places(points[doubtful] + slack * signs))]
-    candidates[doubtful] = False
+        unmarked = unmarked[~marks.look_up(Places(points[unmarked] + slack * signs))]
+    candidates[unmarked] = False
     return candidates

@@ -95,16 +95,16 @@ class PointPattern(Drawable):
 
     def _drop_outside(self, marks: object) -> pd.DataFrame | None:
         beyond = functools.partial(_is_beyond, self._window)
-        found = screening.flag(self.blocks, beyond)
-        marks = _marks_table(marks, found.size)
+        outside = screening.flag(self.blocks, beyond)
+        marks = _marks_table(marks, outside.size)
         # If none is left the data are at fault, and the usual error says how.
-        if 0 < found.total < found.size:
+        if 0 < outside.total < outside.size:
             if marks is not None:
                 marks = marks[~np.concatenate(self.blocks.map(beyond).collect())]
             self._transform(functools.partial(_not_beyond, self._window))
             self.warnings.append(
-                f"{found.total} of {found.size} points lie outside the window and were dropped: "
-                f"{found.examples()}."
+                f"{outside.total} of {outside.size} points lie outside the window and were "
+                f"dropped: {outside.examples()}."
             )
             warn(self.warnings[-1], MissingDataWarning)
         return marks
@@ -175,6 +175,7 @@ def _not_beyond(window: Window, points: np.ndarray) -> np.ndarray:
 
 
 def restored(doubts: Sequence[str] = (), **arguments: Any) -> PointPattern:
+    """A pattern that does not warn again. `doubts` is the key under which pickles hold warnings."""
     with silenced(DuplicatePointsWarning):
         pattern = PointPattern(**arguments)
     pattern.warnings = list(doubts)

@@ -55,9 +55,9 @@ class Polygon(Window):
         if shape.geom_type == "GeometryCollection":
             shape = shapes.areal_part(shape)
         if shape.geom_type not in ("Polygon", "MultiPolygon") or shape.is_empty:
-            found = "empty" if shape.is_empty else f"a {shape.geom_type}"
+            description = "empty" if shape.is_empty else f"a {shape.geom_type}"
             raise InputError(
-                f"shape is {found}, but a window must be a polygon with some area. For the "
+                f"shape is {description}, but a window must be a polygon with some area. For the "
                 "distance to points or lines, use distance_to."
             )
         shape = shapes.mended(shape, "shape")
@@ -97,13 +97,13 @@ class Polygon(Window):
         return shapely.bounds(shapely.get_parts(self._shape)).reshape(-1, 2, 2)
 
     def _narrow(self, points: np.ndarray, in_bounds: np.ndarray) -> np.ndarray:
-        doubtful = np.flatnonzero(in_bounds)
-        if len(doubtful) >= _SCREEN_FROM_POINTS:
-            doubtful = doubtful[~self._interior.look_up(Places(points))[doubtful]]
+        undecided = np.flatnonzero(in_bounds)
+        if len(undecided) >= _SCREEN_FROM_POINTS:
+            undecided = undecided[~self._interior.look_up(Places(points))[undecided]]
         # A prepared geometry builds its index on first use, which is not safe across threads.
         with self._lock:
             shapely.prepare(self._shape)
-            outside = doubtful[~shapely.intersects_xy(self._shape, *points[doubtful].T)]
+            outside = undecided[~shapely.intersects_xy(self._shape, *points[undecided].T)]
             # Rounding can move a point just off the edge.
             for direction in _COMPASS if len(outside) else ():
                 nudged = points[outside] + 1000 * self.slack.max() * direction

@@ -35,10 +35,10 @@ def project_shapes(
         near = project(np.array([[left + right, bottom + top]]) / 2, source, target)[0, 0]
 
     def moved(coords: np.ndarray) -> np.ndarray:
-        found = project(coords, source, target)
+        projected = project(coords, source, target)
         if near is not None and is_geographic(target):
-            found[:, 0] = globe.wrapped(found[:, 0], near, near)
-        return found
+            projected[:, 0] = globe.wrapped(projected[:, 0], near, near)
+        return projected
 
     projected = shapely.transform(dense, moved)
     for row in np.flatnonzero(

@@ -229,9 +229,9 @@ def _is_lazy(values: object) -> bool:
 
 def _encode_text(text: np.ndarray, names: tuple[str, ...] | None) -> tuple[Any, tuple[str, ...]]:
     labels = pd.Series(text.ravel()).astype("string")
-    found = sorted(labels.dropna().unique())
-    names = tuple(found) if names is None else names
-    if unknown := set(found) - set(names):
+    present = sorted(labels.dropna().unique())
+    names = tuple(present) if names is None else names
+    if unknown := set(present) - set(names):
         raise InputError(f"values holds {min(unknown)!r}, which is not in levels. Add it there.")
     codes = pd.Categorical(labels, names).codes.reshape(text.shape)
     return read_only(np.where(codes < 0, np.nan, codes)), names

@@ -57,8 +57,8 @@ _PREFIXES = {"kilo": "k", "centi": "c", "milli": "m", "": ""}
 def in_metres(units: Units) -> float | None:
     """The length of a unit, if its name is known."""
     name = units.singular.casefold()
-    if found := re.fullmatch(r"(kilo|centi|milli|)met(?:er|re)s?", name):
-        name = _PREFIXES[found[1]] + "m"
+    if metric := re.fullmatch(r"(kilo|centi|milli|)met(?:er|re)s?", name):
+        name = _PREFIXES[metric[1]] + "m"
     length = _METRES.get(name) or _METRES.get(name.removesuffix("s"))
     return length and length * units.multiplier
 

@@ -57,8 +57,10 @@ def valid_polygons(shapes: np.ndarray) -> np.ndarray:
     return shapes
 
 
-def refuse_other_types(shapes: np.ndarray, kind: str) -> None:
-    wanted = [shapely.GeometryType[name.upper()] for name in (kind, f"Multi{kind}")]
+def refuse_other_types(shapes: np.ndarray, geometry_type: str) -> None:
+    wanted = [
+        shapely.GeometryType[name.upper()] for name in (geometry_type, f"Multi{geometry_type}")
+    ]
     others = np.flatnonzero(
         ~np.isin(shapely.get_type_id(shapes), wanted) | shapely.is_empty(shapes)
     )
@@ -67,11 +69,11 @@ def refuse_other_types(shapes: np.ndarray, kind: str) -> None:
     )
     if len(others) and len(others) == len(shapes):
         raise InputError(
-            f"The layer must hold a {kind}, but holds {listing(held)}. Choose another."
+            f"The layer must hold a {geometry_type}, but holds {listing(held)}. Choose another."
         )
     if len(others):
         raise InputError(
-            f"{len(others)} features are not of type {kind}, or are empty: rows "
+            f"{len(others)} features are not of type {geometry_type}, or are empty: rows "
             f"{listing((others + 1).tolist(), 5)} hold {listing(held)}. Remove them."
         )
 

@@ -7,7 +7,7 @@ from pyvare.errors import InputError
 
 FORMAT = 3
 
-# What rebuilds each kind of object. The kinds are stored, so they stay; the functions may move.
+# What rebuilds each class of object. These names are stored, so they stay; the functions may move.
 _BUILDERS = {
     "Box": "pyvare.data.window:Box",
     "Distance": "pyvare.data.distance:restored",
@@ -21,18 +21,18 @@ _BUILDERS = {
 }
 
 
-def stored(kind: str, version: int = 1, /, **arguments: Any) -> tuple[Any, ...]:
+def stored(class_name: str, version: int = 1, /, **arguments: Any) -> tuple[Any, ...]:
     """The return value for a `__reduce__` method. `version` is the first format to hold it."""
-    return _restore, (version, kind, arguments)
+    return _restore, (version, class_name, arguments)
 
 
-def _restore(version: int, kind: str, arguments: dict[str, Any]) -> Any:
+def _restore(version: int, class_name: str, arguments: dict[str, Any]) -> Any:
     if version > FORMAT:
         raise InputError(
             f"This pickle has format {version}, and this pyvare reads up to {FORMAT}. Upgrade "
             "pyvare."
         )
-    return pkgutil.resolve_name(_BUILDERS[kind])(**arguments)
+    return pkgutil.resolve_name(_BUILDERS[class_name])(**arguments)
 
 
 # Pickles then name `pyvare._restore` alone, and modules are free to move.

@@ -88,14 +88,14 @@ class Zones(Drawable):
             if len(points) >= _SCREEN_FROM_POINTS and np.isfinite(points).all():
                 zone[:] = self._screen.look_up(Places(points))
             waiting = np.flatnonzero(zone < 0)
-            point, found = self._pairs(points[waiting])
+            point, holder = self._pairs(points[waiting])
             # On a border, the first zone counts.
-            order = np.argsort(-found, kind="stable")
-            zone[waiting[point[order]]] = found[order]
+            order = np.argsort(-holder, kind="stable")
+            zone[waiting[point[order]]] = holder[order]
             waiting = np.flatnonzero(zone < 0)
             slack = 1e-9 * np.ptp(shapely.total_bounds(self.shapes).reshape(2, 2), axis=0).max()
-            point, found = self._tree.query(shapely.points(points[waiting]), "dwithin", slack)
-            zone[waiting[point]] = found
+            point, holder = self._tree.query(shapely.points(points[waiting]), "dwithin", slack)
+            zone[waiting[point]] = holder
         return zone
 
     def _pairs(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

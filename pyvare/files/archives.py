@@ -15,19 +15,21 @@ SUFFIXES = (".zip", ".kmz")
 _CORE = re.compile(rb"<core\b.*?<location>\s*(.*?)\s*</location>", re.DOTALL)
 
 
-def _members(archive: zipfile.ZipFile, kinds: Sequence[tuple[str, ...]]) -> list[str]:
-    """The core of a Darwin Core archive, or else the files of the first kind that there is."""
+def _members(archive: zipfile.ZipFile, suffix_groups: Sequence[tuple[str, ...]]) -> list[str]:
+    """The core of a Darwin Core archive, or else the files of the first group that has any."""
     names = [name for name in archive.namelist() if not re.search(r"(^|/)(__MACOSX|\.)", name)]
     for name in names:
         if PurePosixPath(name).name == "meta.xml" and (core := _CORE.search(archive.read(name))):
             return [str(PurePosixPath(name).with_name(core[1].decode()))]
-    found = ([name for name in names if name.lower().endswith(suffixes)] for suffixes in kinds)
-    return next(filter(None, found), [])
+    by_group = (
+        [name for name in names if name.lower().endswith(suffixes)] for suffixes in suffix_groups
+    )
+    return next(filter(None, by_group), [])
 
 
 @contextlib.contextmanager
 def unpacked(
-    path: Path, part: str | None, kinds: Sequence[tuple[str, ...]]
+    path: Path, part: str | None, suffix_groups: Sequence[tuple[str, ...]]
 ) -> Iterator[tuple[Path, str | None]]:
     """The file, with what is left of `part` once it has named a member. Others pass through."""
     if path.suffix.lower() not in SUFFIXES:
@@ -35,7 +37,7 @@ def unpacked(
         return
     with tempfile.TemporaryDirectory(prefix="pyvare") as folder:
         with paths.reading(path, "a zip archive"), zipfile.ZipFile(path) as archive:
-            names = _members(archive, kinds)
+            names = _members(archive, suffix_groups)
             if named := [
                 n for n in names if part in (n, PurePosixPath(n).name, PurePosixPath(n).stem)
             ]:
@@ -53,5 +55,5 @@ def unpacked(
                     f"{path.name!r} is too large to unpack in {folder}. Unpack it elsewhere."
                 )
             archive.extractall(folder, wanted)
-            found = Path(archive.extract(names[0], folder))
-        yield found, part
+            extracted = Path(archive.extract(names[0], folder))
+        yield extracted, part

@@ -33,14 +33,14 @@ def matching(source: Any) -> list[Path]:
 
 
 @contextlib.contextmanager
-def reading(path: Path, kind: str) -> Iterator[None]:
+def reading(path: Path, expected: str) -> Iterator[None]:
     """Report whatever a library raises on a damaged file as that file's fault."""
     try:
         yield
     except (PyvareError, MemoryError, Warning):
         raise
     except Exception as error:
-        raise InputError(f"{path.name!r} cannot be read as {kind}: {error}") from error
+        raise InputError(f"{path.name!r} cannot be read as {expected}: {error}") from error
 
 
 def writable(target: Any, suffixes: tuple[str, ...]) -> Path:

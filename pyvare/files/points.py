@@ -107,11 +107,11 @@ def read_points(
         if counts is not None:
             points = points.take(selection.counts_in(points, counts) > 0)
         points = selection.complete(points, incomplete)
-        selection.doubt_unused(points.marks, {*selection.names_used(where), counts})
+        selection.warn_of_unused(points.marks, {*selection.names_used(where), counts})
         points = points._replace(crs=projection.stated_crs(points.crs, crs))
         coords, window, notes = _placed(points, window, as_crs(to_crs))
         if window.crs is None and crs is None:
-            projection.doubt_degrees(coords)
+            projection.warn_if_degrees(coords)
 
     # Rows of counts may share a place, such as one address in several weeks.
     with contextlib.nullcontext() if counts is None else silenced(DuplicatePointsWarning):
@@ -181,8 +181,8 @@ def _read(
             "unless the source is a file", layer=layer, sep=sep, encoding=encoding
         )
         return _from_object(source, request)
-    kinds = [vectors.UNPACKED, (*_TEXT[:-1], *_WORKBOOKS), _TEXT]
-    with archives.unpacked(paths.existing(source), layer, kinds) as (path, layer):
+    suffix_groups = [vectors.UNPACKED, (*_TEXT[:-1], *_WORKBOOKS), _TEXT]
+    with archives.unpacked(paths.existing(source), layer, suffix_groups) as (path, layer):
         return _from_file(path, request, layer, sep, encoding)
 
 
@@ -215,13 +215,13 @@ def _from_file(
 
 def sites_in(path: str) -> Features:
     """The rows of a table as a layer of points, which need no window."""
-    found = _read(path, Request(2, None, None), None, None, None)
+    sites = _read(path, Request(2, None, None), None, None, None)
     coords = (
-        found.coords
-        if isinstance(found, PointPattern)
-        else selection.complete(found, "raise").coords
+        sites.coords
+        if isinstance(sites, PointPattern)
+        else selection.complete(sites, "raise").coords
     )
-    return Features(shapely.points(coords), pd.DataFrame(), as_crs(found.crs))
+    return Features(shapely.points(coords), pd.DataFrame(), as_crs(sites.crs))
 
 
 def _parquet(path: str | os.PathLike[str]) -> pd.DataFrame:
@@ -253,7 +253,7 @@ def points_of(source: object, dimension: int) -> tuple[object, str | None]:
     if isinstance(source, PointPattern):
         return source.coords, source.crs
     if isinstance(source, pd.DataFrame) and (
-        found := column_names.find(source.columns, None, dimension)
+        axes := column_names.find(source.columns, None, dimension)
     ):
-        return source.iloc[:, found.positions], "EPSG:4326" if found.geographic else None
+        return source.iloc[:, axes.positions], "EPSG:4326" if axes.geographic else None
     return source, None

@@ -36,8 +36,8 @@ class Formula:
 
 
 def names_in(trees: Iterable[Tree]) -> tuple[str, ...]:
-    found = (item.text for tree in trees for item in walk(tree) if isinstance(item, Name))
-    return tuple(dict.fromkeys(found))
+    names = (item.text for tree in trees for item in walk(tree) if isinstance(item, Name))
+    return tuple(dict.fromkeys(names))
 
 
 @functools.lru_cache(maxsize=256)
@@ -124,13 +124,13 @@ class _Expansion:
         return self._distinct(first | second for first in left for second in right)
 
     def _distinct(self, terms: Iterable[_Term]) -> list[_Term]:
-        found: dict[_Term, None] = {}
+        distinct: dict[_Term, None] = {}
         for term in terms:
-            found[term] = None
-            if len(found) > limits.COEFFICIENTS:
+            distinct[term] = None
+            if len(distinct) > limits.COEFFICIENTS:
                 break
-        limits.check("The number of terms", len(found), limits.COEFFICIENTS, "Use fewer.")
-        return list(found)
+        limits.check("The number of terms", len(distinct), limits.COEFFICIENTS, "Use fewer.")
+        return list(distinct)
 
 
 def _degree(power: Tree, whole: Tree) -> int:

@@ -26,14 +26,14 @@ def match_arguments(call: Call, parameters: Sequence[str], required: int = 1) ->
     """The arguments by parameter. The first `required` parameters must be given."""
     unnamed, named = split_arguments(call)
     free = [name for name in parameters if name not in named]
-    found = named | dict(zip(free, unnamed, strict=False))
-    is_valid = set(parameters[:required]) <= set(found) <= set(parameters)
+    matched = named | dict(zip(free, unnamed, strict=False))
+    is_valid = set(parameters[:required]) <= set(matched) <= set(parameters)
     if not is_valid or len(unnamed) > len(free):
         raise InputError(
             f"{label(call):.80} has the wrong arguments. It takes "
             f"{call.function}({', '.join(parameters)}), and needs the first {required}."
         )
-    return found
+    return matched
 
 
 def call_of(function: str, *unnamed: Tree, **named: Tree) -> Call:

@@ -53,7 +53,7 @@ _TOKEN = re.compile(
 
 
 class _Token(NamedTuple):
-    kind: str
+    category: str
     text: str
     position: int
 
@@ -100,11 +100,9 @@ class _Parser:
         limits.check("The formula's length", len(text), limits.FORMULA_LENGTH, "Shorten it.")
         self.text, self.index, self.open = text, 0, 0
         self.tokens = [
-            _Token(
-                str(found.lastgroup), found[0].replace("**", "^", found[0] == "**"), found.start()
-            )
-            for found in _TOKEN.finditer(text)
-            if found.lastgroup not in ("space", "package")
+            _Token(str(match.lastgroup), "^" if match[0] == "**" else match[0], match.start())
+            for match in _TOKEN.finditer(text)
+            if match.lastgroup not in ("space", "package")
         ]
         self.tokens.append(_Token("end", "", len(text)))
         self.heights: dict[int, int] = {}
@@ -120,7 +118,7 @@ class _Parser:
         return self.tokens[self.index - 1].text
 
     def expect_end(self) -> None:
-        if self.next.kind != "end":
+        if self.next.category != "end":
             self.fail("expected an operator; put a name with spaces in `back quotes`")
 
     def fail(self, problem: str, position: int | None = None) -> NoReturn:
@@ -147,15 +145,15 @@ class _Parser:
             return self._call(operator, self.expression(_UNARY[operator]))
         if self.accept("("):
             return self._closed("(", [self.expression(0)])
-        kind, text, _ = self.next
-        if kind not in ("number", "name", "quoted", "text"):
+        category, text, _ = self.next
+        if category not in ("number", "name", "quoted", "text"):
             self.fail("expected a name, a number or an opening parenthesis")
         self.index += 1
-        if kind == "number":
+        if category == "number":
             return float(text.removesuffix("L"))
-        if kind == "text":
+        if category == "text":
             return text[1:-1]
-        if kind == "name" and self.accept("("):
+        if category == "name" and self.accept("("):
             args = [self._argument()]
             while self.accept(","):
                 args.append(self._argument())

@@ -103,8 +103,8 @@ def _natural_spline(context: Context, call: Call) -> Matrix:
     context.spell_out(call, call_of("ns", given["x"], intercept=intercept, **knots.as_arguments()))
     cubics = np.eye(len(knots.inner) + 4)[0 if intercept else 1 :]
     # The combinations whose second derivative is 0 at both ends.
-    bends = BSpline(knots.repeated(3), cubics.T, 3)(knots.boundary, 2)
-    straight = np.linalg.qr(bends.T, "complete")[0][:, 2:]
+    curvatures = BSpline(knots.repeated(3), cubics.T, 3)(knots.boundary, 2)
+    straight = np.linalg.qr(curvatures.T, "complete")[0][:, 2:]
     return _spline_columns(x, knots.repeated(3), straight.T @ cubics, 3, natural=True)
 
 
@@ -123,10 +123,12 @@ def _recurrence(sample: Sample, degree: int, call: Call) -> list[list[float]]:
 
 
 def _orthogonal(x: Node, centres: list[float], norms: list[float]) -> list[Node]:
-    found = [ZERO, ONE]
+    polynomials = [ZERO, ONE]
     for power, centre in enumerate(centres):
-        found.append((x - centre) * found[-1] - found[-2] * (norms[power + 1] / norms[power]))
-    return [node * norm**-0.5 for node, norm in zip(found[1:], norms[1:], strict=True)]
+        polynomials.append(
+            (x - centre) * polynomials[-1] - polynomials[-2] * (norms[power + 1] / norms[power])
+        )
+    return [node * norm**-0.5 for node, norm in zip(polynomials[1:], norms[1:], strict=True)]
 
 
 def _polynomial(context: Context, call: Call) -> Matrix:
@@ -141,11 +143,13 @@ def _polynomial(context: Context, call: Call) -> Matrix:
     if raw:
         powers = [[x**power for power in range(degree + 1)] for x in nodes]
     else:
-        found = context.learn(
+        recurrences = context.learn(
             call, lambda: [_recurrence(context.sample(x), degree, call) for x in nodes]
         )
-        powers = [_orthogonal(x, *recurrence) for x, recurrence in zip(nodes, found, strict=True)]
-        lists = [call_of("list", alpha=vector_of(a), norm2=vector_of(b)) for a, b in found]
+        powers = [
+            _orthogonal(x, *recurrence) for x, recurrence in zip(nodes, recurrences, strict=True)
+        ]
+        lists = [call_of("list", alpha=vector_of(a), norm2=vector_of(b)) for a, b in recurrences]
         coefs = lists[0] if len(lists) == 1 else call_of("list", *lists)
         context.spell_out(call, call_of("poly", *trees, degree=float(degree), coefs=coefs))
     columns = {}
@@ -205,10 +209,8 @@ def _hinge(context: Context, call: Call) -> Matrix:
 
 def _scale(context: Context, call: Call) -> Value:
     given = match_arguments(call, ["x", "center", "scale"])
-    x, centre, scale = (
-        context.number(given["x"]),
-        *(given.get(k, True) for k in ("center", "scale")),
-    )
+    x = context.number(given["x"])
+    centre, scale = given.get("center", True), given.get("scale", True)
 
     def find() -> list[float]:
         sample = context.sample(x)
@@ -228,9 +230,9 @@ def _scale(context: Context, call: Call) -> Value:
 def _statistic(context: Context, call: Call) -> Value:
     x = context.number(match_arguments(call, ["x"])["x"])
     statistic = Sample.mean if call.function == "mean" else Sample.deviation
-    found = context.learn(call, lambda: statistic(context.sample(x)))
-    context.spell_out(call, found)
-    return Value(constant(found))
+    number = context.learn(call, lambda: statistic(context.sample(x)))
+    context.spell_out(call, number)
+    return Value(constant(number))
 
 
 BASES: dict[str, Callable[[Context, Call], Matrix]] = {

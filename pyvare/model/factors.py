@@ -28,9 +28,9 @@ def as_factor(context: Context, tree: Tree) -> Value:
         return value
     if value.kind == "logical":
         return Value(value.node, "factor", ("FALSE", "TRUE"))
-    found = context.learn(Call("factor", (tree,)), lambda: context.distinct(value.node))
-    codes = recoding({number: code for code, number in enumerate(found)}, UNSEEN)
-    return Value(along_curve(codes, value.node), "factor", tuple(map(number_label, found)))
+    distinct = context.learn(Call("factor", (tree,)), lambda: context.distinct(value.node))
+    codes = recoding({number: code for code, number in enumerate(distinct)}, UNSEEN)
+    return Value(along_curve(codes, value.node), "factor", tuple(map(number_label, distinct)))
 
 
 def recoded(factor: Value, levels: Sequence[str], default: float = math.nan) -> Node:

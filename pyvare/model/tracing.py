@@ -79,9 +79,9 @@ def trace(function: Callable[..., Any], points: np.ndarray, values: np.ndarray) 
         traced = Traced(_node_of(result), values.dtype.kind == "b")
     except Exception:  # Whatever a function does with a stand-in, it already worked on arrays.
         return None
-    expected, found = values.astype(np.float64), traced(*points.T).astype(np.float64)
+    expected, by_formula = values.astype(np.float64), traced(*points.T).astype(np.float64)
     size = np.abs(expected[np.isfinite(expected)]).max(initial=0)
-    return traced if np.allclose(found, expected, 1e-9, 1e-11 * size, equal_nan=True) else None
+    return traced if np.allclose(by_formula, expected, 1e-9, 1e-11 * size, equal_nan=True) else None
 
 
 def _node_of(value: Any) -> Node:

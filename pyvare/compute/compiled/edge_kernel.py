@@ -17,7 +17,7 @@ def add_integrals(
     columns: int,
     starts: np.ndarray,
     segments: np.ndarray,
-    reach: float,
+    radius: float,
     tables: np.ndarray,
     result: np.ndarray,
 ) -> None:
@@ -28,11 +28,13 @@ def add_integrals(
             for k in range(starts[middle - 1], starts[middle + 2]):
                 ax, ay = segments[k, 0, 0] - x, segments[k, 0, 1] - y
                 bx, by = segments[k, 1, 0] - x, segments[k, 1, 1] - y
-                if (ax + bx) ** 2 + (ay + by) ** 2 <= 4 * reach * reach:
+                if (ax + bx) ** 2 + (ay + by) ** 2 <= 4 * radius * radius:
                     mass = density = 0.0
                     for node, weight in edge_integral.RULE:
-                        found = _read(tables, ax + node * (bx - ax), ay + node * (by - ay))
-                        mass, density = mass + weight * found[0], density + weight * found[1]
+                        node_x, node_y = ax + node * (bx - ax), ay + node * (by - ay)
+                        mass_here, density_here = _read(tables, node_x, node_y)
+                        mass += weight * mass_here
+                        density += weight * density_here
                     amounts = _contribution(ax, ay, bx, by, mass, density)
                     for row in range(3):
                         result[row, i] += amounts[row]

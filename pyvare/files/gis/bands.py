@@ -65,14 +65,14 @@ def sources_in(path: Path) -> dict[str, Source]:
         if file.count or file.driver != "netCDF":
             return _named(file, path, None, file.tags(1).get("NETCDF_VARNAME", path.stem))
         variables = [name.rpartition(":")[2] for name in file.subdatasets]
-    found: dict[str, Source] = {}
+    sources: dict[str, Source] = {}
     for variable in variables:
         with opened(path, variable) as file:
             if not file.transform.is_identity:
-                found |= _named(file, path, variable, variable)
-    if not found:
+                sources |= _named(file, path, variable, variable)
+    if not sources:
         raise InputError(f"{path.name!r} has no variable on a regular grid with coordinates.")
-    return found
+    return sources
 
 
 def _named(file: Any, path: Path, variable: str | None, stem: str) -> dict[str, Source]:

@@ -16,10 +16,10 @@ _TEXT, _NAME, _VALUE = "2", "2", "5"
 def class_names(file: Any, path: Path, number: int) -> dict[int, str]:
     """By code, for a band of an open rasterio dataset."""
     has_sidecar = any(name.endswith(".aux.xml") for name in file.files)
-    found = _by_gdal(file, number) if has_sidecar or file.driver in ("HFA", "ENVI", "VRT") else {}
-    if not found and (table := Path(f"{path}.vat.dbf")).exists():
-        found = _by_esri(table)
-    return {code: name.strip() for code, name in found.items() if name and name.strip()}
+    names = _by_gdal(file, number) if has_sidecar or file.driver in ("HFA", "ENVI", "VRT") else {}
+    if not names and (table := Path(f"{path}.vat.dbf")).exists():
+        names = _by_esri(table)
+    return {code: name.strip() for code, name in names.items() if name and name.strip()}
 
 
 def _by_gdal(file: object, number: int) -> dict[int, str]:
@@ -43,11 +43,11 @@ def _by_gdal(file: object, number: int) -> dict[int, str]:
     ]
     if name is None:
         return {}
-    first, step, found = float(table.get("Row0Min", 0)), float(table.get("BinSize", 1)), {}
+    first, step, by_code = float(table.get("Row0Min", 0)), float(table.get("BinSize", 1)), {}
     for index, row in enumerate(table.findall("Row")):
         cells = [cell.text or "" for cell in row]
-        found[round(float(cells[values[0]]) if values else first + index * step)] = cells[name]
-    return found
+        by_code[round(float(cells[values[0]]) if values else first + index * step)] = cells[name]
+    return by_code
 
 
 def _by_esri(path: Path) -> dict[int, str]:

@@ -42,11 +42,11 @@ def _raster(array: Any, dataset: Any) -> Raster:
     import xarray
 
     units = {name: str(array[name].attrs.get("units", "")) for name in array.dims}
-    found = columns.find([_CF_AXES.get(units[name], name) for name in array.dims], None, 2)
-    x, y = (array.dims[k] for k in found.positions) if found else (None, None)
+    axes = columns.find([_CF_AXES.get(units[name], name) for name in array.dims], None, 2)
+    x, y = (array.dims[k] for k in axes.positions) if axes else (None, None)
     others = [name for name in array.dims if name not in (x, y)]
     if (
-        found is None
+        axes is None
         or not {x, y} <= set(array.coords)
         or any(array.sizes[name] > 1 for name in others)
     ):
@@ -62,7 +62,7 @@ def _raster(array: Any, dataset: Any) -> Raster:
     stated += [
         array.attrs.get("crs"),
         dataset.attrs.get("crs"),
-        "EPSG:4326" if found.geographic else None,
+        "EPSG:4326" if axes.geographic else None,
     ]
     plane = decoded.squeeze(others).transpose(y, x)
     crs, declared = as_crs(next(filter(None, stated), None)), as_units(units[x] or None)

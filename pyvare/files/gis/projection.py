@@ -12,16 +12,16 @@ PLANAR = "planar"
 """The `crs` of local coordinates, such as metres from a plot's corner."""
 
 
-def stated_crs(found: object, given: object) -> str | None:
+def stated_crs(in_file: object, given: object) -> str | None:
     """The user's word overrules the file's."""
-    return as_crs(found) if given is None else None if given == PLANAR else as_crs(given)
+    return as_crs(in_file) if given is None else None if given == PLANAR else as_crs(given)
 
 
 def in_degree_range(coords: np.ndarray) -> bool:
     return bool((np.abs(coords) <= (360, 90)).all())
 
 
-def doubt_degrees(coords: np.ndarray) -> None:
+def warn_if_degrees(coords: np.ndarray) -> None:
     """Warn of coordinates without a CRS that cover a few units, far from the origin."""
     if len(coords) < 2 or coords.shape[1] != 2 or not in_degree_range(coords[:1000]):
         return

@@ -107,7 +107,7 @@ def read_rasters(
     ['bio1', 'bio2']
     """
     _check_nodata(nodata)
-    found: dict[str, Raster] = {}
+    rasters: dict[str, Raster] = {}
     for path in paths.matching(source):
         if path.suffix.lower() in r_files.SUFFIXES:
             options.refuse_unused("on R's images", crs=crs, to_crs=to_crs)
@@ -118,10 +118,10 @@ def read_rasters(
             own = {
                 k: Band(band, crs, to_crs, nodata).raster() for k, band in sources_in(path).items()
             }
-        if twice := own.keys() & found.keys():
+        if twice := own.keys() & rasters.keys():
             raise InputError(f"Two files hold a band {min(twice)!r}. Read them one by one.")
-        found |= own
-    return found
+        rasters |= own
+    return rasters
 
 
 def _check_nodata(nodata: object) -> None:

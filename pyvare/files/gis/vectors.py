@@ -43,7 +43,7 @@ def _plainly_named(path: Path) -> Iterator[Path]:
         yield Path(folder) / path.name.replace("!", "_")
 
 
-def _chosen_layer(path: Path, name: str, layer: str | None, kind: str) -> str | None:
+def _chosen_layer(path: Path, name: str, layer: str | None, geometry_type: str) -> str | None:
     pyogrio = require("pyogrio", "Reading a vector file", "geo")
     layers = {own: geometry for own, geometry in pyogrio.list_layers(path) if geometry}
     if layer is not None and layer not in layers:
@@ -53,7 +53,7 @@ def _chosen_layer(path: Path, name: str, layer: str | None, kind: str) -> str | 
     suited = [
         own
         for own, geometry in layers.items()
-        if (kind in geometry or geometry == "Unknown")
+        if (geometry_type in geometry or geometry == "Unknown")
         and pyogrio.read_info(path, own, force_feature_count=True)["features"]
     ]
     if len(suited) != 1:
@@ -71,8 +71,8 @@ def layer_names(path: Path) -> list[str]:
         return require("pyogrio", "Reading a vector file", "geo").list_layers(plain)[:, 0].tolist()
 
 
-def read_layer(path: Path, layer: str | None, kind: str) -> Any:
-    """As a GeoDataFrame: the named layer, or the only one whose geometry is of this `kind`."""
+def read_layer(path: Path, layer: str | None, geometry_type: str) -> Any:
+    """As a GeoDataFrame: the named layer, or the only one whose geometry is of this type."""
     geopandas = require("geopandas", "Reading a vector file", "geo")
     with (
         archives.unpacked(path, layer, [UNPACKED]) as (file, layer),
@@ -81,7 +81,9 @@ def read_layer(path: Path, layer: str | None, kind: str) -> Any:
         if file.suffix.lower().endswith("parquet"):
             return geopandas.read_parquet(file)
         with _plainly_named(file) as plain:
-            frame = geopandas.read_file(plain, layer=_chosen_layer(plain, path.name, layer, kind))
+            frame = geopandas.read_file(
+                plain, layer=_chosen_layer(plain, path.name, layer, geometry_type)
+            )
     # GeoJSON without a CRS counts as degrees, even where the numbers cannot be.
     if file.suffix.lower().endswith("json") and frame.crs is not None and frame.crs.is_geographic:
         corners = frame.total_bounds.reshape(2, 2)

@@ -65,8 +65,8 @@ def read_window(
 
 
 def _of_layer(frame: object, crs: object = None, target: str | None = None) -> Window:
-    shapes, _, found = features_of(frame)
-    shapes, stated = valid_polygons(shapes), projection.stated_crs(found, crs)
+    shapes, _, layer_crs = features_of(frame)
+    shapes, stated = valid_polygons(shapes), projection.stated_crs(layer_crs, crs)
     if stated and target and needs_projecting(stated, target):
         # First, since a thin gap between neighbours could fold over once they are joined.
         shapes = project_shapes(shapes, stated, target)
@@ -104,8 +104,8 @@ def window_from(source: object, kind: str = "rasters") -> Window:
     """
     if options.choice("kind", kind, ("rasters", *FROM_POINTS)) == "rasters":
         return valid_area(adapt(source))
-    found, crs = points_of(source, 2)
-    coords = numbers("source", found)
+    points, crs = points_of(source, 2)
+    coords = numbers("source", points)
     if coords.ndim != 2 or len(coords) < 2 or not np.isfinite(coords).all():
         raise InputError(f"kind={kind!r} needs an (n, d) array of two or more finite points.")
     if kind == "bbox":

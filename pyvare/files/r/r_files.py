@@ -60,23 +60,23 @@ def read_one(source: object, name: str | None, classes: set[str]) -> Any:
     """The named part of a file, or else its only object of one of these R classes."""
     if name is not None:
         return read_r(source, name)
-    found = dict(_search(_load(source), classes, ""))
-    if len(found) != 1:
-        choose = f": {listing(found)}. Choose with layer= or FILE#NAME" if found else ""
+    candidates = dict(_search(_load(source), classes, ""))
+    if len(candidates) != 1:
+        choose = f": {listing(candidates)}. Choose with layer= or FILE#NAME" if candidates else ""
         raise InputError(
-            f"{source!s} holds {len(found)} objects of class "
+            f"{source!s} holds {len(candidates)} objects of class "
             f"{' or '.join(sorted(classes))}{choose}."
         )
-    return from_r(*found.values())
+    return from_r(*candidates.values())
 
 
 def read_images(source: object) -> dict[str, Any]:
     """Every image in a file, by the last part of its name."""
-    found = dict(_search(_load(source), {"im"}, ""))
-    images = {name.rpartition("$")[2]: value for name, value in found.items()}
-    if len(images) < len(found):
+    by_full_name = dict(_search(_load(source), {"im"}, ""))
+    images = {name.rpartition("$")[2]: value for name, value in by_full_name.items()}
+    if len(images) < len(by_full_name):
         raise InputError(
-            f"Images in {source!s} share a name: {listing(found)}. Read them one by one."
+            f"Images in {source!s} share a name: {listing(by_full_name)}. Read them one by one."
         )
     return {name: from_r(value) for name, value in images.items()}
 
@@ -112,13 +112,13 @@ def _unpacked(data: bytes) -> bytes:
 
 
 def _pairs(item: Any) -> dict[str, RValue]:
-    found = {}
+    pairs = {}
     while item is not None and item.info.type.name == "LIST":
         if item.tag is not None:
             symbol = item.tag.referenced_object or item.tag
-            found[_text(symbol.value) or ""] = _as_value(item.value[0])
+            pairs[_text(symbol.value) or ""] = _as_value(item.value[0])
         item = item.value[1]
-    return found
+    return pairs
 
 
 def _text(item: Any) -> str | None:
@@ -134,13 +134,13 @@ def _as_value(item: Any) -> RValue:
     if item.info.type.name == "LIST":
         pairs = _pairs(item)
         return RValue("list", list(pairs.values()), {"names": RValue("character", list(pairs), {})})
-    kind, values = _TYPES.get(item.info.type.name, item.info.type.name.lower()), list[Any]()
-    if kind in ("logical", "integer"):
+    r_type, values = _TYPES.get(item.info.type.name, item.info.type.name.lower()), list[Any]()
+    if r_type in ("logical", "integer"):
         return RValue(
-            kind, np.ma.filled(item.value.astype(np.int32), NA_INTEGER), _pairs(item.attributes)
+            r_type, np.ma.filled(item.value.astype(np.int32), NA_INTEGER), _pairs(item.attributes)
         )
-    if kind == "double":
-        return RValue(kind, np.ma.filled(item.value, np.nan), _pairs(item.attributes))
-    if kind in ("character", "list"):
-        values = [(_text if kind == "character" else _as_value)(part) for part in item.value]
-    return RValue(kind, values, _pairs(item.attributes))
+    if r_type == "double":
+        return RValue(r_type, np.ma.filled(item.value, np.nan), _pairs(item.attributes))
+    if r_type in ("character", "list"):
+        values = [(_text if r_type == "character" else _as_value)(part) for part in item.value]
+    return RValue(r_type, values, _pairs(item.attributes))

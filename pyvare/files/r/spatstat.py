@@ -97,10 +97,10 @@ def _coordinates(columns: list[RValue]) -> np.ndarray:
 def _window(value: RValue) -> Window:
     fields = value.fields
     frame = _box([fields["xrange"], fields["yrange"]], fields)
-    kind = fields["type"].values[0]
-    if kind == "rectangle":
+    window_type = fields["type"].values[0]
+    if window_type == "rectangle":
         return frame
-    if kind == "mask":
+    if window_type == "mask":
         return Mask(_grid(fields["m"], fields), frame=frame)
     rings = [_coordinates([ring.fields["x"], ring.fields["y"]]) for ring in fields["bdry"].values]
     return Polygon.from_rings(rings, frame=frame, units=frame.units)

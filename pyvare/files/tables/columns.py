@@ -86,7 +86,7 @@ def find(header: Sequence[Any], wanted: list[str | int] | None, dimension: int) 
     choices = [choice for choice in choices if all(choice)]
     if not choices:
         return None
-    positions = [k for choice in choices for found in choice for k in found]
+    positions = [k for choice in choices for matches in choice for k in matches]
     if len(positions) > dimension or len(set(positions)) < dimension:
         raise InputError(
             f"The columns {listing(header[k] for k in positions)} could each be coordinates. "

@@ -29,18 +29,18 @@ def sniff(start: str, request: Request, given: str | None) -> tuple[str, Header]
     lines = [
         line[:20_000] for line in start.split("\n", frames.HEADER_WITHIN)[: frames.HEADER_WITHIN]
     ]
-    found: list[tuple[int, int, str, Header]] = []
+    candidates: list[tuple[int, int, str, Header]] = []
     for separator in given or [mark for mark in _SEPARATORS if mark in start] or ",":
-        if separator != " " or not found:
+        if separator != " " or not candidates:
             # Line by line, so that a stray quote in a title cannot swallow the header.
             rows = [next(rows_of(line, separator), []) for line in lines]
-            found += [
+            candidates += [
                 (-fit, header.start, separator, header) for fit, header in _headers(rows, request)
             ]
-    if not found:
+    if not candidates:
         first = next((line.strip() for line in lines if line.strip()), "")
         raise columns.not_found(re.split(r"[,;\t|]", first) if first else [], request.wanted)
-    return min(found)[2:]
+    return min(candidates)[2:]
 
 
 def _headers(rows: list[list[str]], request: Request) -> Iterator[tuple[int, Header]]:

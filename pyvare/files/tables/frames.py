@@ -58,12 +58,12 @@ def find_header(rows: Sequence[Sequence[Any]], request: Request) -> Header | Non
     is_numbered = wanted is not None and all(isinstance(item, int) for item in wanted)
     for number, row in enumerate(rows[:HEADER_WITHIN]):
         names = ["" if pd.isna(cell) else str(cell).strip() for cell in row]
-        found = columns.find(names, wanted, request.dimension)
-        if found is None or not all(names[k] for k in found.positions):
+        axes = columns.find(names, wanted, request.dimension)
+        if axes is None or not all(names[k] for k in axes.positions):
             continue
-        if is_numbered and any(_NUMERAL.fullmatch(names[k][:50]) for k in found.positions):
-            return Header(number, [f"column {k + 1}" for k in range(len(row))], found)
-        return Header(number + 1, names, found)
+        if is_numbered and any(_NUMERAL.fullmatch(names[k][:50]) for k in axes.positions):
+            return Header(number, [f"column {k + 1}" for k in range(len(row))], axes)
+        return Header(number + 1, names, axes)
     return None
 
 
@@ -115,10 +115,10 @@ def _is_blank(column: pd.Series) -> pd.Series:
 
 def from_frame(frame: pd.DataFrame, request: Request) -> Points:
     names = [str(name) for name in frame.columns]
-    found = columns.find(names, request.wanted, request.dimension)
-    if found is None:
+    axes = columns.find(names, request.wanted, request.dimension)
+    if axes is None:
         raise columns.not_found(names, request.wanted)
-    return from_cells(frame, Header(0, names, found), request.decimal)
+    return from_cells(frame, Header(0, names, axes), request.decimal)
 
 
 def from_workbook(path: Path, request: Request, sheet: str | None) -> Points:
@@ -139,7 +139,9 @@ def from_workbook(path: Path, request: Request, sheet: str | None) -> Points:
         for name, cells in sheets.items()
         if sheet in (None, name)
     }
-    headers = {name: found for name, rows in tops.items() if (found := find_header(rows, request))}
+    headers = {
+        name: header for name, rows in tops.items() if (header := find_header(rows, request))
+    }
     if not headers:
         raise columns.not_found(
             next((rows[0] for rows in tops.values() if rows), []), request.wanted

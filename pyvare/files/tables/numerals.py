@@ -32,13 +32,13 @@ def decimal_mark(cells: pd.Series, separator: str | None) -> str:
     point, comma = (text.str.fullmatch(_pattern(mark)) for mark in ".,")
     if point.sum() != comma.sum():
         return "." if point.sum() > comma.sum() else ","
-    doubtful = text[point & comma & text.str.contains(",", regex=False)]
-    if doubtful.empty:
+    ambiguous = text[point & comma & text.str.contains(",", regex=False)]
+    if ambiguous.empty:
         return "."
     if separator == ";":  # Spreadsheets use semicolons where the comma is the decimal mark.
         return ","
     raise InputError(
-        f"In {doubtful.iloc[0]!r} the comma could mark decimals or thousands. "
+        f"In {ambiguous.iloc[0]!r} the comma could mark decimals or thousands. "
         "Give the decimal mark: decimal=',' or '.', or --decimal."
     )
 

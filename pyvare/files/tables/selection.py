@@ -86,16 +86,16 @@ def complete(points: Points, incomplete: str) -> Points:
     is_complete = np.isfinite(points.coords).all(axis=1)
     rows = points.rows[~is_complete].tolist()
     shown = ", ".join(f"row {row}" for row in rows[:5]) + ", …" * (len(rows) > 5)
-    found = f"{len(rows)} of {len(is_complete)} rows have an empty coordinate: {shown}."
+    problem = f"{len(rows)} of {len(is_complete)} rows have an empty coordinate: {shown}."
     if incomplete == "raise":
         raise InputError(
-            f"{found} Fill them, or leave them out with {spelled('incomplete', 'drop')}."
+            f"{problem} Fill them, or leave them out with {spelled('incomplete', 'drop')}."
         )
-    warn(f"{found} They were dropped.", MissingDataWarning)
+    warn(f"{problem} They were dropped.", MissingDataWarning)
     return points.take(is_complete)
 
 
-def doubt_unused(marks: pd.DataFrame | None, used: Collection[str | None]) -> None:
+def warn_of_unused(marks: pd.DataFrame | None, used: Collection[str | None]) -> None:
     """Warn of a column which says that not every row is one point."""
     for name, column in () if marks is None else marks.items():
         folded = re.sub(r"[\W_]", "", str(name)).casefold()
@@ -104,14 +104,15 @@ def doubt_unused(marks: pd.DataFrame | None, used: Collection[str | None]) -> No
         words = column.dropna().astype(str).str.casefold()
         if _PRESENCE.fullmatch(folded):
             absent = int(words.isin(["0", "0.0", "false", "absent", "no"]).sum())
-            found = absent and f"marks {absent} rows as absences"
+            problem = f"marks {absent} rows as absences" if absent else None
             remedy = "To leave them out, give a condition by where= or --where."
         else:
             numbers = pd.to_numeric(words, errors="coerce")
-            found = (numbers % 1 == 0).all() and (numbers != 1).any() and "looks like a count"
+            is_count = (numbers % 1 == 0).all() and (numbers != 1).any()
+            problem = "looks like a count" if is_count else None
             remedy = f"To use it, give {spelled('counts', str(name))}."
-        if found:
+        if problem:
             warn(
-                f"The column {name!r} {found}, but every row was taken as one point. {remedy}",
+                f"The column {name!r} {problem}, but every row was taken as one point. {remedy}",
                 AccuracyWarning,
             )
