@@ -78,6 +78,11 @@ class Spline:
         return "jump" if continuous < 0 else "kink" if continuous == 0 else None
 
     def __call__(self, given: np.ndarray) -> np.ndarray:
+        """The `order`-th derivative of spline(x) = Σₖ coefficients[k] Bₖ(x), with B-splines Bₖ.
+
+        Beyond its knots a natural spline is spline(within) + (given − within) spline′(within),
+        where `within` is the nearer end.
+        """
         from scipy.interpolate import BSpline
 
         spline = BSpline(self.knots, self.coefficients, self.degree)

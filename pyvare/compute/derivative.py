@@ -48,7 +48,11 @@ _PARTIALS: dict[str, Callable[..., tuple[Node, ...]]] = {
 
 
 def derivatives(nodes: Sequence[Node], direction: Direction) -> list[Node]:
-    """The derivative of each node along `direction`. Steps count as flat."""
+    """The derivative of each node along `direction`. Steps count as flat.
+
+    By the chain rule, slope[node] = Σ partial × slope[arg] over the node's arguments, where
+    partial = ∂node/∂arg. A coordinate's slope is 1 if it is in `direction`, and otherwise 0.
+    """
     slope: dict[Node, Node] = {}
     for node in in_order(nodes):
         if node.op == "coordinate":

@@ -17,13 +17,19 @@ RULE = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 
 
 
 def bump(squared_radius: np.ndarray) -> np.ndarray:
-    """The paper's φ, but for its constant."""
+    """exp(−1 / (1 − r²)) for r < 1, and 0 beyond: the paper's φ, but for its constant."""
     return np.exp(-1 / np.maximum(1 - squared_radius, 1e-3))
 
 
 @functools.cache
 def tables() -> np.ndarray:
-    """M(r) / r² and φ(r), at evenly spaced r² from 0 to 2."""
+    """M(r) / r² and φ(r), at evenly spaced r² from 0 to 2.
+
+    With the exponential integral E₂, total = E₂(1) and rest = 1 − r²:
+
+        φ(r) = bump(r²) / (π total)
+        M(r) = ∫₀ʳ 2π s φ(s) ds = 1 − rest E₂(1 / rest) / total
+    """
     squares, total = np.linspace(0, 2, 2**14 + 1), special.expn(2, 1.0)
     rest = np.maximum(1 - squares[1:], 1e-3)
     mass = np.append(np.exp(-1), (total - rest * special.expn(2, 1 / rest)) / squares[1:])
@@ -31,6 +37,7 @@ def tables() -> np.ndarray:
 
 
 def read(table: np.ndarray, x: Any, y: Any) -> tuple[Any, Any]:
+    """Both rows of the table at r² = x² + y², by linear interpolation."""
     place = (x * x + y * y) * ((table.shape[1] - 1) / 2)
     index = np.intp(place)
     share = place - index
@@ -39,14 +46,21 @@ def read(table: np.ndarray, x: Any, y: Any) -> tuple[Any, Any]:
 
 
 def contribution(ax: Any, ay: Any, bx: Any, by: Any, mass: Any, density: Any) -> tuple[Any, ...]:
-    """To η and its gradient, for a segment from a to b with these means of the two tables."""
+    """What a segment from a to b adds to η and its gradient.
+
+    `mass` and `density` are the means of M / r² and of φ along it. At a + t (b − a) the angle
+    grows by dθ = turn dt / r², where turn = a × b. So
+
+        value    = ∫ (M − 1) dθ / 2π = (mass turn − the angle from a to b) / 2π
+        gradient = density (ay − by, bx − ax)
+    """
     turn = ax * by - ay * bx
     value = (mass * turn - np.arctan2(turn, ax * bx + ay * by)) / (2 * np.pi)
     return value, density * (ay - by), density * (bx - ax)
 
 
 def of(ends: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The contributions of segments shaped (k, 2 ends, 2 axes)."""
+    """The contributions of segments shaped (k, 2 ends, 2 axes), with means by Gauss's rule."""
     (ax, ay), (bx, by) = np.ascontiguousarray(ends.transpose(1, 2, 0))
     mass, density = np.zeros((2, len(ax)))
     for node, weight in RULE:

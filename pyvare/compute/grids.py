@@ -1,4 +1,4 @@
-"""Fields given on a grid: with derivatives: by cubic B-spline, or by a 3×3 stencil."""
+"""Fields given on a grid, with their derivatives by cubic B-spline, or by a 3×3 stencil."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -46,6 +46,10 @@ class SplineField(_Grid):
     """A cubic B-spline whose coefficients are `values`. Points stay two pixels inside the grid."""
 
     def sample(self, points: np.ndarray, orders: Sequence[Orders], compiled: bool) -> Any:
+        """Σⱼ Σᵢ patch[j, i] along_y[j] along_x[i], over the 4×4 coefficients around each point.
+
+        A derivative takes the B-splines' derivatives as its weights along that axis.
+        """
         if compiled:
             return self._in_map_units(self._call_kernel("spline", points, 6), orders)
         column, along_x = _spline_weights(self.x, points[:, 0])
@@ -61,6 +65,7 @@ class SplineField(_Grid):
 
 
 def _spline_weights(axis: Axis, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first of the four pixels that bear on each position, and their `cubic_basis`."""
     scaled = (position - axis.origin) / axis.step - axis.start
     whole = np.floor(scaled).clip(1, axis.size - 3)
     return whole.astype(np.intp) - 1, np.array(cubic_basis(scaled - whole))

@@ -37,6 +37,7 @@ def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def own_products(rows: np.ndarray) -> np.ndarray:
+    """Σ z zᵀ, over the columns z of `rows`."""
     return cross(rows, rows)
 
 
@@ -76,7 +77,7 @@ def _upper_factor(matrix: np.ndarray) -> np.ndarray:
 
 
 def matrix_power(symmetric: np.ndarray, power: float, least: float = 0.0) -> np.ndarray:
-    """A power of a symmetric matrix whose eigenvalues are first raised to `least`."""
+    """vectors diag(values^power) vectorsᵀ, with the eigenvalues first raised to `least`."""
     values, vectors = np.linalg.eigh(symmetric)
     values = np.maximum(values, max(least, 1e-30 * values[-1], 1e-300))
     return (vectors * values**power) @ vectors.T

@@ -6,7 +6,11 @@ import numpy as np
 
 
 def cubic_basis(t: Any) -> Any:
-    """The four B-splines that cover fraction `t` of a pixel, then their two derivatives."""
+    """The four B-splines that cover fraction `t` of a pixel, then their two derivatives.
+
+    They are B(t + 1), B(t), B(t − 1) and B(t − 2), where B(u) is 2/3 − u² + |u|³/2 up to |u| = 1,
+    and (2 − |u|)³/6 from there to 2.
+    """
     s = 1 - t
     return (
         (s * s * s / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - s * s * (1 - s / 2), t * t * t / 6),

@@ -50,7 +50,13 @@ def exponential_moments(
     group: np.ndarray = _NO_GROUP,
     count: int = 0,
 ) -> Moments:
-    """For the masses w exp(slopes·z + offset) of the columns z of `rows`, in `count` groups."""
+    """The sums from which a log-linear model gets its integral, score and information.
+
+    For the columns z of `rows`, with mass = weights exp(slopes·z + offset − log_scale):
+
+        products       = Σ mass z zᵀ
+        by_group[:, g] = Σ mass z, where group = g, for each of `count` groups
+    """
     if compiled:
         products, by_group = np.empty((len(rows), len(rows))), np.zeros((len(rows), count))
         given = rows, slopes, _NO_OFFSET if offset is None else offset, weights, group
@@ -77,7 +83,10 @@ def sums_by(group: np.ndarray, count: int, rows: np.ndarray) -> np.ndarray:
 
 
 def products_by(group: np.ndarray, count: int, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Σ w z zᵀ within each group, shaped (groups, rows, rows). The first row must be 1."""
+    """sums[g] = Σ weights z zᵀ, over the columns z of `rows` where group = g.
+
+    The first row must be 1. The result is shaped (groups, rows, rows).
+    """
     size = len(rows)
     sums = np.zeros((count, size, size))
     # A product of matrices for each group pays only if there are many rows.

@@ -26,6 +26,15 @@ class Boundary(NamedTuple):
 
 
 def clip_lattice(boundary: Boundary, edges: Edges) -> Cover:
+    """The cells that each region covers, and the area, centroid and spread of those that it cuts.
+
+    Scale a cell to the unit square. By Green's theorem, the moments of a region's part of it are
+
+        moments = ∬ x^a y^b dx dy = own + to_the_right / (a + 1)
+
+    `own` is ∫ x^(a+1) y^b dy / (a + 1) along the region's edge within the cell. `to_the_right` is
+    the sum of crossing = ∫ y^b dy along that edge within the later cells of the same row.
+    """
     corner = np.array([edges[0][0], edges[1][0]])
     x_edges, y_edges = edges[0] - corner[0], edges[1] - corner[1]
     columns, rows = len(x_edges) - 1, len(y_edges) - 1
@@ -83,11 +92,19 @@ def _along_segments(start: np.ndarray, end: np.ndarray) -> np.ndarray:
 
 
 def _of_strips(crossing: np.ndarray) -> np.ndarray:
-    """The moments of strips that run right across the unit square."""
+    """∬ x^a y^b dx dy = crossing[b] / (a + 1), for strips right across the unit square."""
     return crossing[_POWERS[:, 1]] / (_POWERS[:, :1] + 1)
 
 
 def _as_cover(stretches: _Stretches, edges: Edges, area: float) -> Cover:
+    """Sort the stretches into runs of whole cells and single cut cells, in the lattice's units.
+
+    With share = moments[0], and the means x, y, xx, xy, yy = moments[1:] / share, a cut cell has
+
+        volume   = share width height
+        centroid = its lower corner + (x width, y height)
+        spread   = (xx − x²) width², (xy − x y) width height, (yy − y²) height²
+    """
     line, start, stop, moments = stretches
     rows, share = len(edges[1]) - 1, moments[0]
     is_whole = share > 1 - _NEGLIGIBLE_SHARE

@@ -145,7 +145,11 @@ class _Segments:
         return closest
 
     def _among_nearest(self, points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The best of the `count` segments with the nearest middles, and if none is better."""
+        """The best of the `count` segments with the nearest middles, and if none is better.
+
+        A segment's nearest place is start + t change, where t = (point − start)·change / |change|²,
+        held between 0 and 1. No segment that was left out can be nearer than `beyond`.
+        """
         if count == len(self.squares):
             beyond, chosen = np.full(len(points), np.inf), np.arange(count)[None]
         else:

@@ -13,7 +13,13 @@ _DEGREE = np.pi / 180
 
 
 def metres_per_degree(latitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Eastward and northward."""
+    """Eastward and northward, from the ellipsoid's two radii of curvature.
+
+    With eccentricity e, squashing = 1 − e² sin²(latitude) and across = radius / √squashing × π/180:
+
+        east  = across cos(latitude)
+        north = across (1 − e²) / squashing
+    """
     squashing = 1 - _ECCENTRICITY_SQUARED * np.sin(latitude * _DEGREE) ** 2
     across = _RADIUS / np.sqrt(squashing) * _DEGREE
     east = across * np.maximum(np.cos(latitude * _DEGREE), 0)
@@ -21,13 +27,19 @@ def metres_per_degree(latitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def square_metres(latitude: np.ndarray) -> np.ndarray:
-    """The area of a square degree."""
+    """The area of a square degree: east × north."""
     east, north = metres_per_degree(latitude)
     return east * north
 
 
 def areas_within(segments: np.ndarray, region: np.ndarray, count: int) -> np.ndarray:
-    """The area of each of `count` regions, from the segments of their edges, by Green's theorem."""
+    """The area of each of `count` regions, from the segments of their edges, by Green's theorem.
+
+        area = ∬ square_metres(north) d(east) d(north) = ∮ east square_metres(north) d(north)
+
+    Each segment is integrated by Gauss's rule. `east` counts from the first vertex, so that less is
+    lost to rounding.
+    """
     start, change = segments[:, 0] - (segments[0, 0, 0], 0), segments[:, 1] - segments[:, 0]
     nodes, weights = np.polynomial.legendre.leggauss(8)
     east, north = start.T[..., None] + change.T[..., None] * (nodes + 1) / 2
@@ -35,7 +47,12 @@ def areas_within(segments: np.ndarray, region: np.ndarray, count: int) -> np.nda
 
 
 def in_space(points: np.ndarray) -> np.ndarray:
-    """Longitudes and latitudes as three coordinates in metres from the Earth's centre."""
+    """Longitudes and latitudes as three coordinates in metres from the Earth's centre.
+
+    With eccentricity e and across = radius / √(1 − e² sin²(north)), they are
+
+        across × (cos(north) cos(east), cos(north) sin(east), (1 − e²) sin(north))
+    """
     east, north = points.T * _DEGREE
     across = _RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(north) ** 2)
     flat, up = across * np.cos(north), across * (1 - _ECCENTRICITY_SQUARED) * np.sin(north)
@@ -43,7 +60,10 @@ def in_space(points: np.ndarray) -> np.ndarray:
 
 
 def on_surface(places: np.ndarray) -> np.ndarray:
-    """The inverse of `in_space`, for places at or very near the surface."""
+    """The inverse of `in_space`, for places at or very near the surface.
+
+    tan(east) = y / x, and tan(north) = z / ((1 − e²) √(x² + y²)).
+    """
     x, y, z = places.T
     north = np.arctan2(z, (1 - _ECCENTRICITY_SQUARED) * np.hypot(x, y))
     return np.column_stack([np.arctan2(y, x), north]) / _DEGREE

@@ -39,6 +39,7 @@ class Mask(Window):
     """
 
     def __init__(self, raster: Raster, *, frame: Box | None = None) -> None:
+        """Check the pixels, and take the bounds from those that are true."""
         raster = adapt(raster)
         if not isinstance(raster, Raster):
             raise InputError(f"raster must be a Raster of booleans, not {type(raster).__name__}.")

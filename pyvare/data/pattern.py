@@ -50,6 +50,7 @@ class PointPattern(Drawable):
     def __init__(
         self, coords: object, window: Window, marks: object = None, *, outside: str = "raise"
     ) -> None:
+        """Open the coordinates as blocks, and check them against the window and the marks."""
         self._window = window = as_window(window)
         if comes_from(coords, "geopandas") or (window.crs and isinstance(coords, pd.DataFrame)):
             coords = as_coordinates("coords", coords, window.dimension, window.crs)

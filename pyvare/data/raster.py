@@ -69,6 +69,7 @@ class Raster(Drawable):
         units: UnitsLike = None,
         crs: object = None,
     ) -> None:
+        """Check that the values, the two axes and the levels agree."""
         self._x, x_axis = _axis("x", x, None if step is None else step[0])
         self._y, y_axis = _axis("y", y, None if step is None else step[1])
         self.axes = x_axis, y_axis
@@ -170,6 +171,7 @@ class Raster(Drawable):
 
 
 def _axis(name: str, given: object, step: float | None) -> tuple[np.ndarray, Axis]:
+    """The pixels' centres as given, and as a rising axis. They must be evenly spaced."""
     centres = numbers(name, given)
     if centres.ndim != 1 or not len(centres) or not np.isfinite(centres).all():
         raise InputError(f"{name} must be a vector of finite pixel centres, not {given!r:.80}.")
@@ -192,6 +194,10 @@ def _axis(name: str, given: object, step: float | None) -> tuple[np.ndarray, Axi
 
 
 def _pixel_values(values: Any, levels: Sequence[Any] | None) -> tuple[Any, tuple[str, ...] | None]:
+    """The pixels as read-only numbers, and the names of their levels.
+
+    Text becomes codes. Lazy, large and unchangeable arrays are not copied.
+    """
     names = None if levels is None else tuple(str(level) for level in levels)
     if names is not None and len(set(names)) < len(names):
         raise InputError(f"levels={levels!r} must not repeat a name.")

@@ -112,6 +112,7 @@ def is_geographic(crs: str) -> bool:
 
 @functools.lru_cache(maxsize=64)
 def same_crs(first: str, second: str) -> bool:
+    """Whether two systems give every place the same coordinates, however they are worded."""
     if first.casefold() == second.casefold():
         return True
     if _parsed(first) is None or is_geographic(first) != is_geographic(second):

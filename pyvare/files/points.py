@@ -189,6 +189,7 @@ def _read(
 def _from_file(
     path: Path, request: Request, layer: str | None, sep: str | None, encoding: str | None
 ) -> Points | PointPattern:
+    """Read by the file's suffix, and refuse the options that its format has no use for."""
     suffix = path.suffix.lower()
     if suffix in (".xls", ".ods", ".numbers"):
         raise InputError(f"{path.name!r} is in a format that is not read. Save it as .xlsx or CSV.")

@@ -76,6 +76,7 @@ class _Expansion:
         return [term for term in terms if term not in removed]
 
     def terms(self, tree: Tree) -> list[_Term]:
+        """Expand a formula's operators into terms, as R does. A 0 or a 1 sets the intercept."""
         match tree:
             case Call("(" | "+", (inner,)):
                 return self.terms(inner)

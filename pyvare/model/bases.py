@@ -44,6 +44,7 @@ def _knots(context: Context, call: Call, given: dict[str, Tree], x: Node, fewest
     """`fewest` is the number of columns that the basis has without inner knots."""
 
     def find() -> list[list[float]]:
+        """The inner and the boundary knots: as given, or else the quantiles and the range."""
         if "Boundary.knots" in given:
             boundary = sorted(context.constants(given["Boundary.knots"]))
         else:
@@ -77,6 +78,7 @@ def _knots(context: Context, call: Call, given: dict[str, Tree], x: Node, fewest
 def _spline_columns(
     x: Node, knots: tuple[float, ...], coefficients: np.ndarray, degree: int, natural: bool
 ) -> Matrix:
+    """Column j is Σₖ coefficients[j, k] Bₖ(x), where Bₖ are the B-splines on these knots."""
     return {
         str(number): along_curve(Spline(knots, tuple(row), degree, natural), x)
         for number, row in enumerate(coefficients.tolist(), 1)
@@ -84,6 +86,7 @@ def _spline_columns(
 
 
 def _b_spline(context: Context, call: Call) -> Matrix:
+    """R's bs(): the B-splines Bₖ(x) themselves, without the first unless `intercept` is set."""
     given = match_arguments(call, ["x", "df", "knots", "degree", "intercept", "Boundary.knots"])
     degree = options.whole(context, call, "degree", given.get("degree", 3.0), 1, _LARGEST_DEGREE)
     x, intercept = context.number(given["x"]), options.flag(context, given.get("intercept", False))
@@ -95,6 +98,11 @@ def _b_spline(context: Context, call: Call) -> Matrix:
 
 
 def _natural_spline(context: Context, call: Call) -> Matrix:
+    """R's ns(): cubic splines that are straight beyond the boundary knots.
+
+    Column j is Σₖ straight[k, j] Bₖ(x). The columns of `straight` are an orthonormal basis of the
+    solutions c of curvatures c = 0, where curvatures[i, k] = Bₖ″(boundary[i]).
+    """
     from scipy.interpolate import BSpline
 
     given = match_arguments(call, ["x", "df", "knots", "intercept", "Boundary.knots"])
@@ -109,7 +117,13 @@ def _natural_spline(context: Context, call: Call) -> Matrix:
 
 
 def _recurrence(sample: Sample, degree: int, call: Call) -> list[list[float]]:
-    """The centres and squared norms of the polynomials that are orthogonal over the domain."""
+    """The centres and squared norms of the polynomials that are orthogonal over the domain.
+
+    For the polynomial Pₖ of `_orthogonal`, which is `current` at power k, and with norms[0] = 1:
+
+        norms[k + 1] = Σ shares Pₖ²
+        centres[k]   = Σ shares x Pₖ² / norms[k + 1]
+    """
     x, centres, norms = sample.values, list[float](), [1.0]
     if len(np.unique(x)) <= degree:
         raise InputError(f"{label(call):.80} needs more distinct values than its degree.")
@@ -123,6 +137,12 @@ def _recurrence(sample: Sample, degree: int, call: Call) -> list[list[float]]:
 
 
 def _orthogonal(x: Node, centres: list[float], norms: list[float]) -> list[Node]:
+    """The orthonormal polynomials Pₖ / √norms[k + 1], from k = 0.
+
+    With P₋₁ = 0 and P₀ = 1,
+
+        Pₖ₊₁ = (x − centres[k]) Pₖ − (norms[k + 1] / norms[k]) Pₖ₋₁
+    """
     polynomials = [ZERO, ONE]
     for power, centre in enumerate(centres):
         polynomials.append(
@@ -132,6 +152,10 @@ def _orthogonal(x: Node, centres: list[float], norms: list[float]) -> list[Node]
 
 
 def _polynomial(context: Context, call: Call) -> Matrix:
+    """R's poly(): the products Π powers[i][kᵢ] over the variables i, with 0 < Σ kᵢ ≤ degree.
+
+    powers[i][k] is variable i's orthonormal polynomial of degree k or, if `raw`, its k-th power.
+    """
     trees, named = split_arguments(call)
     raw = options.flag(context, named.pop("raw", False))
     if "degree" not in named and len(trees) > 1 and context.number(trees[-1]).op == "constant":
@@ -163,6 +187,7 @@ def _polynomial(context: Context, call: Call) -> Matrix:
 
 
 def _harmonic(context: Context, call: Call) -> Matrix:
+    """spatstat's harmonic(): polynomials f up to degree n with ∂²f/∂x² + ∂²f/∂y² = 0."""
     given = match_arguments(call, ["x", "y", "n"], 3)
     degree = options.whole(context, call, "n", given["n"], 1, 3)
     x, y = context.number(given["x"]), context.number(given["y"])
@@ -179,7 +204,11 @@ def _harmonic(context: Context, call: Call) -> Matrix:
 
 
 def _hinge(context: Context, call: Call) -> Matrix:
-    """Ramps from 0 to 1 that rise from a knot to the top of the range, or fall to a knot."""
+    """Ramps from 0 to 1 that rise from a knot to the top of the range, or fall to a knot.
+
+    Each is min(max((x − zero) / (one − zero), 0), 1), where `zero` is its knot and `one` is an end
+    of the range.
+    """
     given = match_arguments(call, ["x", "knots"])
     x = context.number(given["x"])
     count = options.whole(context, call, "knots", given.get("knots", _HINGE_KNOTS), 1, 200)
@@ -208,6 +237,10 @@ def _hinge(context: Context, call: Call) -> Matrix:
 
 
 def _scale(context: Context, call: Call) -> Value:
+    """R's scale(): (x − shift) / spread.
+
+    By default shift = Σ shares x, and spread = √(Σ shares (x − shift)²), over the domain.
+    """
     given = match_arguments(call, ["x", "center", "scale"])
     x = context.number(given["x"])
     centre, scale = given.get("center", True), given.get("scale", True)
@@ -228,6 +261,7 @@ def _scale(context: Context, call: Call) -> Value:
 
 
 def _statistic(context: Context, call: Call) -> Value:
+    """mean() or sd() of an expression over the domain, as a constant."""
     x = context.number(match_arguments(call, ["x"])["x"])
     statistic = Sample.mean if call.function == "mean" else Sample.deviation
     number = context.learn(call, lambda: statistic(context.sample(x)))

@@ -99,6 +99,11 @@ def _interaction(context: Context, call: Call) -> Value:
 
 
 def _cut(context: Context, call: Call) -> Value:
+    """R's cut(): the interval that holds x, as a factor.
+
+    A single number asks for so many equal intervals over the domain's range. The outer two are
+    named as in R, but have no end, so that a value beyond that range still has a level.
+    """
     parameters = ["x", "breaks", "labels", "include.lowest", "right", "dig.lab", "ordered_result"]
     given = match_arguments(call, parameters, 2)
     x, breaks = context.number(given["x"]), sorted(context.constants(given["breaks"]))

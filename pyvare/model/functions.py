@@ -100,6 +100,7 @@ class Opaque:
         return self._called is not self.function
 
     def values(self, points: np.ndarray) -> np.ndarray:
+        """The function at the points: one real number for each, and NaN where it is masked."""
         try:
             with np.errstate(all="ignore"):
                 values = self._called(*points.T.copy())
@@ -121,6 +122,14 @@ class Opaque:
         return np.broadcast_to(values, len(points))
 
     def sample(self, points: np.ndarray, orders: Sequence[Orders], compiled: bool) -> Any:
+        """The function f, and its derivatives by central differences.
+
+        With the steps h along axis a and k along axis b, around the point u = `middle`:
+
+            ∂f/∂a     = (f(u + h) − f(u − h)) / 2|h|
+            ∂²f/∂a²   = (f(u + h) − 2 f(u) + f(u − h)) / |h|²
+            ∂²f/∂a∂b  = Σ i j f(u + i h + j k) / 4|h||k|, over i, j = ±1
+        """
         if not len(points):
             return np.empty((len(orders), 0))
         if list(orders) == [()]:

@@ -59,6 +59,7 @@ class Translator:
         return self.value(tree)
 
     def value(self, tree: Tree) -> Value:
+        """What an expression stands for: a number, a logical value or a factor."""
         match tree:
             case Name(name):
                 return self._look_up(name)

@@ -43,9 +43,11 @@ class Sample(NamedTuple):
     shares: np.ndarray
 
     def mean(self) -> float:
+        """Σ shares × values."""
         return float(self.shares @ self.values)
 
     def deviation(self) -> float:
+        """√(Σ shares × (values − mean)²)."""
         return float(np.sqrt(self.shares @ (self.values - self.mean()) ** 2))
 
     def range(self) -> list[float]:

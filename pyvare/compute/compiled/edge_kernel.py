@@ -21,7 +21,10 @@ def add_integrals(
     tables: np.ndarray,
     result: np.ndarray,
 ) -> None:
-    """`segments` are sorted by their grid cell; those of cell c begin at `starts[c]`."""
+    """Add to `result` the contributions of the segments whose middles are within `radius`.
+
+    `segments` are sorted by their grid cell; those of cell c begin at `starts[c]`.
+    """
     for i in range(len(points)):
         x, y = points[i, 0], points[i, 1]
         for middle in range(cells[i] - columns, cells[i] + 2 * columns, columns):

@@ -40,6 +40,7 @@ _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 @_loop
 def _horner(x: float, coefficients: Any) -> float:
+    """The polynomial in x with these coefficients, of the highest power first."""
     result = coefficients[0]
     for index in range(1, len(coefficients)):
         result = result * x + coefficients[index]
@@ -48,6 +49,7 @@ def _horner(x: float, coefficients: Any) -> float:
 
 @_loop
 def sincos(angle: np.ndarray, sine: np.ndarray, cosine: np.ndarray) -> None:
+    """With x = turns π/2 + r and |r| ≤ π/4, sin x and cos x are ±sin r and ±cos r, by `quarter`."""
     unusual = 0
     for i in range(len(angle)):
         x = angle[i]
@@ -68,6 +70,7 @@ def sincos(angle: np.ndarray, sine: np.ndarray, cosine: np.ndarray) -> None:
 
 @_loop
 def exp(argument: np.ndarray, result: np.ndarray) -> None:
+    """With x = doublings log 2 + r, exp x = 2^doublings exp r."""
     unusual = 0
     for i in range(len(argument)):
         x = argument[i]
@@ -85,6 +88,10 @@ def exp(argument: np.ndarray, result: np.ndarray) -> None:
 
 @_loop
 def log(argument: np.ndarray, result: np.ndarray) -> None:
+    """With x = 2^doublings near_one, log x = doublings log 2 + 2 artanh t.
+
+    Here t = (near_one − 1) / (near_one + 1).
+    """
     unusual = 0
     for i in range(len(argument)):
         x = argument[i]

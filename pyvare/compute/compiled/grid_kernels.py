@@ -47,6 +47,11 @@ def _knot(axis: np.ndarray, position: float) -> tuple[np.uint64, float]:
 
 @cached(error_model="numpy", fastmath={"contract"})
 def spline(values: np.ndarray, axes: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
+    """Fill the rows of `out` with the spline's value, dx, dy, dxx, dxy and dyy, per pixel.
+
+    value = Σⱼ Σₖ patch[j, k] wy[j] wx[k], over the 4×4 coefficients around a point. A derivative
+    takes dwx or ddwx in the place of wx, and likewise along y.
+    """
     x_axis, y_axis = axes[0], axes[1]
     columns, rows = np.empty(_BATCH, np.uint64), np.empty(_BATCH, np.uint64)
     along_x, along_y, patches = np.empty(_BATCH), np.empty(_BATCH), np.empty((_BATCH, 4, 4))

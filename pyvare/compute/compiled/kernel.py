@@ -73,6 +73,7 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
 
 @njit(nogil=True, error_model="numpy")
 def arithmetic(op: int, a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    """Fill the register `out` with operation number `op` of the registers `a` and `b`."""
     # As on the NumPy path, a NaN in either operand must reach the result.
     if op == _MULTIPLY:
         for i in range(_LANES):
@@ -139,6 +140,11 @@ def _pass(
     sums: np.ndarray,
     values: np.ndarray,
 ) -> None:
+    """Run the tape on the points, `_LANES` at a time.
+
+    sums[k] gains Σ a b over the points, where a and b are the registers of pairs[k]. Row k of
+    `values` gets the register outputs[k].
+    """
     registers = _registers(initial)
     for start in range(0, len(points), _LANES):
         stop = min(start + _LANES, len(points))

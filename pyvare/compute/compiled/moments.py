@@ -69,9 +69,10 @@ def exponential_moments(
     out: np.ndarray,
     by_group: np.ndarray,
 ) -> float:
-    """Fill `out` and add to `by_group`, and return the log of their scale.
+    """Fill `out` with Σ mass z zᵀ, add Σ mass z to `by_group`, and return `scale`.
 
-    An empty `offset` or `group` stands for none.
+    The z are the columns of `rows`, and mass = weights exp(slopes·z + offset − scale). An empty
+    `offset` or `group` stands for none.
     """
     size, padded = len(rows), (len(rows) + 3) // 4 * 4
     lanes, sums = np.zeros((padded, _LANES)), np.zeros((size, padded))

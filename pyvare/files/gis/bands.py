@@ -93,6 +93,7 @@ class Band:
     """`classes` are the codes of its levels, if it has class names."""
 
     def __init__(self, source: Source, crs: object, to_crs: object, nodata: float | None) -> None:
+        """Learn the band's CRS, type, classes and grid, and refuse what cannot be a covariate."""
         self.source, self.target, self.nodata = source, as_crs(to_crs), nodata
         path, variable, number = source
         with opened(path, variable) as file:

@@ -23,6 +23,7 @@ def class_names(file: Any, path: Path, number: int) -> dict[int, str]:
 
 
 def _by_gdal(file: object, number: int) -> dict[int, str]:
+    """The names by code, from the band's categories or else from its attribute table."""
     # rasterio does not give these, but GDAL writes them into a virtual copy of any format.
     with tempfile.TemporaryDirectory(prefix="pyvare") as folder:
         copy = Path(folder) / "copy.vrt"

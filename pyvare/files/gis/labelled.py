@@ -39,6 +39,7 @@ def adapt_xarray(value: Any) -> Any:
 
 
 def _raster(array: Any, dataset: Any) -> Raster:
+    """One map, with the CRS that it or its dataset states, and coordinates in that CRS's unit."""
     import xarray
 
     units = {name: str(array[name].attrs.get("units", "")) for name in array.dims}

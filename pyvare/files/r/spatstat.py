@@ -107,6 +107,7 @@ def _window(value: RValue) -> Window:
 
 
 def _grid(pixels: RValue, fields: dict[str, RValue]) -> Raster:
+    """The pixels of an image or a mask. R stores them by column, and counts levels from 1."""
     x, y = fields["xcol"].values, fields["yrow"].values
     if pixels.type == "character":
         values, kind = np.array(pixels.values, object), None

@@ -22,6 +22,10 @@ _MISSING_MARKS = ["", "NA", "NaN", "#N/A"]
 
 
 def from_text(path: Path, request: Request, separator: str | None, encoding: str | None) -> Points:
+    """The points of a text table, whose encoding, separator and decimal mark may be unknown.
+
+    If the coordinates do not read as plain numbers, they are read again as text and converted.
+    """
     stored = path.read_bytes()
     data = decoding.as_utf8(stored, encoding)
     if separator in (None, "\t") and _is_unquoted_tsv(data):

@@ -122,6 +122,7 @@ def from_frame(frame: pd.DataFrame, request: Request) -> Points:
 
 
 def from_workbook(path: Path, request: Request, sheet: str | None) -> Points:
+    """The points of the named sheet, or else of the only sheet that has coordinates."""
     require("openpyxl", "Reading a workbook", "files")
     sheets = pd.read_excel(
         path,
