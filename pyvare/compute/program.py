@@ -13,7 +13,6 @@ from pyvare.compute import engine, linear
 from pyvare.compute.graph import ONE, OPERATIONS, Curve, Node, Orders, in_order, split_scale
 from pyvare.compute.places import LookUp, Places
 from pyvare.compute.tape import KERNEL_OPERATIONS, Tape
-from pyvare.compute.waves import sincos
 
 
 class Differentiable(Protocol):
@@ -143,7 +142,8 @@ class Program:
                 elif op == "field":
                     registers[results[0]] = np.asarray(columns[args[0]], stored_as)
                 elif op == "sincos":
-                    registers[results[0]], registers[results[1]] = sincos(registers[args[0]])
+                    angle = registers[args[0]]
+                    registers[results[0]], registers[results[1]] = np.sin(angle), np.cos(angle)
                 else:
                     operation = curve or OPERATIONS[op]
                     registers[results[0]] = operation(*[registers[arg] for arg in args])

@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from pyvare.compute.waves import ROUNDER
-
 _loop = njit(nogil=True, error_model="numpy", fastmath={"contract"})
 
 
@@ -32,6 +30,8 @@ _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
 _EXPONENTIAL = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _INVERSE_TANH = tuple(2 / (2 * k + 1) for k in range(10, -1, -1))
+# Adding this rounds to a whole number, which then sits in the low bits of the sum.
+_ROUNDER = 1.5 * 2.0**52
 _LARGEST_ANGLE = 1e6
 _LARGEST_EXPONENT = 700.0
 _SMALLEST_NORMAL = float(np.finfo(np.float64).tiny)
@@ -54,9 +54,9 @@ def sincos(angle: np.ndarray, sine: np.ndarray, cosine: np.ndarray) -> None:
     for i in range(len(angle)):
         x = angle[i]
         unusual += not abs(x) < _LARGEST_ANGLE
-        shifted = x * (2 / math.pi) + ROUNDER
+        shifted = x * (2 / math.pi) + _ROUNDER
         quarter = np.float64(shifted).view(np.int64)
-        turns = shifted - ROUNDER
+        turns = shifted - _ROUNDER
         r = x - turns * _HALF_PI[0] - turns * _HALF_PI[1] - turns * _HALF_PI[2]
         s, c = r * _horner(r * r, _SINE), _horner(r * r, _COSINE)
         first, second = (c, -s) if quarter & 1 else (s, c)
@@ -75,8 +75,8 @@ def exp(argument: np.ndarray, result: np.ndarray) -> None:
     for i in range(len(argument)):
         x = argument[i]
         unusual += not abs(x) < _LARGEST_EXPONENT
-        shifted = x * (1 / math.log(2)) + ROUNDER
-        doublings = shifted - ROUNDER
+        shifted = x * (1 / math.log(2)) + _ROUNDER
+        doublings = shifted - _ROUNDER
         r = x - doublings * _LOG_TWO[0] - doublings * _LOG_TWO[1]
         power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
         result[i] = _horner(r, _EXPONENTIAL) * power

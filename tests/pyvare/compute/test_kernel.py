@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pyvare
-from pyvare.compute import waves
 from pyvare.compute.axis import Axis
 from pyvare.compute.compiled import elementary, kernel
 from pyvare.compute.pixels import PixelField
@@ -20,8 +19,6 @@ def test_sine_and_cosine_match_the_c_library(size):
     sine, cosine = np.empty((2, len(angle)))
     elementary.sincos(angle, sine, cosine)
     np.testing.assert_allclose([sine, cosine], [np.sin(angle), np.cos(angle)], 0, 1e-15)
-    np.testing.assert_allclose(waves.by_table(angle), [sine, cosine], 0, 1e-12)
-    np.testing.assert_allclose(waves.by_tangent(angle), [sine, cosine], 0, 1e-14)
 
 
 @pytest.mark.parametrize("name", ["exp", "log"])
