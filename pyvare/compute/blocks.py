@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import time
 from abc import ABC, abstractmethod
@@ -109,20 +108,12 @@ class LocalBlocks(Blocks):
 
     def _results(self, task: Task) -> Iterator[Any]:
         """The time of the first block tells whether the others are worth threads."""
-        _keep_freed_memory()
         blocks, start, left = iter(self.produce()), time.perf_counter(), self.count - 1
         first = task(next(blocks))
         is_long = left > 1 and (time.perf_counter() - start) * left > _THREADED_FROM_SECONDS
         threads = min(settings.thread_count(), left) if is_long else 1
         rest = map(task, blocks) if threads == 1 else _in_order(task, blocks, threads)
         return itertools.chain([first], rest)
-
-
-@functools.cache
-def _keep_freed_memory() -> None:
-    """Until glibc has freed one large array, it hands each block's arrays back to the system, and
-    getting them anew can double the time of a pass. This array is never touched."""
-    np.empty(30 * 2**20, np.uint8)
 
 
 def as_points(rows: np.ndarray) -> np.ndarray:
