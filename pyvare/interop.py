@@ -8,6 +8,7 @@ from pyvare.errors import silenced
 from pyvare.files.r.r_values import RValue
 from pyvare.files.r.spatstat import from_r
 from pyvare.files.writers import as_record
+from pyvare.results.adopted import adopted, learned_by
 from pyvare.results.external import ExternalModel, thinning
 from pyvare.text import called_from
 
@@ -15,10 +16,12 @@ __all__ = [
     "ExternalModel",
     "RValue",
     "add_inputs",
+    "adopted",
     "as_record",
     "called_from",
     "fit_inputs",
     "from_r",
+    "learned_by",
     "read_inputs",
     "register_adapter",
     "run_command",

@@ -30,6 +30,7 @@ def _compare(arguments: argparse.Namespace) -> None:
 
 
 def parser() -> argparse.ArgumentParser:
+    """The commands, each with the function that runs it."""
     root = argparse.ArgumentParser("python -m r_bridge", description="The bridge to R's spatstat.")
     root.add_argument("--version", action="version", version=f"pyvare {pyvare.__version__}")
     add = root.add_subparsers(required=True, metavar="{doctor,compare,demo,install}").add_parser

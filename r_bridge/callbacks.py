@@ -42,8 +42,8 @@ def _dispatcher() -> Any:
 def _evaluate(key: Any, x: Any, y: Any) -> Any:
     if callback := _ALIVE.get(key[0]):
         try:
-            found = callback.function(vectors.view(x).copy(), vectors.view(y).copy())
-            return conversion.encode(found if np.ndim(found) else np.broadcast_to(found, len(x)))
+            values = callback.function(vectors.view(x).copy(), vectors.view(y).copy())
+            return conversion.encode(values if np.ndim(values) else np.broadcast_to(values, len(x)))
         except Exception as error:  # An exception cannot pass through R.
             callback.failure = error
     return vectors.doubles(np.full(len(x), np.nan))

@@ -121,12 +121,12 @@ def dataset(name: str) -> Any:
     """
     if not isinstance(name, str):
         raise InputError(f"name must be text such as 'bei', not {name!r:.60}.")
-    found = call("dataset", name)
-    value = vectors.as_value(found)
+    r_object = call("dataset", name)
+    value = vectors.as_value(r_object)
     is_plain_list = value.type == "list" and _PLAIN_LISTS.issuperset(value.classes)
     if not is_plain_list or not len(value.attribute("names")):
-        return to_python(found)
-    parts = zip(value.attribute("names"), found, strict=True)
+        return to_python(r_object)
+    parts = zip(value.attribute("names"), r_object, strict=True)
     return {key: _converted_if_possible(f"{name}${key}", part) for key, part in parts}
 
 

@@ -103,17 +103,18 @@ def _simulator(source: Fit, kind: str) -> tuple[Callable[..., list[pyvare.PointP
         raise OptionError("nsim is for models of one type. For this one, use Fit.simulate.")
     if kind == "poisson":
         return simulate_poisson, "Poisson"
-    found = source.clustering()
-    if found.best == "LGCP":
+    models = source.clustering()
+    if models.best == "LGCP":
         return functools.partial(
-            simulate_lgcp, var=found.lgcp["var"], scale=found.lgcp["scale"]
+            simulate_lgcp, var=models.lgcp["var"], scale=models.lgcp["scale"]
         ), "LGCP"
     return functools.partial(
-        simulate_thomas, kappa=found.thomas["kappa"], scale=found.thomas["scale"]
+        simulate_thomas, kappa=models.thomas["kappa"], scale=models.thomas["scale"]
     ), "Thomas"
 
 
 def _study(source: Fit, data: object, nsim: int, seed: object, kind: str) -> Report:
+    """Each estimator's bias, error and coverage, on `nsim` patterns drawn from `source`."""
     (simulate, process), estimators = _simulator(source, kind), _estimators(kind)
     truth, runs, failures = source.coef(), [], dict.fromkeys(estimators, 0)
     for pattern in tqdm(simulate(source, nsim=nsim, seed=seed), delay=2, leave=False):

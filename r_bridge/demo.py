@@ -16,6 +16,7 @@ def _side_by_side(*given: Any) -> list[pyvare.Fit]:
 
 
 def run() -> None:
+    """Print the paper's model 2 and the bei trees, each fitted by pyvare and by ppm()."""
     pattern = simulate_poisson(
         lambda x, y: 20 * np.exp(np.sin(4 * np.pi * x) + 4 * np.sin(4 * np.pi * y)),
         pyvare.Box([-2, -2], [2, 2]),

@@ -110,6 +110,7 @@ def _grid(nd: object, eps: object) -> dict[str, Any]:
 
 @in_r
 def _fit(method: str, model: interop.ExternalModel, options: dict[str, Any]) -> Fit:
+    """Run spatstat's `method` on the model, and make a Fit of its coefficients and errors."""
     pattern, covariates = model.pattern, model.covariates
     if pattern.dimension != 2:
         raise InputError(
@@ -124,7 +125,7 @@ def _fit(method: str, model: interop.ExternalModel, options: dict[str, Any]) -> 
     covariates |= {
         k: item.function for k, item in covariates.items() if isinstance(item, RFunction)
     }
-    callbacks = {name: found for name, item in covariates.items() if (found := _callback(item))}
+    callbacks = {name: own for name, item in covariates.items() if (own := _callback(item))}
     given = [
         callbacks[name].in_r() if name in callbacks else conversion.encode(item)
         for name, item in covariates.items()

@@ -24,8 +24,8 @@ class RFunction:
         values, levels, is_logical = call(
             "evaluate_function", self.function, vectors.listed(arrays), vectors.texts(self.levels)
         )
-        self.levels, found = list(levels), vectors.view(values).copy()
-        return found > 0 if is_logical[0] and np.isfinite(found).all() else found
+        self.levels, numbers = list(levels), vectors.view(values).copy()
+        return numbers > 0 if is_logical[0] and np.isfinite(numbers).all() else numbers
 
 
 @in_r

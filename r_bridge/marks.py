@@ -38,6 +38,7 @@ def _fits_integer(values: Any) -> bool:
 
 
 def _parts(column: pd.Series, missing: np.ndarray) -> tuple[str, Any, list[str]]:
+    """The column's class in R, its values as an R vector, and its levels or time zone."""
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         codes = vectors.integers(column.cat.codes.to_numpy(np.int32) + 1, missing)

@@ -4,13 +4,13 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import pyvare
+from pyvare import interop
 from r_bridge import doctor
 from r_bridge.worker.fits import option
 
@@ -21,9 +21,9 @@ def install(library: str | None) -> int:
     """Install the R package, which then calls this Python."""
     rscript = doctor.find_program("Rscript")
     faults = [
-        str(found)
-        for found in doctor.examine(for_package=True)
-        if found.subject != "rpy2" and found.state == "not found"
+        str(finding)
+        for finding in doctor.examine(for_package=True)
+        if finding.subject != "rpy2" and finding.state == "not found"
     ]
     if rscript is None or faults:
         raise pyvare.MissingDependencyError(" ".join(faults))
@@ -45,18 +45,15 @@ def answer(request_path: str, reply_path: str) -> None:
 
     An R package that has no worker calls this. It stays installed when Python's is upgraded.
     """
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", pyvare.PyvareWarning)
+    with interop.silenced() as heard:
         reply = _reply(pyvare.read_r(request_path))
-    raised = [
-        str(item.message) for item in caught if issubclass(item.category, pyvare.PyvareWarning)
-    ]
     import rdata
 
-    rdata.write_rds(reply_path, reply | {"warnings": list(dict.fromkeys(raised))})
+    rdata.write_rds(reply_path, reply | {"warnings": list(heard)})
 
 
 def _reply(request: dict[str, Any]) -> dict[str, Any]:
+    """All the figures of a fit at once, since that package cannot ask for more."""
     options = {name: option(name, value) for name, value in (request["options"] or {}).items()}
     estimator: Any = pyvare.mcle if request["method"] == "mcle" else pyvare.vare
     fit = estimator(request["pattern"], request["formula"], request["data"] or None, **options)

@@ -38,9 +38,8 @@ class RWarning(PyvareWarning):
 
     Examples
     --------
-    >>> with warnings.catch_warnings(action="ignore", category=RWarning):
-    ...     r_bridge.ppm(trees, "x").method
-    'ppm'
+    >>> issubclass(RWarning, pyvare.PyvareWarning)
+    True
     """
 
 

@@ -155,6 +155,7 @@ def _simulate(
     seed: Any,
     options: Callable[[Window], Any],
 ) -> Any:
+    """Draw a stationary `process` in spatstat, and thin it to the intensity."""
     count = 1 if nsim is None else int(arguments.positive("nsim", nsim, whole=True))
     window = conversion.to_python(window) if conversion.is_r_object(window) else window
     if window is not None and not isinstance(window, Window):

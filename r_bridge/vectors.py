@@ -43,14 +43,14 @@ def as_value(item: Any) -> RValue:
 
 
 def _attributes(item: Any) -> dict[str, RValue]:
-    found = {}
+    attributes = {}
     for name in _WANTED_ATTRIBUTES.intersection(item.list_attrs()):
         slot = item.do_slot(name)
         value = as_value(slot)
         # R makes row names afresh for each caller, and they do not outlive `slot`.
         is_view = isinstance(value.values, np.ndarray)
-        found[name] = value._replace(values=value.values.copy()) if is_view else value
-    return found
+        attributes[name] = value._replace(values=value.values.copy()) if is_view else value
+    return attributes
 
 
 def _from_array(values: Any, dtype: Any, vector_type: Any) -> Any:

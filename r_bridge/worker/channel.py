@@ -10,9 +10,16 @@ import threading
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import pyvare
 
 Message = dict[str, Any]
+
+
+def vector(value: object) -> np.ndarray:
+    """An R vector of length 1 arrives as a single value."""
+    return np.atleast_1d(np.asarray(value))
 
 
 class Channel:

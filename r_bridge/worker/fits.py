@@ -1,24 +1,26 @@
 """The fits of an R session. R keeps a recipe for each, so any worker can make it again."""
 
 import functools
-import warnings
+import inspect
 from collections import OrderedDict
 from typing import Any
 
 import numpy as np
 
 import pyvare
-from r_bridge.worker.channel import Channel, Message
+from pyvare import interop
+from r_bridge.worker import stored
+from r_bridge.worker.channel import Channel, Message, vector
 
 _FITS_KEPT = 16
-# In standard errors.
-_SAME_FIT = 0.02
-_ESTIMATORS: dict[str, Any] = {"vare": pyvare.vare, "mcle": pyvare.mcle, "quasi": pyvare.quasi}
 
-
-def vector(value: object) -> np.ndarray:
-    """An R vector of length 1 arrives as a single value."""
-    return np.atleast_1d(np.asarray(value))
+ESTIMATORS: dict[str, Any] = {
+    name: function
+    for name in pyvare.__all__
+    if inspect.isfunction(function := getattr(pyvare, name))
+    and list(inspect.signature(function).parameters)[1:3] == ["formula", "data"]
+}
+"""pyvare's functions of points, a formula and data. R's `method` names one of them."""
 
 
 def option(name: str, value: Any) -> Any:
@@ -48,32 +50,36 @@ class Fits:
         self._channel, self._kept = channel, OrderedDict[str, pyvare.Fit]()
 
     def __getitem__(self, key: str) -> pyvare.Fit:
-        if key not in self._kept:
-            recipe = self._channel.ask("recipe", key=key)
-            is_again = "coefficients" in recipe
-            with warnings.catch_warnings():
-                if is_again:
-                    warnings.simplefilter("ignore", pyvare.PyvareWarning)
-                fit = self._made(key, recipe)
-            if is_again:
-                _refuse_if_changed(fit, recipe)
+        return self._fit(key, as_parent=False)
+
+    def _fit(self, key: str, as_parent: bool) -> pyvare.Fit:
+        if key in self._kept:
+            self._kept.move_to_end(key)
+            return self._kept[key]
+        recipe = self._channel.ask("recipe", key=key)
+        if "coefficients" in recipe:
+            with interop.silenced():
+                fit = stored.restored(self._made(key, recipe), recipe)
+        else:
+            fit = self._made(key, recipe)
+        # A parent of format 2 lacks its covariance, which the fit itself has.
+        if not as_parent or "terms" in recipe:
             self._kept[key] = fit
-            if len(self._kept) > _FITS_KEPT:
-                self._kept.popitem(last=False)
-        self._kept.move_to_end(key)
-        return self._kept[key]
+        if len(self._kept) > _FITS_KEPT:
+            self._kept.popitem(last=False)
+        return fit
 
     def _made(self, key: str, recipe: Message) -> pyvare.Fit:
         data = self.covariates(key, recipe["covariates"]) or None
         if "parent" in recipe:
-            return self[recipe["parent"]].update(recipe["formula"], data)
+            return self._fit(recipe["parent"], as_parent=True).update(recipe["formula"], data)
         options = {name: option(name, value) for name, value in (recipe["options"] or {}).items()}
         pattern = recipe["pattern"]
         if "window" in recipe:
             pattern = pyvare.read_points(
                 pattern, window=recipe["window"], outside=options.pop("outside", "raise")
             )
-        return _ESTIMATORS[recipe["method"]](pattern, recipe["formula"], data, **options)
+        return ESTIMATORS[recipe["method"]](pattern, recipe["formula"], data, **options)
 
     def covariates(self, key: str, described: Message | None) -> dict[str, object]:
         return {name: self._covariate(key, name, item) for name, item in (described or {}).items()}
@@ -94,14 +100,3 @@ class Fits:
                 crs=item["crs"],
             )
         return value
-
-
-def _refuse_if_changed(fit: pyvare.Fit, recipe: Message) -> None:
-    then, now = vector(recipe["coefficients"]), fit.coef().to_numpy()
-    errors = vector(recipe["errors"]) if "errors" in recipe else np.abs(then) / 100 + 1e-6
-    reach = _SAME_FIT * np.nan_to_num(errors, posinf=0)
-    if len(then) != len(now) or not np.isclose(now, then, 0, reach, equal_nan=True).all():
-        raise pyvare.InputError(
-            "The covariates no longer give this fit: a function among them reads a variable that "
-            "has changed. Restore that variable, or fit again."
-        )

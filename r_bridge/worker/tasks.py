@@ -1,4 +1,4 @@
-"""What R can ask for. Each task takes the key of a fit, and returns plain vectors and lists."""
+"""What R can ask for. A task names its fit by a key, and returns plain vectors and lists."""
 
 import warnings
 from collections.abc import Callable
@@ -9,8 +9,10 @@ import pandas as pd
 
 import pyvare
 from pyvare import interop
-from r_bridge.worker.channel import Message
-from r_bridge.worker.fits import Fits, vector
+from r_bridge.worker.channel import Message, vector
+from r_bridge.worker.fits import ESTIMATORS, Fits
+
+_PROBES, _PROPOSALS = 128, 4096
 
 
 def _columns(table: pd.DataFrame) -> Message:
@@ -25,6 +27,10 @@ def _unless_refused(work: Callable[[], Any]) -> Any:
         return None
 
 
+def _methods(fits: Fits) -> list[str]:
+    return list(ESTIMATORS)
+
+
 def _fit(fits: Fits, key: str) -> Message:
     fit = fits[key]
     return {
@@ -33,7 +39,19 @@ def _fit(fits: Fits, key: str) -> Message:
         "coefficients": fit.coef().to_numpy(),
         "poisson": _unless_refused(lambda: fit.vcov("poisson").to_numpy()),
         "points": float(len(fit.pattern)),
+        "learned": interop.learned_by(fit),
     }
+
+
+def _probes(fits: Fits, key: str) -> list[np.ndarray]:
+    """The coordinates at which R records its functions: some of the points, and of the window."""
+    pattern = fits[key].pattern
+    window, points = pattern.window, np.asarray(pattern.coords)
+    even = np.random.default_rng(0).uniform(
+        window.lower, window.upper, (_PROPOSALS, window.dimension)
+    )
+    places = [points[:: len(points) // _PROBES + 1], even[window.contains(even)][:_PROBES]]
+    return list(np.vstack(places).T.copy())
 
 
 def _errors(fits: Fits, key: str, kind: str, bandwidth: float | None = None) -> Message:
@@ -44,7 +62,8 @@ def _errors(fits: Fits, key: str, kind: str, bandwidth: float | None = None) -> 
 
 def _summary(fits: Fits, key: str) -> Message:
     report = fits[key].summary()
-    return {"text": str(report), "table": _columns(report.table.filter(regex="estimate|^se"))}
+    table = report.table.filter(regex="estimate|^se")
+    return {"text": str(report), "terms": list(table.index), "table": _columns(table)}
 
 
 def _likelihood(fits: Fits, key: str, kind: str) -> Message:
@@ -71,17 +90,19 @@ def _predict(
     is_image: bool = False,
 ) -> Message:
     """For each of `what`, a column of values, or one for each type."""
-    fit, found = fits[key], {}
+    fit, columns = fits[key], {}
     data = table if scenario is None else fits.covariates(scenario["key"], scenario["covariates"])
     for name in vector(what).tolist():
         options: dict[str, Any] = {"kind": kind} if name in ("se", "lower", "upper") else {}
         options |= {"level": level} if name in ("lower", "upper") else {}
-        with warnings.catch_warnings():
-            if is_image:
-                warnings.filterwarnings("ignore", r"\d+ points lie outside")
+        with interop.silenced() as heard:
             values = fit.predict(places, data=data, what=name, **options)
-        found[name] = _columns(pd.DataFrame(values))
-    return found | {"multitype": isinstance(values, pd.DataFrame)}
+        for text, category in heard.items():
+            # The user did not choose an image's pixels, of which some may lie beyond the domain.
+            if not (is_image and "points lie outside" in text):
+                warnings.warn(text, category, stacklevel=1)
+        columns[name] = _columns(pd.DataFrame(values))
+    return columns | {"multitype": isinstance(values, pd.DataFrame)}
 
 
 def _count(fits: Fits, key: str, kind: str, level: float, region: object = None) -> Message:
@@ -97,11 +118,11 @@ def _residuals(fits: Fits, key: str, bandwidth: float | None = None) -> Message:
 
 def _points(pattern: pyvare.PointPattern) -> Message:
     """With the types, if the pattern's only mark is those."""
-    found: Message = {"coordinates": np.array(pattern.coords)}
+    points: Message = {"coordinates": np.array(pattern.coords)}
     if pattern.marks is not None and len(pattern.marks.columns) == 1:
         types = pd.Categorical(pattern.marks.iloc[:, 0])
-        found |= {"codes": types.codes + 1.0, "levels": list(map(str, types.categories))}
-    return found
+        points |= {"codes": types.codes + 1.0, "levels": list(map(str, types.categories))}
+    return points
 
 
 def _outline(window: pyvare.Window) -> list[np.ndarray]:
@@ -130,15 +151,15 @@ def _for_ppm(fits: Fits, key: str) -> Message:
     fit = fits[key]
     model = interop.ExternalModel.like(fit)
     pattern = model.pattern
-    found = _points(pattern) if model.type_names else {"coordinates": np.array(pattern.coords)}
+    points = _points(pattern) if model.type_names else {"coordinates": np.array(pattern.coords)}
     rings = None if pattern.window == fit.pattern.window else _outline(pattern.window)
-    return found | {"rings": rings, "tree": _as_lists(model.tree), "types": list(model.type_names)}
+    return points | {"rings": rings, "tree": _as_lists(model.tree), "types": list(model.type_names)}
 
 
 TASKS: dict[str, Callable[..., object]] = {
     task.__name__.removeprefix("_"): task
     for task in (
-        *(_fit, _errors, _summary, _likelihood, _anova, _predict, _count),
+        *(_methods, _fit, _probes, _errors, _summary, _likelihood, _anova, _predict, _count),
         *(_residuals, _pattern, _simulate, _for_ppm),
     )
 }

@@ -47,14 +47,16 @@ def test_what_follows_a_fit_is_spatstat_s(bei, r):
 
 def test_the_k_function_and_cluster_models_are_spatstat_s(bei, r):
     fit = pyvare.vare(*bei)
-    found = fit.clustering()
-    distances, ours = found.curves["r"].to_numpy(), found.curves["K"].to_numpy()
+    clustering = fit.clustering()
+    distances, ours = clustering.curves["r"].to_numpy(), clustering.curves["K"].to_numpy()
     even = np.linspace(0, distances[-1], 513)
     given = map(r_bridge.to_r, (bei[0], fit.predict(bei[0].coords), even))
     theirs = np.interp(distances, even, r_bridge.to_python(r["k_function"](*given)))
     np.testing.assert_allclose(ours[distances > 8], theirs[distances > 8], 0.03)
     kappa, scale = r_bridge.kppm(*bei).r.rx2("clustpar")
-    assert [found.thomas["kappa"], found.thomas["scale"]] == pytest.approx([kappa, scale], 0.15)
+    assert [clustering.thomas["kappa"], clustering.thomas["scale"]] == pytest.approx(
+        [kappa, scale], 0.15
+    )
 
 
 def test_r_s_functions_and_tessellations_are_exact(bei):

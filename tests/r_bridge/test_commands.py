@@ -44,18 +44,21 @@ def test_exported_files_give_the_bridge_s_fit(bei, folder, words, monkeypatch, c
     monkeypatch.chdir(folder)
     points, *rest = words.split()
     assert main(["fit", points, "elev + grad", *rest, "--json"]) == 0
-    found = json.loads(capsys.readouterr().out)
-    np.testing.assert_allclose(list(found["coef"].values()), pyvare.vare(*bei).coef(), 1e-8)
+    record = json.loads(capsys.readouterr().out)
+    np.testing.assert_allclose(list(record["coef"].values()), pyvare.vare(*bei).coef(), 1e-8)
 
 
 def test_compare_adds_ppm(folder):
     words = ["bei.rds", "elev + grad", "--covariate", "extra.rds", "--json"]
-    found = json.loads(support.python("-m", "r_bridge", "compare", *words, cwd=folder).stdout)
-    assert found["ppm"]["coef"]["grad"] == pytest.approx(5.846467)
-    assert found["vare"]["coef"]["grad"] == pytest.approx(5.846467, abs=found["ppm"]["se"]["grad"])
+    records = json.loads(support.python("-m", "r_bridge", "compare", *words, cwd=folder).stdout)
+    assert records["ppm"]["coef"]["grad"] == pytest.approx(5.846467)
+    assert records["vare"]["coef"]["grad"] == pytest.approx(
+        5.846467, abs=records["ppm"]["se"]["grad"]
+    )
 
 
 def test_the_demo_shows_the_paper_s_test_the_default_and_ppm():
     run = support.python("-m", "pyvare", "demo")
     assert (run.returncode, run.stderr) == (0, "")
-    assert all(word in run.stdout for word in ("model 2", "bei", "z div", "z reweighted", "5.8465"))
+    assert all(word in run.stdout for word in ("model 2", "bei", "z div", "5.8465"))
+    assert f"z {pyvare.vare(support.uniform(), 'x').test}" in run.stdout

@@ -15,11 +15,11 @@ pytestmark = pytest.mark.r
 
 
 def _changed(r, objects, there=to_python):
-    found = {
+    texts = {
         name: r["differences"](item, to_r(there(item)))[0]
         for name, item in zip(objects.do_slot("names"), objects, strict=True)
     }
-    return {name: text for name, text in found.items() if text}
+    return {name: text for name, text in texts.items() if text}
 
 
 @pytest.mark.filterwarnings("ignore::pyvare.DuplicatePointsWarning")
@@ -133,9 +133,9 @@ for cell in [
     "elev > 140",
 ]:
     shell.run_cell(cell).raise_error()
-found = shell.user_ns
-assert len(found["west"]) == (found["trees"].coords[:, 0] < 100).sum()
-assert (found["high"].values == (found["elev"].values > 140)).all()
+variables = shell.user_ns
+assert len(variables["west"]) == (variables["trees"].coords[:, 0] < 100).sum()
+assert (variables["high"].values == (variables["elev"].values > 140)).all()
 """
 
 
@@ -145,7 +145,7 @@ def test_ipython_s_magic_carries_patterns_and_rasters(tmp_path):
 
 
 def test_a_data_set_keeps_what_cannot_be_converted_as_an_r_object():
-    found = r_bridge.dataset("murchison")
-    assert len(found["gold"]) == 255
-    assert isinstance(found["greenstone"], pyvare.Polygon)
-    assert "psp" in found["faults"].rclass
+    murchison = r_bridge.dataset("murchison")
+    assert len(murchison["gold"]) == 255
+    assert isinstance(murchison["greenstone"], pyvare.Polygon)
+    assert "psp" in murchison["faults"].rclass

@@ -102,9 +102,12 @@ def test_kppm_s_cluster_errors_are_near_ours():
 
 
 def test_cross_validation_reports_every_estimator():
-    found = r_bridge.cross_validate(support.uniform(400), "a", DATA, nsim=12, seed=1)
-    table = found.simulation.table
-    assert list(table.index.unique("estimator")) == list(found.fits) == ["vare", "mcle", "ppm"]
+    checked = r_bridge.cross_validate(support.uniform(400), "a", DATA, nsim=12, seed=1)
+    table = checked.simulation.table
+    assert list(table.index.unique("estimator")) == list(checked.fits) == ["vare", "mcle", "ppm"]
     assert (table["bias"].abs() < 4 * table["bias_se"]).all()
-    assert found.comparison.table[["z reweighted", "z mcle"]].abs().max(axis=None) < 3
-    assert "coverage" in str(found)
+    assert (
+        checked.comparison.table[[f"z {checked.fits['vare'].test}", "z mcle"]].abs().max(axis=None)
+        < 3
+    )
+    assert "coverage" in str(checked)

@@ -44,14 +44,19 @@ def script(library, tmp_path):
     return run
 
 
-def test_the_call_from_r_gives_python_s_fit(bei, script):
+def test_the_call_from_r_gives_python_s_fit(bei, script, tmp_path):
     run, fit = script("figures"), pyvare.vare(*bei)
     assert run.returncode == 0, run.stderr
     expected = [*fit.coef(), *fit.confint(kind="cluster")["lower"]]
     np.testing.assert_allclose(np.array(run.stdout.split(), float), expected, 1e-8)
+    text, summary = (tmp_path / "summary.txt").read_text("utf-8"), fit.summary()
+    assert text.splitlines()[0] == summary.title
+    assert all(f"\n{fact}:" in text for fact in summary.facts)
 
 
-@pytest.mark.parametrize("name", ["calling", "methods", "gis", "format_1"])
+@pytest.mark.parametrize(
+    "name", ["calling", "methods", "gis", "format_1", "format_2", "stored", "stored_integrals"]
+)
 def test_what_r_users_type(script, name):
     run = script(name)
     assert run.returncode == 0, run.stderr

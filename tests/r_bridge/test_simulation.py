@@ -38,7 +38,7 @@ def test_the_count_and_the_k_function_follow_theory(r, process, window):
     nodes = np.random.default_rng(0).uniform(window.lower, window.upper, (10**6, 2))
     expected = _intensity(*nodes[window.contains(nodes)].T).mean() * window.volume
     support.assert_mean([len(pattern) for pattern in patterns], expected)
-    found = [
+    estimates = [
         list(
             r["inhomogeneous_k"](
                 *map(r_bridge.to_r, (pattern, _intensity(*pattern.coords.T), radii))
@@ -47,7 +47,8 @@ def test_the_count_and_the_k_function_follow_theory(r, process, window):
         for pattern in patterns
     ]
     support.assert_mean(
-        found, [integrate.quad(lambda s: 2 * np.pi * s * correlation(s), 0, t)[0] for t in radii]
+        estimates,
+        [integrate.quad(lambda s: 2 * np.pi * s * correlation(s), 0, t)[0] for t in radii],
     )
 
 

@@ -9,6 +9,7 @@ nobs.vare <- function(object, ...) {
   object$points
 }
 
+# New arguments or points give a new fit. New terms alone give a child of this one.
 update.vare <- function(object, formula., ..., evaluate = TRUE) {
   parent <- recipe_of(object)
   if (!evaluate) {
@@ -65,7 +66,7 @@ changed <- function(object, changes, scope) {
     switch(name,
       data = ,
       covariates = given$data <- as_data(value),
-      method = given$method <- match.arg(value, c("vare", "mcle", "quasi")),
+      method = given$method <- as_method(value),
       covfunargs = given$covfunargs <- value,
       window = given$window <- as_covariate(value),
       given$options[[name]] <- value
@@ -78,8 +79,8 @@ changed <- function(object, changes, scope) {
 
 logLik.vare <- function(object, kind = "poisson", ...) {
   refuse_more(...)
-  found <- ask_about(object, "likelihood", kind = as_kind(object, kind))
-  structure(found$loglik, df = round(found$size, 6), nobs = object$points, class = "logLik")
+  reply <- ask_about(object, "likelihood", kind = as_kind(object, kind))
+  structure(reply$loglik, df = round(reply$size, 6), nobs = object$points, class = "logLik")
 }
 
 extractAIC.vare <- function(fit, scale = 0, k = 2, kind = "poisson", ...) {
@@ -90,13 +91,13 @@ extractAIC.vare <- function(fit, scale = 0, k = 2, kind = "poisson", ...) {
 }
 
 AIC.vare <- function(object, ..., k = 2, kind = "poisson") {
-  found <- vapply(list(object, ...), extractAIC.vare, numeric(2), k = k, kind = kind)
-  if (!...length()) return(found[2])
+  criteria <- vapply(list(object, ...), extractAIC.vare, numeric(2), k = k, kind = kind)
+  if (!...length()) return(criteria[2])
   if (length(unique(vapply(list(object, ...), nobs, 0))) > 1) {
     warning("the fits have different numbers of points, so their AICs cannot be compared", call. = FALSE)
   }
   names <- vapply(as.list(substitute(list(object, ...)))[-1], deparse1, "")
-  data.frame(df = found[1, ], AIC = found[2, ], row.names = make.unique(names))
+  data.frame(df = criteria[1, ], AIC = criteria[2, ], row.names = make.unique(names))
 }
 
 nested_tests <- function(fits, kind) {
@@ -105,19 +106,20 @@ nested_tests <- function(fits, kind) {
   ask_python("anova", recipes, keys = keys, kind = as_kind(fits[[length(fits)]], kind))
 }
 
-statistic_name <- function(found) if (grepl("deviance", found$notes[[1]])) "Deviance" else "Wald"
+statistic_name <- function(tested) if (grepl("deviance", tested$notes[[1]])) "Deviance" else "Wald"
 
 as_anova <- function(table, heading) structure(table, heading = heading, class = c("anova", "data.frame"))
 
 anova.vare <- function(object, ..., test = c("Chisq", "LRT", "LR", "none"), kind = NULL) {
-  found <- nested_tests(list(object, ...), kind)
-  table <- as.data.frame(found$table[c("coefficients", "df", "statistic", "p_value")])
-  names(table) <- c("Npar", "Df", statistic_name(found), "Pr(>Chi)")
+  tested <- nested_tests(list(object, ...), kind)
+  table <- as.data.frame(tested$table[c("coefficients", "df", "statistic", "p_value")])
+  names(table) <- c("Npar", "Df", statistic_name(tested), "Pr(>Chi)")
   if (match.arg(test) == "none") table$`Pr(>Chi)` <- NULL
-  models <- paste0("Model ", seq_along(found$models), ": ~", found$models)
-  as_anova(table, c("Tests of nested models\n", models, strwrap(unlist(found$notes)), ""))
+  models <- paste0("Model ", seq_along(tested$models), ": ~", tested$models)
+  as_anova(table, c("Tests of nested models\n", models, strwrap(unlist(tested$notes)), ""))
 }
 
+# Fits the model without each term in turn, and tests it against the whole.
 drop1.vare <- function(object, scope, scale = 0, test = c("none", "Chisq", "LRT"), k = 2,
                        trace = FALSE, kind = NULL, ...) {
   refuse_more(...)
@@ -129,7 +131,7 @@ drop1.vare <- function(object, scope, scale = 0, test = c("none", "Chisq", "LRT"
     suppressWarnings(update(object, call("~", call("-", quote(.), call("(", str2lang(term))))))
   })
   tests <- lapply(smaller, function(fit) nested_tests(list(fit, object), kind))
-  column <- function(name) c(NA, vapply(tests, function(found) found$table[[name]][2], 0))
+  column <- function(name) c(NA, vapply(tests, function(tested) tested$table[[name]][2], 0))
   table <- data.frame(Df = column("df"), row.names = c("<none>", scope))
   has_aic <- !any(grepl("no likelihood", unlist(lapply(tests, `[[`, "notes"))))
   if (has_aic) {

@@ -39,15 +39,15 @@ as_data <- function(data) {
 
 # As in ppm(), a name is looked for in data and then where the formula was written.
 covariates_for <- function(used, data, scope, pattern, covfunargs) {
-  found <- data[intersect(names(data), used)]
+  covariates <- data[intersect(names(data), used)]
   is_builtin <- grepl("^(x|y|u[0-9]+|pi|[.])$", used)
   mark_names <- c("marks", names(marks_table(pattern)))
-  for (name in setdiff(used[!is_builtin], names(found))) {
+  for (name in setdiff(used[!is_builtin], names(covariates))) {
     value <- get0(name, scope)
     is_spatial <- is.function(value) || inherits(value, c("im", "owin", "tess", "SpatRaster"))
-    if (!is_library_function(value) && (is_spatial || !name %in% mark_names)) found[[name]] <- value
+    if (!is_library_function(value) && (is_spatial || !name %in% mark_names)) covariates[[name]] <- value
   }
-  lapply(found, as_covariate, covfunargs)
+  lapply(covariates, as_covariate, covfunargs)
 }
 
 # A mistyped name is often that of some unrelated function.

@@ -18,8 +18,8 @@ errors_of <- function(object, kind, bandwidth = NULL) {
   if (!is.null(stored) && is.null(bandwidth)) {
     return(list(vcov = stored, freedom = if (kind == "cluster") object$freedom else Inf))
   }
-  found <- ask_about(object, "errors", kind = kind, bandwidth = bandwidth)
-  list(vcov = labelled(found$vcov, names(coef(object))), freedom = found$freedom)
+  errors <- ask_about(object, "errors", kind = kind, bandwidth = bandwidth)
+  list(vcov = labelled(errors$vcov, names(coef(object))), freedom = errors$freedom)
 }
 
 coef.vare <- function(object, complete = TRUE, ...) {
@@ -31,15 +31,15 @@ vcov.vare <- function(object, kind = NULL, what = c("vcov", "corr", "fisher"), b
                       complete = TRUE, ...) {
   refuse_more(...)
   what <- match.arg(what)
-  found <- errors_of(object, kind, bandwidth)$vcov
-  known <- is.finite(diag(found))
+  covariance <- errors_of(object, kind, bandwidth)$vcov
+  known <- is.finite(diag(covariance))
   if (what != "vcov") {
-    errors <- sqrt(diag(found)[known])
-    correlation <- stats::cov2cor(found[known, known, drop = FALSE])
-    found[known, known] <- if (what == "corr") correlation else solve(correlation) / outer(errors, errors)
+    errors <- sqrt(diag(covariance)[known])
+    correlation <- stats::cov2cor(covariance[known, known, drop = FALSE])
+    covariance[known, known] <- if (what == "corr") correlation else solve(correlation) / outer(errors, errors)
   }
   kept <- complete | !is.na(coef(object))
-  found[kept, kept, drop = FALSE]
+  covariance[kept, kept, drop = FALSE]
 }
 
 check_level <- function(level) {
@@ -86,14 +86,14 @@ summary.vare <- function(object, ...) {
   if (is.null(object$recipe)) {
     errors <- lapply(Filter(Negate(is.null), object$vcov), function(matrix) sqrt(diag(matrix)))
     names(errors) <- paste0("se.", names(errors))
-    found <- list(table = c(list(estimate = coef(object)), errors), text = object$summary)
+    report <- list(table = c(list(estimate = coef(object)), errors), terms = names(coef(object)), text = object$summary)
   } else {
-    found <- ask_about(object, "summary")
-    names(found$table) <- sub(" [(](.*)[)]", ".\\1", names(found$table))
+    report <- ask_about(object, "summary")
+    names(report$table) <- sub(" [(](.*)[)]", ".\\1", names(report$table))
   }
-  table <- do.call(cbind, found$table)
-  rownames(table) <- names(coef(object))
-  structure(list(coefficients = table, text = found$text), class = "summary.vare")
+  table <- do.call(cbind, report$table)
+  rownames(table) <- unlist(report$terms)
+  structure(list(coefficients = table, text = report$text), class = "summary.vare")
 }
 
 print.summary.vare <- function(x, ...) {

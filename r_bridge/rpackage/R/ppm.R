@@ -1,11 +1,11 @@
 # spatstat builds its model on its own quadrature, and then takes our coefficients.
 as.ppm.vare <- function(object) {
   own <- planar_pattern(object)
-  found <- ask_about(object, "for_ppm")
-  window <- if (is.null(found$rings)) own$window else as_window(found$rings, spatstat.geom::unitname(own))
-  pattern <- as_points(found, window)
-  types <- stats::setNames(rep(list(quote(marks)), length(found$types)), unlist(found$types))
-  terms <- do.call(substitute, list(as_language(found$tree), types))
+  spelled <- ask_about(object, "for_ppm")
+  window <- if (is.null(spelled$rings)) own$window else as_window(spelled$rings, spatstat.geom::unitname(own))
+  pattern <- as_points(spelled, window)
+  types <- stats::setNames(rep(list(quote(marks)), length(spelled$types)), unlist(spelled$types))
+  terms <- do.call(substitute, list(as_language(spelled$tree), types))
   trend <- stats::as.formula(call("~", terms), asNamespace("spatstat.model"))
   covariates <- c(covariates_of(object), list(u1 = function(x, y) x, u2 = function(x, y) y))
   covariates <- lapply(covariates[intersect(names(covariates), all.vars(trend))], function(item) {

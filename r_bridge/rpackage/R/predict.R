@@ -1,5 +1,6 @@
 # The fitted intensity: as images, at places, and in simulations.
 
+# A count, images, or values at places, in the shapes that predict.ppm() gives.
 predict.vare <- function(object, ..., locations = NULL, covariates = NULL, window = NULL,
                          type = c("intensity", "trend", "lambda", "cif", "probability", "count"),
                          se = FALSE, interval = c("none", "confidence"), level = 0.95, kind = NULL,
@@ -21,9 +22,9 @@ predict.vare <- function(object, ..., locations = NULL, covariates = NULL, windo
   asked <- list(object, kind = as_kind(object, kind), level = check_level(level))
   if (type == "count") {
     refuse_idle(length(locations) || length(covariates), "a count takes only a window")
-    found <- do.call(ask_about, c(asked, task = "count", list(region = window)))
-    table <- do.call(cbind, found$table)
-    rownames(table) <- found$rows
+    counts <- do.call(ask_about, c(asked, task = "count", list(region = window)))
+    table <- do.call(cbind, counts$table)
+    rownames(table) <- counts$rows
     return(table[, c(colnames(table)[1], if (se) "se", limits)])
   }
 
@@ -35,14 +36,14 @@ predict.vare <- function(object, ..., locations = NULL, covariates = NULL, windo
     scenario <- new_recipe(covariates = lapply(as_data(covariates), as_covariate, object$given$covfunargs))
     asked <- c(asked, list(scenario = for_python(scenario), also = list(scenario)))
   }
-  found <- if (is_image) as_images(asked, pixels_of(object, window, dimyx, eps)) else at_places(asked, locations)
-  estimate <- found[[1]]
+  predicted <- if (is_image) as_images(asked, pixels_of(object, window, dimyx, eps)) else at_places(asked, locations)
+  estimate <- predicted[[1]]
   if (length(limits)) {
-    estimate <- stats::setNames(found[limits], tail_names(level))
+    estimate <- stats::setNames(predicted[limits], tail_names(level))
     if (is.vector(estimate[[1]], "numeric")) estimate <- do.call(cbind, estimate)
     if (is_image) estimate <- spatstat.geom::as.anylist(estimate)
   }
-  if (se) list(estimate = estimate, se = found$se) else estimate
+  if (se) list(estimate = estimate, se = predicted$se) else estimate
 }
 
 refuse_idle <- function(condition, text) if (condition) stop(text, call. = FALSE)
@@ -50,14 +51,14 @@ refuse_idle <- function(condition, text) if (condition) stop(text, call. = FALSE
 as_images <- function(asked, mask) {
   inside <- which(mask$m, arr.ind = TRUE)
   places <- cbind(mask$xcol[inside[, 2]], mask$yrow[inside[, 1]])
-  found <- do.call(ask_about, c(asked, list(task = "predict", places = places, is_image = TRUE)))
+  predicted <- do.call(ask_about, c(asked, list(task = "predict", places = places, is_image = TRUE)))
   image <- function(values) {
     pixels <- array(NA_real_, dim(mask$m))
     pixels[mask$m] <- values
     spatstat.geom::im(pixels, mask$xcol, mask$yrow, mask$xrange, mask$yrange, spatstat.geom::unitname(mask))
   }
-  lapply(found[asked$what], function(columns) {
-    if (found$multitype) spatstat.geom::as.imlist(lapply(columns, image)) else image(columns[[1]])
+  lapply(predicted[asked$what], function(columns) {
+    if (predicted$multitype) spatstat.geom::as.imlist(lapply(columns, image)) else image(columns[[1]])
   })
 }
 
@@ -71,9 +72,9 @@ at_places <- function(asked, locations) {
   } else if (is.list(locations) && !inherits(locations, c("sf", "sfc"))) {
     marks <- places <- as.data.frame(locations)
   }
-  found <- do.call(ask_about, c(asked, list(task = "predict", places = places)))
-  lapply(found[asked$what], function(columns) {
-    if (!found$multitype) return(columns[[1]])
+  predicted <- do.call(ask_about, c(asked, list(task = "predict", places = places)))
+  lapply(predicted[asked$what], function(columns) {
+    if (!predicted$multitype) return(columns[[1]])
     values <- do.call(cbind, columns)
     types <- types_in(asked[[1]], marks)
     if (is.null(types) || identical(asked$what, "probability")) return(values)
@@ -117,13 +118,13 @@ planar_pattern <- function(object) {
   pattern <- first_recipe(object)$pattern
   if (inherits(pattern, "ppp")) return(pattern)
   if (inherits(pattern, "ppx")) stop("this needs a pattern in two dimensions", call. = FALSE)
-  found <- ask_about(object, "pattern")
-  as_points(found, as_window(found$rings))
+  points <- ask_about(object, "pattern")
+  as_points(points, as_window(points$rings))
 }
 
-as_points <- function(found, window) {
-  u <- found$coordinates
-  marks <- if (length(found$levels)) factor(found$codes, seq_along(found$levels), unlist(found$levels))
+as_points <- function(points, window) {
+  u <- points$coordinates
+  marks <- if (length(points$levels)) factor(points$codes, seq_along(points$levels), unlist(points$levels))
   if (spatstat.geom::is.owin(window)) return(spatstat.geom::ppp(u[, 1], u[, 2], window, marks = marks, check = FALSE))
   if (inherits(window, "box3")) return(spatstat.geom::pp3(u[, 1], u[, 2], u[, 3], window, marks = marks))
   table <- as.data.frame(u)
@@ -139,9 +140,9 @@ fitted.vare <- function(object, ..., dataonly = TRUE) {
 
 residuals.vare <- function(object, ..., sigma = NULL) {
   refuse_more(...)
-  found <- ask_about(object, "residuals", bandwidth = sigma)
-  spatstat.geom::im(found$v,
-    xrange = found$extent[1:2], yrange = found$extent[3:4],
+  smoothed <- ask_about(object, "residuals", bandwidth = sigma)
+  spatstat.geom::im(smoothed$v,
+    xrange = smoothed$extent[1:2], yrange = smoothed$extent[3:4],
     unitname = spatstat.geom::unitname(planar_pattern(object))
   )
 }
@@ -159,10 +160,10 @@ simulate.vare <- function(object, nsim = 1, seed = NULL, ..., kind = "poisson", 
     set.seed(seed)
   }
   seeds <- sample.int(.Machine$integer.max, nsim)
-  found <- ask_about(object, "simulate", seeds = seeds, kind = as_kind(object, kind), clusters = clusters)
+  drawn <- ask_about(object, "simulate", seeds = seeds, kind = as_kind(object, kind), clusters = clusters)
   pattern <- first_recipe(object)$pattern
   window <- spatstat.geom::domain(if (inherits(pattern, "ppx")) pattern else planar_pattern(object))
-  patterns <- stats::setNames(lapply(found, as_points, window), paste("Simulation", seq_len(nsim)))
+  patterns <- stats::setNames(lapply(drawn, as_points, window), paste("Simulation", seq_len(nsim)))
   if (drop && nsim == 1) patterns[[1]] else spatstat.geom::as.solist(patterns, demote = TRUE)
 }
 

@@ -1,4 +1,5 @@
-vare <- function(formula, data = NULL, ..., method = c("vare", "mcle", "quasi"), trend = NULL,
+# Sorts out the forms of call that ppm() takes, and fits.
+vare <- function(formula, data = NULL, ..., method = "vare", trend = NULL,
                  covariates = NULL, covfunargs = list(), subset = NULL, window = NULL) {
   call <- match.call()
   options <- list(...)
@@ -27,9 +28,15 @@ vare <- function(formula, data = NULL, ..., method = c("vare", "mcle", "quasi"),
   options$subset <- as_subset(substitute(subset), data, parent.frame())
   given <- list(
     pattern = as_pattern(pattern, window), window = as_covariate(window), data = data,
-    method = match.arg(method), options = options, covfunargs = covfunargs
+    method = as_method(method), options = options, covfunargs = covfunargs
   )
   fit_model(without_dot(formula, data), given, call)
+}
+
+# The worker knows the estimators. As with match.arg(), the start of a name will do.
+as_method <- function(method) {
+  if (is.null(method) || identical(method[1], "vare")) return("vare")
+  match.arg(method, unlist(ask_python("methods", list())))
 }
 
 merged_data <- function(data, covariates) {
@@ -50,6 +57,7 @@ without_dot <- function(formula, data) {
   formula
 }
 
+# Gathers the covariates that the formula and the options name, and fits.
 fit_model <- function(formula, given, call) {
   options <- given$options
   if (length(options) && (is.null(names(options)) || !all(nzchar(names(options))))) {
@@ -59,8 +67,11 @@ fit_model <- function(formula, given, call) {
   if (identical(options[["dummy"]], "random") && is.null(options[["seed"]])) {
     options$seed <- sample.int(.Machine$integer.max, 1)
   }
-  texts <- unlist(Filter(is.character, options[intersect(names(options), c("subset", "test"))]))
-  mentioned <- unlist(lapply(setdiff(texts, c("div", "z")), names_in_text))
+  # A single text is the name of a test, which Python checks. Several, or a list, are expressions.
+  test <- options[["test"]]
+  expressions <- if (is.list(test) || length(test) > 1) unlist(test)
+  texts <- unlist(Filter(is.character, list(options[["subset"]], expressions)))
+  mentioned <- unlist(lapply(texts, names_in_text))
   used <- union(all.vars(formula[[3]]), mentioned)
   recipe <- new_recipe(
     pattern = given$pattern, window = given$window, formula = as_text(formula[[3]]),
@@ -73,15 +84,15 @@ fit_model <- function(formula, given, call) {
 names_in_text <- function(text) tryCatch(all.vars(str2lang(text)), error = function(e) NULL)
 
 as_fit <- function(recipe, formula, given, call) {
-  found <- ask_python("fit", list(recipe), key = recipe$key)
-  terms <- unlist(found$terms)
-  poisson <- labelled(found$poisson, terms)
-  if (!is.null(recipe$parent)) formula[[3]] <- str2lang(found$formula)
-  recipe$coefficients <- found$coefficients
-  if (!is.null(poisson)) recipe$errors <- unname(sqrt(diag(poisson)))
+  reply <- ask_python("fit", list(recipe), key = recipe$key)
+  terms <- unlist(reply$terms)
+  poisson <- labelled(reply$poisson, terms)
+  if (!is.null(recipe$parent)) formula[[3]] <- str2lang(reply$formula)
+  recipe$learned <- reply$learned
+  recipe$probes <- probes_of(recipe)
   structure(class = "vare", list(
-    format = 2, call = call, formula = formula, points = found$points,
-    coefficients = stats::setNames(found$coefficients, terms), vcov = list(poisson = poisson),
+    format = latest_format, call = call, formula = formula, points = reply$points,
+    coefficients = stats::setNames(reply$coefficients, terms), vcov = list(poisson = poisson),
     given = given, recipe = recipe
   ))
 }

@@ -3,6 +3,7 @@
 
 session <- new.env()
 
+# The worker of this process, which is started if none is alive.
 current_worker <- function() {
   python <- find_python()
   worker <- session$worker
@@ -91,7 +92,14 @@ tidied <- function(values) {
 
 answer <- function(question, recipes) {
   recipe <- find_recipe(recipes, question$key)
-  if (question$question == "recipe") return(for_python(recipe))
+  if (question$question == "recipe") {
+    name <- changed_function(recipe)
+    if (is.null(name)) return(for_python(recipe))
+    return(list(error = paste0(
+      "The function '", name, "' no longer gives the values with which the model was fitted: a ",
+      "variable that it reads has changed or is missing. Restore that variable, or fit again."
+    )))
+  }
   tryCatch(
     evaluate_function(
       recipe$covariates[[question$name]], lapply(question$coordinates, as.double),

@@ -6,7 +6,7 @@
   pyvare. \link{vare-methods} lists what can be done with the fit.
 }
 \usage{
-vare(formula, data = NULL, \dots, method = c("vare", "mcle", "quasi"), trend = NULL,
+vare(formula, data = NULL, \dots, method = "vare", trend = NULL,
      covariates = NULL, covfunargs = list(), subset = NULL, window = NULL)
 }
 \arguments{
@@ -16,10 +16,12 @@ vare(formula, data = NULL, \dots, method = c("vare", "mcle", "quasi"), trend = N
   \item{data, covariates}{A named list of images, terra rasters, windows, tessellations, functions
     and numbers, or a stack of terra rasters. Other names are looked for where the formula was
     written. Functions and tessellations are evaluated exactly.}
-  \item{\dots}{Options of the Python function, such as \code{test = "div"} or
-    \code{penalty = "lasso"}; for sf points also \code{outside = "drop"}.}
-  \item{method}{The variational estimator, maximum composite likelihood, or the quasi-likelihood
-    for clustered points. A penalty implies \code{"mcle"}.}
+  \item{\dots}{Options of the Python function, such as \code{test = "likelihood"},
+    \code{test = "div"} or \code{penalty = "lasso"}; for sf points also \code{outside = "drop"}.}
+  \item{method}{The Python function that fits: \code{"vare"}, \code{"mcle"}, or \code{"quasi"} for
+    clustered points. A penalty implies \code{"mcle"}. In up to three dimensions \code{"vare"}
+    maximises the likelihood, unless \code{test} asks for a variational estimator.
+    \code{summary} names the estimator that ran, and cites it.}
   \item{trend}{The right side, if \code{formula} is a pattern.}
   \item{covfunargs}{Further arguments for covariates that are functions.}
   \item{subset}{A window, a logical image or a condition, which restricts the fit.}
@@ -32,8 +34,10 @@ vare(formula, data = NULL, \dots, method = c("vare", "mcle", "quasi"), trend = N
   this package, unless the option \code{pyvare.python} or the environment variable
   \env{PYVARE_PYTHON} names another.
 
-  A fit holds its data, so it can be saved with \code{saveRDS}. As with any R function, a
-  covariate that reads a global variable needs that variable again in a new session.
+  A fit holds its data, so it can be saved with \code{saveRDS}. It keeps its coefficients and
+  their covariance in later releases, and all its other figures come from those. As with any R
+  function, a covariate that reads a global variable needs that variable again in a new session.
+  If the function's values have changed, the fit is refused.
 }
 \value{An object of class \code{"vare"}.}
 \references{

@@ -18,6 +18,10 @@ stopifnot(
   coef(vare(bei ~ elev + grad, bei.extra, penalty = "lasso", strength = 0.2))[["elev"]] == 0,
   identical(vcov(quasi <- vare(bei ~ grad, bei.extra, method = "quasi")), vcov(quasi, "cluster")),
   fails_with(vare(bei ~ elev + gard, bei.extra), "'gard'"),
+  identical(vare(cells ~ x, method = "mc")$given$method, "mcle"),
+  fails_with(vare(cells ~ x, method = "best"), "quasi"),
+  fails_with(vare(cells ~ x, test = "best"), "'div'"),
+  near(coef(vare(cells ~ x, test = list("wave"))), coef(vare(cells ~ x, test = list("sin(x)"))), 1e-2),
   fails_with(vare(~elev, bei.extra), "on its left"),
   fails_with(vare(bei ~ elev, bei.extra, nd = 3), "nd"),
   fails_with(vare(bei ~ f, list(f = function(x, y) stop("no höhe"))), "'f' failed: no h")

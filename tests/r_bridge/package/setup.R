@@ -10,4 +10,15 @@ agrees <- function(ours, theirs) {
   identical(names(coef(ours)), names(coef(theirs))) &&
     all(abs(coef(ours) - coef(theirs)) < 0.15 * sqrt(diag(vcov(theirs))))
 }
+# As in a new session.
+reopened <- function(fit) {
+  pyvare:::stop_worker()
+  unserialize(serialize(fit, NULL))
+}
+# As if another release had estimated the coefficients, and found their errors larger.
+moved <- function(fit, errors) {
+  fit$coefficients <- coef(fit) + errors * sqrt(diag(vcov(fit)))
+  fit$vcov$poisson <- 1.21 * vcov(fit)
+  fit
+}
 worker <- function() pyvare:::session$worker$process

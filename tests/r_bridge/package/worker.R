@@ -34,7 +34,7 @@ waved <- vare(bei ~ wave)
 period <- 50
 stopifnot(fails_with(predict(waved), "no longer"))
 worker()$kill()
-stopifnot(fails_with(predict(waved), "no longer"))
+stopifnot(fails_with(predict(waved), "'wave' no longer"))
 
 saveRDS(list(fit = update(fit, ~ . + x), image = predict(update(fit, ~ . + x))), "saved.rds")
 writeLines(as.character(c(first, own, unlist(children), worker()$get_pid())), "workers.txt")
