@@ -16,12 +16,12 @@ from r_bridge.__main__ import parser
 
 def _parameters(function):
     try:
-        found = inspect.signature(function).parameters.values()
+        parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         return []
     return [
         [item.name, item.kind.name, None if item.default is item.empty else repr(item.default)]
-        for item in found
+        for item in parameters
         if item.kind not in (item.VAR_KEYWORD, item.VAR_POSITIONAL)
     ]
 
@@ -54,6 +54,6 @@ def describe():
 
 
 if __name__ == "__main__":
-    found = describe()
-    lines = ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in found["names"].items())
-    print(f'{{"names": {{\n{lines}\n}},\n"flags": {json.dumps(found["flags"], indent=0)}}}')
+    interface = describe()
+    lines = ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in interface["names"].items())
+    print(f'{{"names": {{\n{lines}\n}},\n"flags": {json.dumps(interface["flags"], indent=0)}}}')
