@@ -119,3 +119,44 @@ def test_other_rasters_under_one_name_are_not_nested(kind):
     fits = pyvare.vare(pattern, "elev", {"elev": other}), pyvare.vare(pattern, "elev + x", DATA)
     with pytest.raises(pyvare.InputError, match="not nested"):
         pyvare.anova(*fits, kind=kind)
+
+
+@pytest.mark.parametrize("side", [1, 0.01])
+def test_the_count_in_a_small_box_has_its_closed_form(side):
+    fit = pyvare.vare(support.poisson(lambda x, y: 2 * x, support.SQUARE, 5000, 2), "x")
+    level, slope = fit.coef()
+    exact = np.exp(level - 0.3 * slope) * np.expm1(slope * side) / slope * side
+    box = pyvare.Box([-0.3, 0], [side - 0.3, side])
+    assert fit.count(box)["estimate"] == pytest.approx(exact, 1e-5)
+
+
+def test_a_count_outside_the_domain_is_no_silent_zero():
+    fit = pyvare.vare(_by_soil(), "elev", DATA)
+    with pytest.warns(pyvare.AccuracyWarning, match="outside the fit's domain"):
+        assert fit.count(pyvare.Box([5, 5], [6, 6]))["estimate"] == 0
+
+
+def test_the_error_of_a_map_is_that_of_its_linear_predictor():
+    fit, places = pyvare.vare(_by_soil(), "soil * elev", DATA), [[-0.9, 0.2], [0.7, -0.5]]
+    clay, sand = ELEV.at(places)
+    rows = np.array([[1, 0, 0, clay, 0, 0], [1, 0, 1, sand, 0, sand]])
+    errors = np.sqrt((rows @ fit.vcov().to_numpy() * rows).sum(axis=1))
+    np.testing.assert_allclose(fit.predict(places, what="se"), fit.predict(places) * errors)
+
+
+def test_an_effect_holds_class_codes_at_a_class():
+    codes = support.raster(lambda x, y: 10.0 * np.digitize(x, [-0.8, -0.4]))
+    fit = pyvare.vare(_by_soil(), "elev + factor(codes)", {"elev": ELEV, "codes": codes})
+    curve, coef = fit.effect("elev").table, fit.coef()
+    logs = coef["(Intercept)"] + coef["factor(codes)20"] + coef["elev"] * curve["elev"]
+    np.testing.assert_allclose(curve["intensity"], np.exp(logs))
+    assert fit.effect("codes").table["codes"].tolist() == [0, 10, 20]
+
+
+def test_an_update_warns_of_what_is_new_and_of_nothing_else():
+    holed = support.raster(lambda x, y: np.where(np.hypot(x, y) < 0.3, np.nan, y))
+    fit = pyvare.vare(_by_soil(), "elev", DATA)
+    with pytest.warns(pyvare.MissingDataWarning, match="'holed'"):
+        larger = fit.update(". + holed", {"holed": holed})
+    with warnings.catch_warnings(action="error"):
+        assert "'holed'" in larger.update(". + x").summary().warnings[0]
