@@ -21,27 +21,34 @@ Part = tuple[np.ndarray, Callable[[Places], np.ndarray]]
 
 
 def scores(fitted: Fitted, reference: Fitted, kind: str) -> np.ndarray:
-    """For each coefficient. They allow for the fits' sharing their points."""
+    """(θ₁ − θ₂) / √(v + floor) for each coefficient, allowing for the fits' sharing their points.
+
+    With the influences ψ₁ and ψ₂, v = Σ (ψ₁ − ψ₂)² over the points. Under clustering v = d K dᵀ,
+    where d is the difference of the two Σψ − ∫ψρ in each bin, and K is the reference's kernel.
+    """
     if kind == "poisson":
-        squares = fitted.dataset.points.reduce(
+        variance = fitted.dataset.points.reduce(
             functools.partial(_squares, _part(fitted), _part(reference))
         )
     else:
         one, other = (
             m.solution.terms.transform @ m.residuals.influence for m in (fitted, reference)
         )
-        squares = reference.residuals.smoother.products(one - other, reference.bandwidth).diagonal()
+        variance = reference.residuals.smoother.products(
+            one - other, reference.bandwidth
+        ).diagonal()
     floor = _LEAST_ERROR**2 * reference.covariance("poisson").matrix.diagonal()
     with np.errstate(invalid="ignore"):
         change = fitted.coefficients.values - reference.coefficients.values
-    return change / np.sqrt(np.maximum(squares, 0) + floor)
+    return change / np.sqrt(np.maximum(variance, 0) + floor)
 
 
 def _part(fitted: Fitted) -> Part:
-    dataset, basis = fitted.ready("A comparison"), fitted.solution.terms
-    reader = dataset.reader(basis.standardisation, dataset.compiled)
-    return basis.transform, functools.partial(
-        influence_at, fitted.solution.influence(), reader, basis
+    """The map from standard coefficients to the model's, and their ψ at places."""
+    dataset, terms = fitted.ready("A comparison"), fitted.solution.terms
+    reader = dataset.reader(terms.standardisation, dataset.compiled)
+    return terms.transform, functools.partial(
+        influence_at, fitted.solution.influence(), reader, terms
     )
 
 

@@ -34,9 +34,11 @@ class BinSums:
         return BinSums(self.parts + other.parts)
 
     def mixed(self, loadings: np.ndarray, bins: int) -> np.ndarray:
-        """For keys bin × strata + stratum, and `loadings` shaped (strata, rows, terms): the sum
-        of each term in each bin."""
-        strata, rows, terms = loadings.shape
+        """The sum of term j in bin b, Σ_s Σ_r L[s, r, j] S[r, b × strata + s]: (terms, bins).
+
+        S holds the sums of row r by key, and L is `loadings`, shaped (strata, rows, terms).
+        """
+        strata, rows, term_count = loadings.shape
         if strata == 1 and len(self.parts) == 1 and self.parts[0][0] is None:
             return loadings[0].T @ self.parts[0][1]
         from scipy import sparse
@@ -46,4 +48,4 @@ class BinSums:
         values = np.hstack([sums for _, sums in self.parts]).T.ravel()
         places = np.repeat(slot, rows), (stratum[:, None] * rows + np.arange(rows)).ravel()
         table = sparse.coo_array((values, places), (bins, strata * rows))
-        return np.ascontiguousarray((table @ loadings.reshape(-1, terms)).T)
+        return np.ascontiguousarray((table @ loadings.reshape(-1, term_count)).T)

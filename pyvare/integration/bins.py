@@ -56,10 +56,11 @@ class Bins:
     @functools.cached_property
     def corners(self) -> tuple[np.ndarray, np.ndarray]:
         """The lower and the upper ones, each shaped (bins, d)."""
-        pairs = list(
-            zip(self.edges, np.unravel_index(self.cells, self.shape, order="F"), strict=True)
-        )
-        lower, upper = (np.column_stack([line[index + k] for line, index in pairs]) for k in (0, 1))
+        lower, upper = np.empty((2, self.size, len(self.edges)))
+        cell = self.cells
+        for axis, line in enumerate(self.edges):
+            cell, index = np.divmod(cell, len(line) - 1)
+            lower[:, axis], upper[:, axis] = line[index], line[index + 1]
         return lower, upper
 
     @property
@@ -79,21 +80,31 @@ def _interval(line: np.ndarray, position: np.ndarray) -> np.ndarray:
     return np.searchsorted(line[1:-1], position)
 
 
+def sides(domain: Domain) -> np.ndarray:
+    """The sides of the domain's box, all as lengths in the plane: in metres on the globe.
+
+    x and y share a unit. A further axis has a unit of its own, such as days, so its side counts
+    as √(side_x side_y), whatever that unit is.
+    """
+    plane = (domain.upper - domain.lower)[:2]
+    if domain.on_globe:
+        plane = plane * globe.metres_per_degree((domain.lower[1] + domain.upper[1]) / 2)
+    return np.append(plane, np.full(domain.dimension - len(plane), math.sqrt(plane.prod())))
+
+
 def scales(domain: Domain) -> np.ndarray:
-    """The length of a unit along each axis: in metres, at the middle, if the units are degrees."""
-    if not domain.on_globe:
-        return np.ones(domain.dimension)
-    return np.array(globe.metres_per_degree((domain.lower[1] + domain.upper[1]) / 2))
+    """The length in the plane that a unit along each axis counts as, by `sides`."""
+    return sides(domain) / (domain.upper - domain.lower)
 
 
 def counts_for(domain: Domain, total: float) -> list[int]:
     """The cells along each axis of an even lattice that has about `total` in the window."""
     share = max(lattice.filled_share(domain.window), lattice.SPARSE_BELOW)
-    return lattice.square_counts((domain.upper - domain.lower) * scales(domain), total / share)
+    return lattice.square_counts(sides(domain), total / share)
 
 
 def bins_over(domain: Domain, total: int = BINS) -> Bins:
-    """About `total` bins, of about equal sides."""
+    """About `total` bins, of about equal `sides`."""
     if domain.is_sparse:
         return Bins(domain, domain.lattice(total), None)
     return even_bins(domain, counts_for(domain, total))

@@ -31,15 +31,18 @@ class Ceilings(NamedTuple):
 def ceilings_of(
     bins: Bins, quadrature: Quadrature, values: Callable[[NodeRows], np.ndarray], is_exact: bool
 ) -> Ceilings:
-    """`values` gives the intensity of all types together."""
+    """`values` gives the intensity ρ of all types together.
+
+    A bin's height is max ρ over its nodes. Unless those meet every value, it is raised by the
+    factor max ρ / min ρ, within limits.
+    """
 
     def of_block(nodes: NodeRows) -> np.ndarray:
-        found, slot, intensity = np.zeros((3, bins.size)), bins.of(nodes.places), values(nodes)
-        found[1] = np.inf
-        np.maximum.at(found[0], slot, intensity)
-        np.minimum.at(found[1], slot, intensity)
-        found[2] = np.bincount(slot, intensity * nodes.weights, bins.size)
-        return found
+        slot, intensity = bins.of(nodes.places), values(nodes)
+        highest, lowest = np.zeros(bins.size), np.full(bins.size, np.inf)
+        np.maximum.at(highest, slot, intensity)
+        np.minimum.at(lowest, slot, intensity)
+        return np.array([highest, lowest, np.bincount(slot, intensity * nodes.weights, bins.size)])
 
     def of_both(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return np.array([np.maximum(a[0], b[0]), np.minimum(a[1], b[1]), a[2] + b[2]])
@@ -54,12 +57,17 @@ def ceilings_of(
 def poisson_points(
     domain: Domain,
     values: maps.Values,
-    types: int,
+    type_count: int,
     ceilings: Ceilings,
     random: np.random.Generator,
     factors: np.ndarray | float = 1.0,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The points and their types. The intensity is `values` times each bin's entry of `factors`."""
+    """The points, and the code of each one's type.
+
+    Type t has intensity f ρ_t, where `values` gives ρ_t and f is the bin's entry of `factors`.
+    Points are proposed at the rate f h, for the bin's ceiling h. One at u becomes of type t with
+    chance ρ_t(u) / h, and is otherwise dropped.
+    """
     expected = float((ceilings.expected * factors).sum())
     limits.check("The number of points", expected, limits.SIMULATED_POINTS, "Lower the intensity.")
     limits.check_memory(
@@ -71,7 +79,7 @@ def poisson_points(
     stretch = domain.true_area(nearest, np.ones(len(lower))) * (1 + 1e-3 * domain.on_globe)
     areas = (upper - lower).prod(axis=1) * stretch * factors
     heights, waiting = ceilings.heights.copy(), np.arange(len(lower))
-    found = [(np.empty((0, domain.dimension)), np.empty(0, np.intp))]
+    accepted = [(np.empty((0, domain.dimension)), np.empty(0, np.intp))]
     with Job("simulating") as job:
         while len(waiting):
             rates = heights[waiting] * areas[waiting]
@@ -83,21 +91,22 @@ def poisson_points(
                 numbers = np.arange(start, min(start + _PROPOSALS_AT_ONCE, ends[-1]))
                 slot = waiting[np.searchsorted(ends, numbers, "right")]
                 points = random.uniform(lower[slot], upper[slot])
-                running = np.nan_to_num(maps.at_points(domain, values, types, points)).cumsum(
-                    axis=0
-                )
+                intensities = np.nan_to_num(maps.at_points(domain, values, type_count, points))
+                running = intensities.cumsum(axis=0)
                 np.maximum.at(highest, slot, running[-1])
                 chance = random.random(len(slot)) * heights[slot] * stretch[slot]
-                kind = (chance >= running * domain.true_area(points, np.ones(len(slot)))).sum(
-                    axis=0
-                )
-                drawn.append((points[kind < types], kind[kind < types], slot[kind < types]))
+                per_unit = running * domain.true_area(points, np.ones(len(slot)))
+                codes = (chance >= per_unit).sum(axis=0)
+                is_kept = codes < type_count
+                drawn.append((points[is_kept], codes[is_kept], slot[is_kept]))
                 job.advance(numbers[-1] + 1, ends[-1])
             # Where a ceiling proves too low, that bin is drawn again under a higher one.
             is_low = highest > heights * (1 + 1e-9)
-            found += [(points[~is_low[slot]], kind[~is_low[slot]]) for points, kind, slot in drawn]
+            accepted += [
+                (points[~is_low[slot]], codes[~is_low[slot]]) for points, codes, slot in drawn
+            ]
             waiting = np.flatnonzero(is_low)
             heights[waiting] = 2 * highest[waiting]
-    points, kind = map(np.concatenate, zip(*found, strict=True))
-    order = random.permutation(len(kind))
-    return points[order], kind[order]
+    points, codes = map(np.concatenate, zip(*accepted, strict=True))
+    order = random.permutation(len(codes))
+    return points[order], codes[order]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,27 +12,31 @@ import numpy as np
 from pyvare.compute.places import Places
 from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.standard import StandardTerms
-from pyvare.integration import lattice, rules, survey
 from pyvare.integration.binned import BinSums
 from pyvare.integration.bins import BINS, Bins, bins_over
 from pyvare.integration.integral import NodeRows, Quadrature
-from pyvare.integration.rules import Nodes, Rule
+from pyvare.integration.rules import Nodes
 from pyvare.integration.smoothing import Smoother, is_even
+from pyvare.likelihood.anisotropy import smoothers_for
+from pyvare.likelihood.bin_nodes import fine_rule, nodes_in_bins
 from pyvare.likelihood.estimate import Influence, Solution
-from pyvare.likelihood.estimator import nodes_for
 from pyvare.model.intensity import Intensity
 from pyvare.model.rows import Reader, Rows
 from pyvare.model.values import TYPE
 
-_MOST_NODES, _NODES_PER_POINT = 2**22, 16
 _MOST_VALUES, _FEWEST_BINS, _UNEVEN_BINS = 2**23, 400, 1200
 
 
 class Residuals(NamedTuple):
-    """The last axis runs over the bins. `observed` is Σψ, for all types together.
+    """Sums within bins, for the intensity ρ, the standard terms z and the influence ψ.
 
-    The others have a first axis for the types: the number of `points`, the `mass` ∫ρ, the
-    `expected` ∫ψρ and the standard `terms` ∫zρ.
+    observed   Σψ over the points of all types   (terms, bins)
+    points     the number of points              (types, bins)
+    mass       ∫ρ                                (types, bins)
+    expected   ∫ψρ                               (types, terms, bins)
+    term_sums  ∫zρ                               (types, terms, bins)
+
+    There is a `second_smoother` where the clusters have two shapes along the axes beyond x and y.
     """
 
     smoother: Smoother
@@ -41,65 +44,80 @@ class Residuals(NamedTuple):
     points: np.ndarray
     mass: np.ndarray
     expected: np.ndarray
-    terms: np.ndarray
+    term_sums: np.ndarray
+    second_smoother: Smoother | None = None
 
     @property
     def influence(self) -> np.ndarray:
+        """Σψ − ∫ψρ, shaped (terms, bins)."""
         return self.observed - self.expected.sum(axis=0)
 
+    @property
+    def terms(self) -> np.ndarray:
+        return self.term_sums
 
-def bins_for(dataset: Dataset, terms: int, total: int = BINS) -> Bins:
-    affordable = max(_MOST_VALUES // (dataset.model.type_count * terms), _FEWEST_BINS)
+
+def bins_for(dataset: Dataset, term_count: int, total: int = BINS) -> Bins:
+    """About `total` bins, or as many as time and memory allow."""
+    affordable = max(_MOST_VALUES // (dataset.model.type_count * term_count), _FEWEST_BINS)
     # Without an even lattice, every pair of bins costs time.
     most = total if is_even(dataset.domain) else _UNEVEN_BINS
     return bins_over(dataset.domain, min(most, affordable))
 
 
-def residuals_of(dataset: Dataset, solution: Solution, bins: Bins | None = None) -> Residuals:
-    basis, influence = solution.terms, solution.influence()
-    bins = bins or bins_for(dataset, basis.size)
-    reader = dataset.reader(basis.standardisation, dataset.compiled, influence.reading)
-    binner = _Binner(bins, basis.intensity(solution.standard), influence.extra)
+def residuals_of(
+    dataset: Dataset,
+    solution: Solution,
+    bins: Bins | None = None,
+    influence: Influence | None = None,
+) -> Residuals:
+    """ψ is the solution's own unless `influence` is given. ρ is scaled to the solution's count."""
+    terms, influence = solution.terms, influence or solution.influence()
+    bins = bins or bins_for(dataset, terms.size)
+    reader = dataset.reader(terms.standardisation, dataset.compiled, influence.reading)
+    binner = _Binner(bins, terms.intensity(solution.standard), influence.extra)
     at_points = dataset.points.reduce(functools.partial(binner.of_points, reader))
     if influence.extra is None or influence.is_binned:
-        nodes = nodes_for(dataset, basis, solution.standard, bins.edges)
+        nodes = nodes_in_bins(dataset, solution, bins)
         at_nodes = nodes.blocks.reduce(binner.of_rows)
     else:
-        at_nodes = _fine_rule(dataset, bins, influence).blocks.reduce(
+        at_nodes = fine_rule(dataset, bins, influence).blocks.reduce(
             functools.partial(binner.of_nodes, reader)
         )
 
-    points, _, observed = _unpacked(at_points, basis, bins, influence)
-    mass, terms, expected = _unpacked(at_nodes, basis, bins, influence)
-    scale, smoother = solution.count / mass.sum(), Smoother(dataset.domain, bins)
-    return Residuals(
-        smoother, observed.sum(axis=0), points, mass * scale, expected * scale, terms * scale
-    )
+    points, _, observed = _unpacked(at_points, terms, bins, influence)
+    integrals = _unpacked(at_nodes, terms, bins, influence)
+    mass, term_sums, expected = (part * (solution.count / integrals[0].sum()) for part in integrals)
+    smoother, *others = smoothers_for(dataset.domain, bins, points, mass)
+    return Residuals(smoother, observed.sum(axis=0), points, mass, expected, term_sums, *others)
 
 
-def mass_and_terms(
-    nodes: Quadrature, basis: StandardTerms, standard: np.ndarray, bins: Bins
+def no_influence(terms: StandardTerms) -> Influence:
+    """A ψ without rows, for where only the counts matter."""
+    return Influence(np.zeros((0, terms.size)))
+
+
+def mass_and_term_sums(
+    nodes: Quadrature, terms: StandardTerms, standard: np.ndarray, bins: Bins
 ) -> tuple[np.ndarray, np.ndarray]:
     """∫ρ and ∫zρ in each bin, for all types together."""
-    sums = nodes.blocks.reduce(_Binner(bins, basis.intensity(standard), None).of_rows)
-    mass, terms, _ = _unpacked(sums, basis, bins, Influence(np.zeros((0, basis.size))))
-    return mass.sum(axis=0), terms.sum(axis=0)
+    sums = nodes.blocks.reduce(_Binner(bins, terms.intensity(standard), None).of_rows)
+    mass, term_sums, _ = _unpacked(sums, terms, bins, no_influence(terms))
+    return mass.sum(axis=0), term_sums.sum(axis=0)
 
 
 def _unpacked(
-    sums: tuple[BinSums, ...], basis: StandardTerms, bins: Bins, influence: Influence
+    sums: tuple[BinSums, ...], terms: StandardTerms, bins: Bins, influence: Influence
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The count, the terms and ψ."""
-    count = np.zeros((*basis.loadings.shape[1:3], 1))
-    count[:, 0] = 1
-    pairs = zip(sums[::2], basis.loadings, strict=True)
-    found = np.array(
-        [own.mixed(np.concatenate([count, z], axis=-1), bins.size) for own, z in pairs]
-    )
-    psi = influence.of_terms @ found[:, 1:]
+    """From a `_Binner`'s sums, those of 1, of z and of ψ, each by type and bin."""
+    one = np.zeros((*terms.loadings.shape[1:3], 1))
+    one[:, 0] = 1
+    pairs = zip(sums[::2], terms.loadings, strict=True)
+    one_and_z = np.array([own.mixed(np.concatenate([one, z], -1), bins.size) for own, z in pairs])
+    psi = influence.of_terms @ one_and_z[:, 1:]
     if influence.of_extra is not None:
         psi += [own.mixed(influence.of_extra.T[None], bins.size) for own in sums[1::2]]
-    return found[:, 0], found[:, 1:], psi
+    return one_and_z[:, 0], one_and_z[:, 1:], psi
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,24 +129,24 @@ class _Binner:
     extra: Callable[[Places], np.ndarray] | None
 
     def of_points(self, reader: Reader, places: Places) -> tuple[BinSums, ...]:
-        found: list[BinSums] = []
-        for kind in range(len(self.intensity.table)):
+        sums: list[BinSums] = []
+        for type_code in range(len(self.intensity.table)):
             own = places
             if TYPE in places.labels:
-                own = places.take(np.flatnonzero(places.labels[TYPE] == kind))
-            found += self._sums(own, self.bins.of(own), reader(own), 1.0)
-        return tuple(found)
+                own = places.take(np.flatnonzero(places.labels[TYPE] == type_code))
+            sums += self._sums(own, self.bins.of(own), reader(own), 1.0)
+        return tuple(sums)
 
     def of_nodes(self, reader: Reader, nodes: Nodes) -> tuple[BinSums, ...]:
         return self.of_rows(NodeRows(*nodes, reader(nodes.places)))
 
     def of_rows(self, nodes: NodeRows) -> tuple[BinSums, ...]:
-        slot, places, found = self.bins.of(nodes.places), nodes.places, []
-        for kind, values in enumerate(self.intensity.values(nodes.rows)):
+        slot, places, sums = self.bins.of(nodes.places), nodes.places, []
+        for type_code, values in enumerate(self.intensity.values(nodes.rows)):
             if self.extra is not None and len(self.intensity.table) > 1:
-                places = places.labelled({TYPE: np.full(len(places), kind)})
-            found += self._sums(places, slot, nodes.rows, values * nodes.weights)
-        return tuple(found)
+                places = places.labelled({TYPE: np.full(len(places), type_code)})
+            sums += self._sums(places, slot, nodes.rows, values * nodes.weights)
+        return tuple(sums)
 
     def _sums(
         self, places: Places, slot: np.ndarray, rows: Rows, weights: np.ndarray | float
@@ -138,25 +156,3 @@ class _Binner:
         extra = rows.base[:0] if self.extra is None else self.extra(places) * weights
         of_base = BinSums.of(key, self.bins.size * strata, rows.base * weights)
         return [of_base, BinSums.of(slot, self.bins.size, extra)]
-
-
-def _fine_rule(dataset: Dataset, bins: Bins, influence: Influence) -> Rule:
-    """Nodes that straddle no bin and no pixel, unless those would be too many."""
-    domain, has_rasters = dataset.domain, bool(dataset.domain.covariates.layers)
-    most = max(_MOST_NODES, _NODES_PER_POINT * dataset.size)
-    if domain.dimension > survey.LATTICE_DIMENSIONS:
-        size = min(max(2**16, _NODES_PER_POINT * dataset.size), 2**30)
-        return rules.sobol_rule(domain, 2 ** math.ceil(math.log2(size)))
-    edges = lattice.overlaid(domain.breaks, bins.edges)
-    if has_rasters and influence.reading == "spline":
-        # A spline's second derivative bends at the pixel centres.
-        edges = [lattice.subdivided(line, 2) for line in edges]
-    is_exact = domain.is_pixelwise(dataset.model.nodes) and influence.reading == "nearest"
-    order = 1 if is_exact else 2 if has_rasters else 3
-    cover = domain.cover(edges)
-    if cover.size * order**domain.dimension <= most:
-        return rules.lattice_rule(domain, cover, order)
-    parts = max(1, int((most / bins.size) ** (1 / domain.dimension)))
-    return rules.lattice_rule(
-        domain, domain.cover([lattice.subdivided(e, parts) for e in bins.edges])
-    )

@@ -13,11 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pyvare.likelihood.residuals import Residuals
+from pyvare.likelihood.spectrum import Spectrum, scales_for
 
-# As shares of a bin's side and of the domain's diameter.
-_FINEST, _WIDEST = 0.35, 0.2
 # Points are far from Gaussian, so no band counts for more than this.
-_MOST_FREEDOM = 200
+_MOST_DF = 200
 # The mixture must lower the deviance by this much. Poisson points do so about once in twenty.
 _EVIDENCE, _EVIDENCE_OF_A_SCALE = 6.0, 0.7
 
@@ -35,80 +34,73 @@ class Correlation(NamedTuple):
 
 
 def correlation_of(residuals: Residuals, poisson: np.ndarray) -> Correlation:
-    """`poisson` is the Poisson covariance of the standard coefficients."""
-    smoother = residuals.smoother
-    diameter = float(np.linalg.norm(np.ptp(smoother.positions, axis=0))) + smoother.step
-    doublings = max(np.log2(_WIDEST * diameter / (_FINEST * smoother.step)), 1)
-    scales = _FINEST * smoother.step * 2 ** np.linspace(0, doublings, round(doublings) + 1)
+    """The weights of least deviance, less those for which there is too little evidence.
+
+    `poisson` is the Poisson covariance of the standard coefficients.
+    """
+    scales = scales_for(residuals.smoother)
     bands = _bands(residuals, poisson, scales)
-    weights = _fitted(bands, len(scales))
+    weights = bands.best_weights(len(scales))
     if bands.deviance(0 * weights) < bands.deviance(weights) + _EVIDENCE:
         weights[:] = 0
     # Weights cannot be negative, so at wide scales noise alone would inflate the errors.
     while weights.any():
-        fewer = _fitted(bands, np.flatnonzero(weights)[-1])
+        fewer = bands.best_weights(np.flatnonzero(weights)[-1])
         if bands.deviance(fewer) > bands.deviance(weights) + _EVIDENCE_OF_A_SCALE:
             break
         weights = fewer
-    precision = np.sqrt(bands.df / 2) / (bands.floor + bands.design @ weights)
+    precision = np.sqrt(bands.df / 2) / bands.mean(weights)
     return Correlation(scales, weights, bands.design * precision[:, None])
 
 
-def _fitted(bands: _Bands, count: int) -> np.ndarray:
-    """The best weights if only the first `count` scales have any."""
-    from scipy.optimize import nnls
+def _bands(residuals: Residuals, poisson: np.ndarray, scales: np.ndarray) -> Spectrum:
+    """The bands B = P Q of the squares Q_k = r K_k rᵀ of the residual counts r.
 
-    found, floor, design, df = bands
-    weights, mean = np.zeros(design.shape[1]), np.maximum(found, floor)
-    size = np.linalg.norm(design[:, :count] / floor[:, None], axis=0) + 1e-300
-    for _ in range(12 if count and len(found) else 0):
-        precision = np.sqrt(df / 2) / mean
-        scaled = design[:, :count] / size * precision[:, None]
-        weights[:count] = nnls(scaled, (found - floor) * precision, maxiter=999)[0] / size
-        mean = np.sqrt(mean * (floor + design @ weights))
-    return weights
+    K_k is the kernel of scale k, and m = ∫ρ is a row over the bins. With N_k = m K_k mᵀ, band j is
+    B_j = Q_j / N_j − Q_{j+1} / N_{j+1}, and the last is Q_j / N_j. That defines the matrix P.
 
-
-class _Bands(NamedTuple):
-    """What was `found`, its mean for Poisson points, and what a unit of each weight adds."""
-
-    found: np.ndarray
-    floor: np.ndarray
-    design: np.ndarray
-    df: np.ndarray
-
-    def deviance(self, weights: np.ndarray) -> float:
-        mean = self.floor + self.design @ weights
-        return float(self.df @ (self.found / mean + np.log(mean)))
-
-
-def _bands(residuals: Residuals, poisson: np.ndarray, scales: np.ndarray) -> _Bands:
-    smoother, count = residuals.smoother, len(scales)
-    mass, terms, influence = (
-        part.sum(axis=0) for part in (residuals.mass, residuals.terms, residuals.expected)
-    )
-    excess = residuals.points.sum(axis=0) - mass
-    squares = np.empty(count)
-    smooth_terms, smooth_influence = np.empty((2, count, *terms.shape))
-    for k, scale in enumerate(scales):
-        smooth = smoother(np.vstack([excess, terms, influence]), scale)
-        squares[k] = excess @ smooth[0]
-        smooth_terms[k], smooth_influence[k] = np.split(smooth[1:], 2)
-
+    For Poisson points of known intensity, B_j has the mean μ_j = Σ_k P_jk Σm and the variance
+    2 (P O Pᵀ)_jj + μ_j² / Σm, where O_kl = m (K_k ∘ K_l) mᵀ. Its degrees of freedom are twice its
+    squared mean over its variance, times the share of the mean that the fit leaves.
+    """
+    smoother, m = residuals.smoother, residuals.mass.sum(axis=0)
     # The product of two Gaussian kernels is another.
-    overlap = smoother.pair_sums(mass, (scales[:, None] ** -2 + scales**-2) ** -0.5)
-    of_terms, flat = (smooth_terms @ terms.T).reshape(count, -1), smooth_terms.reshape(count, -1)
-    floor = mass.sum() - 2 * flat @ influence.ravel() + of_terms @ poisson.ravel()
-    design = overlap - 2 * flat @ (smooth_influence * mass).reshape(count, -1).T
-    design += of_terms @ (smooth_influence @ influence.T).reshape(count, -1).T
+    overlap = smoother.pair_sums(m, (scales[:, None] ** -2 + scales**-2) ** -0.5)
+    q, floor, design = _squares(residuals, poisson, scales, overlap)
+    n = smoother.pair_sums(m, scales)
+    p = (np.eye(len(scales)) - np.eye(len(scales), k=1)) / n
 
-    reach = smoother.pair_sums(mass, scales)
-    passing = (np.eye(count) - np.eye(count, k=1)) / reach
-    unfitted = passing.sum(axis=1) * mass.sum()
-    spread = np.einsum("jk,kl,jl->j", passing, overlap, passing)
-    floor = passing @ floor
-    # Beside the χ² variance, single points add some where they are few.
-    df = np.maximum(floor, 0) * unfitted / (spread + unfitted**2 / (2 * mass.sum()) + 1e-300)
-    used = (df > 0.3) & (floor > 1e-3 * unfitted) & (unfitted > 1e-3 * mass.sum() / reach)
-    found, design = np.maximum(passing @ squares, 0), np.maximum(passing @ design, 0)
-    return _Bands(found[used], floor[used], design[used], np.minimum(df[used], _MOST_FREEDOM))
+    mu = p.sum(axis=1) * m.sum()
+    variance = 2 * np.einsum("jk,kl,jl->j", p, overlap, p) + mu**2 / m.sum()
+    bands, floor, design = np.maximum(p @ q, 0), p @ floor, np.maximum(p @ design, 0)
+    df = 2 * np.maximum(floor, 0) * mu / (variance + 1e-300)
+    # A band says nothing if the fit takes it up, or if the bins cannot tell its two scales apart.
+    used = (df > 0.3) & (floor > 1e-3 * mu) & (mu > 1e-3 * m.sum() / n)
+    return Spectrum(bands[used], floor[used], design[used], np.minimum(df[used], _MOST_DF))
+
+
+def _squares(
+    residuals: Residuals, poisson: np.ndarray, scales: np.ndarray, overlap: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Q_k = r K_k rᵀ, and the parts of its mean, floor_k + Σ_l design_kl w_l.
+
+    Let Z = ∫zρ and A = ∫ψρ, both (terms, bins), M = diag(m), V = `poisson` and O = `overlap`. The
+    counts have the covariance M + M (Σ_l w_l K_l) M. The coefficients err by δ = Σψ − ∫ψρ, which
+    takes δᵀZ from the residuals. So
+
+        floor_k   = Σm   − 2 tr(Z K_k Aᵀ)       + tr(Z K_k Zᵀ V),
+        design_kl = O_kl − 2 tr(Z K_k M K_l Aᵀ) + tr(Z K_k Zᵀ A K_l Aᵀ).
+    """
+    m, z, a = (own.sum(axis=0) for own in (residuals.mass, residuals.term_sums, residuals.expected))
+    r = residuals.points.sum(axis=0) - m
+    smoothed = np.array([residuals.smoother(np.vstack([r, z, a]), scale) for scale in scales])
+    rk, zk, ak = smoothed[:, 0], *np.split(smoothed[:, 1:], 2, axis=1)
+    zkz, aka = zk @ z.T, ak @ a.T
+    floor = m.sum() - 2 * _traces(zk, a[None])[:, 0] + _traces(zkz, poisson[None])[:, 0]
+    design = overlap - 2 * _traces(zk, ak * m) + _traces(zkz, aka)
+    return rk @ r, floor, design
+
+
+def _traces(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """tr(F_k S_lᵀ), for two stacks of matrices F and S."""
+    return first.reshape(len(first), -1) @ second.reshape(len(second), -1).T
