@@ -79,8 +79,8 @@ def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
         return f'<p>{about}</p><div class="effects">{pictures}</div>' if names else "<p>None.</p>"
 
     def checks() -> str:
-        found = fit.diagnose(kind)
-        return found._repr_html_() + _picture(found, "Residuals against each covariate")
+        diagnosis = fit.diagnose(kind)
+        return diagnosis._repr_html_() + _picture(diagnosis, "Residuals against each covariate")
 
     title = html.escape(f"Intensity ~ {fit.formula}")
     parts = [_HEAD, f"<title>{title}</title></head><body><h1>{title}</h1>", summary._repr_html_()]

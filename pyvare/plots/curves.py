@@ -57,7 +57,7 @@ def draw_diagnosis(diagnosis: Diagnosis, ax: Any = None, **style: Any) -> Any:
         partial.errorbar(
             curve["value"],
             curve["partial"],
-            2 / np.sqrt(curve["expected"] + 0.5),
+            2 * curve["se"],
             fmt=".",
             color=colour,
             linewidth=0.7,

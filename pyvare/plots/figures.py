@@ -1,4 +1,4 @@
-"""Which figure each kind of object gets."""
+"""Which figure each class of object gets."""
 
 from collections.abc import Callable
 from typing import Any

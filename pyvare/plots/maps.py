@@ -27,7 +27,7 @@ _MOST_POINTS, _MOST_PIXELS_A_SIDE, _MOST_TYPES = 100_000, 2000, 11
 _SEPARATE_RINGS_UP_TO = 20
 # A hole that is thinner than this share of the map is a gap between digitised neighbours.
 _SLIVER = 2e-5
-_RESIDUAL_REACH = 3.0
+_LEAST_RESIDUAL_LIMIT = 3.0
 
 
 def _frame(window: Window) -> Frame:
@@ -143,8 +143,8 @@ def _frame_of(fitted: Fitted) -> Frame:
 def residual_panel(ax: Axes, fitted: Fitted) -> None:
     """Standardised, and cut off at a quantile, so that one hot spot cannot wash out the rest."""
     smoothed = residual_map(fitted, standardised=True)
-    reach = max(_RESIDUAL_REACH, float(np.nanquantile(np.abs(smoothed.values), 0.9)))
-    drawn = image(ax, smoothed, {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach})
+    limit = max(_LEAST_RESIDUAL_LIMIT, float(np.nanquantile(np.abs(smoothed.values), 0.9)))
+    drawn = image(ax, smoothed, {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit})
     colour_bar(ax, drawn, "observed less fitted, in Poisson deviations", "both")
     draw_window(fitted.dataset.domain.window, ax)
     ax.set_title("Smoothed residuals")
@@ -157,7 +157,7 @@ def draw_fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
         [] if fit.fitted.dataset.background else Surface.fitted(fit.fitted).rasters()[:_MOST_TYPES]
     )
     axes = panels(ax, len(rasters) + 1, frame.shape)
-    for kind, (panel, intensity) in enumerate(zip(axes, rasters, strict=False)):
+    for type_code, (panel, intensity) in enumerate(zip(axes, rasters, strict=False)):
         high = float(np.nanquantile(intensity.values, 0.995))
         factor, unit = frame.intensity_unit(high)
         drawn = image(
@@ -165,12 +165,14 @@ def draw_fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
         )
         colour_bar(panel, drawn, unit, "max")
         if types and fit.pattern.marks is not None:
-            own = pd.Categorical(fit.pattern.marks[types.column]).codes == kind
+            own = pd.Categorical(fit.pattern.marks[types.column]).codes == type_code
             _points(panel, fit.pattern.coords[own][:_MOST_POINTS], {})
         else:
             _points(panel, _shown(fit.pattern), {})
         draw_window(fit.pattern.window, panel)
-        panel.set_title(literal(types.levels[kind]) if types else "Fitted intensity and points")
+        panel.set_title(
+            literal(types.levels[type_code]) if types else "Fitted intensity and points"
+        )
         _finish(panel, frame)
     for panel in axes[len(rasters) : len(rasters) + 1]:
         residual_panel(panel, fit.fitted)

@@ -22,7 +22,8 @@ class Diagnosis(Report, Drawable):
     """`table` has a p_value for each covariate, and whether it is flagged.
 
     `curves` has a table for each: by class of its values, the observed and expected counts, the
-    running sum of their difference with its band, and the partial residual.
+    running sum of their difference with its band, and the partial residual with its `se`. The
+    band and `se` are of the kind that was asked for.
     """
 
     curves: dict[str, pd.DataFrame]
@@ -30,6 +31,7 @@ class Diagnosis(Report, Drawable):
 
 
 def diagnose(fitted: Fitted, kind: str) -> Diagnosis:
+    """A check for each numeric covariate and for x and y, with Bonferroni's correction."""
     dataset, notes = fitted.ready("A diagnosis"), []
     if dataset.request.penalised:
         raise InputError(
@@ -40,18 +42,22 @@ def diagnose(fitted: Fitted, kind: str) -> Diagnosis:
         notes.append("These are the residuals of the likelihood's fit of the same model.")
     scope = dataset.domain.covariates.scope
     names = [*variables_of(fitted), *"xy"[: dataset.domain.dimension]]
-    nodes = {scope[name].node: name for name in names[::-1] if scope[name].kind == "number"}
+    nodes = {
+        scope[name].node: name
+        for name in names[::-1]
+        if name in scope and scope[name].kind == "number"
+    }
     level = 1 - _FALSE_ALARMS / len(nodes)
-    found = {
+    checks = {
         name: lurking.against(fitted, node, kind, level) for node, name in reversed(nodes.items())
     }
 
     table = pd.DataFrame(
-        {"p_value": {name: min(own.p_value * len(found), 1.0) for name, own in found.items()}}
+        {"p_value": {name: min(own.p_value * len(checks), 1.0) for name, own in checks.items()}}
     )
     table["flagged"] = table["p_value"] < _FALSE_ALARMS
     warnings = [
-        _finding(name, found[name].table, name in dataset.model.formula.names)
+        _finding(name, checks[name].table, name in dataset.model.formula.names)
         for name in table.index[table["flagged"]]
     ]
     if not warnings:
@@ -62,13 +68,14 @@ def diagnose(fitted: Fitted, kind: str) -> Diagnosis:
         )
     notes.append("The p-values and the bands allow for the number of checks.")
     facts = {"Formula": dataset.request.formula, "Bands": f"95%, of kind {kind!r}"}
-    curves = {name: own.table for name, own in found.items()}
+    curves = {name: own.table for name, own in checks.items()}
     return Diagnosis(
         "Checks of the fit", facts, table, notes, warnings, curves=curves, fitted=fitted
     )
 
 
 def _finding(name: str, curve: pd.DataFrame, is_in_model: bool) -> str:
+    """Names the third of the classes in which |O − E| / √(E + 1) is largest."""
     observed, expected = (
         np.array([part.sum() for part in np.array_split(curve[own].to_numpy(), 3)])
         for own in ("observed", "expected")

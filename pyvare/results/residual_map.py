@@ -8,7 +8,7 @@ from pyvare.compute.places import Places
 from pyvare.data.raster import Raster
 from pyvare.inference.fitted import Fitted
 from pyvare.integration import survey
-from pyvare.likelihood.residuals import bins_for, residuals_of
+from pyvare.likelihood.residuals import bins_for, no_influence, residuals_of
 from pyvare.results.surface import Surface
 
 _BINS = 128**2
@@ -19,16 +19,17 @@ _BANDWIDTH = 0.05
 def residual_map(
     fitted: Fitted, bandwidth: float | None = None, standardised: bool = False
 ) -> Raster:
-    """For all types together. If `standardised`, in units of its Poisson standard deviation."""
-    dataset = fitted.ready("The residuals")
-    domain, found = dataset.domain, fitted.residuals
-    if found.smoother.is_separable:
-        found = residuals_of(
-            dataset, fitted.solution, bins_for(dataset, fitted.solution.terms.size, _BINS)
-        )
-    smoother, mass = found.smoother, found.mass.sum(axis=0, keepdims=True)
+    """(n − m) K / a K, for the points n of all types, the mass m = ∫ρ and the area a by bin.
+
+    K is the Gaussian kernel. If `standardised`, it is (n − m) K / √(m (K ∘ K) + 1): the excess in
+    units of its Poisson standard deviation.
+    """
+    dataset, terms = fitted.ready("The residuals"), fitted.solution.terms
+    domain, bins = dataset.domain, bins_for(dataset, terms.size, _BINS)
+    residuals = residuals_of(dataset, fitted.solution, bins, no_influence(terms))
+    smoother, mass = residuals.smoother, residuals.mass.sum(axis=0, keepdims=True)
     bandwidth = bandwidth or _BANDWIDTH * survey.area_of(domain) ** 0.5
-    excess = smoother(found.points.sum(axis=0) - mass, bandwidth)
+    excess = smoother(residuals.points.sum(axis=0) - mass, bandwidth)
     if standardised:
         # One point is added, so that a stray point where few are expected is no hot spot.
         values = excess / np.sqrt(np.maximum(smoother(mass, bandwidth / np.sqrt(2)), 0) + 1)
