@@ -1,53 +1,76 @@
-"""The inhomogeneous K function and pair correlation, and cluster models fitted to them."""
+"""The inhomogeneous K function and pair correlation."""
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import fft
 
+from pyvare.compute.blocks import spans
 from pyvare.compute.places import Places
 from pyvare.errors import InputError
 from pyvare.inference.fitted import Fitted
 from pyvare.integration import bins as binning
 from pyvare.integration import survey
 from pyvare.integration.bins import Bins
+from pyvare.integration.domain import Domain
 from pyvare.integration.smoothing import Smoother, is_even
 from pyvare.model.intensity import Intensity
 from pyvare.model.rows import Reader
 
 _FINE_BINS, _UNEVEN_BINS, _DISTANCES = 2**18, 3000, 256
 _RINGS, _LEAST_INSIDE = 12, 0.01
+# Bins are coarser where a margin of rmax makes the box more than this many times as large.
+_MOST_PADDING = 4
+_BINS_AT_ONCE = 256
 
 
 def _in_bins(reader: Reader, intensity: Intensity, bins: Bins, places: Places) -> np.ndarray:
+    """Σ 1/ρ and Σ 1/ρ² over the points in each bin."""
     weights, slot = 1 / intensity.values(reader(places)).sum(axis=0), bins.of(places)
     return np.array(
         [np.bincount(slot, weights, bins.size), np.bincount(slot, weights**2, bins.size)]
     )
 
 
-def k_function(fitted: Fitted, rmax: float | None) -> pd.DataFrame:
-    """r, K and g, for all types together, with Ripley's correction of edges.
+def longest_distance(domain: Domain) -> float:
+    """Beyond this, Ripley's correction fails: a circle can miss the domain, or nearly so.
 
-    As in spatstat's Kinhom(), the intensity is scaled so that Σ 1/ρ is the domain's area.
+    That is half the diagonal of its box. Of a circle of radius r, a strip of width w holds the
+    share w / πr.
+    """
+    sides = binning.sides(domain)
+    in_strip = sides.min() / (np.pi * _LEAST_INSIDE) if is_even(domain) else np.inf
+    return float(min(np.linalg.norm(sides) / 2, in_strip))
+
+
+def k_function(fitted: Fitted, rmax: float | None) -> pd.DataFrame:
+    """r, K and g = K′ / 2πr, for all types together, up to `rmax` or the `longest_distance`.
+
+        K(r) = Σ_{u ≠ v, |u − v| ≤ r} 1 / (ρ(u) ρ(v) e(u, v)) / area,
+
+    where Ripley's e is the share of the circle about u through v that lies in the domain. As in
+    spatstat's Kinhom(), K is multiplied by area / Σ 1/ρ.
     """
     dataset = fitted.ready("The pair correlation")
-    domain, area = dataset.domain, survey.area_of(dataset.domain)
+    domain = dataset.domain
     if domain.dimension != 2 or domain.background is not None:
         raise InputError(
             "clustering() needs two dimensions, and the covariates all over the window."
         )
-    bins = binning.bins_over(domain, _FINE_BINS if is_even(domain) else _UNEVEN_BINS)
+    sides, total = binning.sides(domain), _FINE_BINS
+    if rmax is not None:
+        rmax = min(rmax, longest_distance(domain))
+        total = int(total * min(_MOST_PADDING / (1 + 2 * rmax / sides).prod(), 1))
+    bins = binning.bins_over(domain, total if is_even(domain) else _UNEVEN_BINS)
+    area = survey.area_of(domain)
     task = functools.partial(_in_bins, dataset.reader(), fitted.coefficients.intensity, bins)
     (weights, squares), smoother = dataset.points.reduce(task), Smoother(domain, bins)
     if rmax is None:
-        sides = (domain.upper - domain.lower) * smoother.scales
         rmax = max(
             min(sides.min() / 4, math.sqrt(1000 * area / math.pi / dataset.size)),
             12 * smoother.step,
@@ -78,7 +101,9 @@ class _Counts(NamedTuple):
 def _k_on_a_lattice(smoother: Smoother, counts: _Counts, r: np.ndarray) -> np.ndarray:
     """A pair counts for more, the less of the circle through it lies in the domain.
 
-    That share changes slowly with the radius, so it is found for a few broad rings.
+    That share, `inside`, changes slowly with the radius, so it is computed for a few broad rings.
+    At the lag l, pairs(l) = Σ_u scaled(u) weights(u + l) / inside(u), less each point's product
+    with itself. Then K(r) = πr² + Σ_{|l| ≤ r} (pairs(l) / area − a bin's area).
     """
     bins, shape = smoother.bins, smoother.bins.shape[::-1]
     steps = (np.array([axis.step for axis in bins.axes or ()]) * smoother.scales)[::-1]
@@ -100,54 +125,24 @@ def _k_on_a_lattice(smoother: Smoother, counts: _Counts, r: np.ndarray) -> np.nd
         inside = np.maximum(inside, _LEAST_INSIDE)
         pairs = fft.irfft2(fft.rfft2(scaled / inside, padded).conj() * of_weights, padded)
         pairs[0, 0] -= (own / inside).sum()
-        found = pairs[lags] / area.sum() - steps.prod()
-        excess += np.bincount(np.searchsorted(r[:-1], distance[lags]), found, len(r))
+        at_lags = pairs[lags] / area.sum() - steps.prod()
+        excess += np.bincount(np.searchsorted(r[:-1], distance[lags]), at_lags, len(r))
     return np.pi * r**2 + np.cumsum(excess)
 
 
 def _k_by_pairs(smoother: Smoother, counts: _Counts, r: np.ndarray) -> np.ndarray:
-    """On scattered bins g is the ratio of the pairs that were found to those there is room for."""
-    u, v = np.nonzero(smoother.squared_distances <= r[-1] ** 2)
-    ring = np.searchsorted(r[1:-1], np.sqrt(smoother.squared_distances[u, v]))
-    found = np.bincount(ring, counts.scaled[u] * counts.weights[v], len(r) - 1)
-    found[0] -= counts.own.sum()
-    room = np.bincount(ring, counts.area[u] * counts.area[v], len(r) - 1)
-    ratio = np.divide(found, room, out=np.ones(len(room)), where=room > 0)
-    return np.append(0, np.cumsum(ratio * np.diff(np.pi * r**2)))
+    """On scattered bins, K(r) = Σ g × the area of each ring up to r, where g = pairs / room.
 
-
-def thomas_k(r: np.ndarray, kappa: float, scale: float) -> np.ndarray:
-    return np.pi * r**2 - np.expm1(-((r / scale) ** 2) / 4) / kappa
-
-
-def lgcp_k(r: np.ndarray, var: float, scale: float) -> np.ndarray:
-    """For the exponential covariance, by Simpson's rule between the evenly spaced r."""
-    low, middle, high = (
-        2 * np.pi * at * np.exp(min(var, 50) * np.exp(-at / scale))
-        for at in (r[:-1], (r[:-1] + r[1:]) / 2, r[1:])
-    )
-    return np.append(0, np.cumsum((low + 4 * middle + high) * np.diff(r) / 6))
-
-
-K_FUNCTIONS: dict[str, Callable[[np.ndarray, float, float], np.ndarray]] = {
-    "Thomas": thomas_k,
-    "LGCP": lgcp_k,
-}
-
-
-def minimum_contrast(table: pd.DataFrame, name: str) -> tuple[float, float, float]:
-    """The two parameters and the contrast: the mean squared difference of K^(1/4), as in kppm()."""
-    from scipy.optimize import least_squares
-
-    r, target = table["r"].to_numpy(), table["K"].to_numpy() ** 0.25
-    unit = np.array([r[-1] ** -2 if name == "Thomas" else 1, r[-1]])
-
-    def differences(logs: np.ndarray) -> np.ndarray:
-        return (K_FUNCTIONS[name](r, *unit * np.exp(logs)) ** 0.25 - target) / r[-1] ** 0.5
-
-    fits = [
-        least_squares(differences, [0, start], bounds=([-12, -7], [12, 2])) for start in (-3, -1)
-    ]
-    best = min(fits, key=lambda fit: fit.cost)
-    first, scale = unit * np.exp(best.x)
-    return float(first), float(scale), 2 * best.cost * r[-1] / len(r)
+    Over the bins u and v whose distance is in the ring, pairs = Σ scaled(u) weights(v), less each
+    point's product with itself, and room = Σ area(u) area(v).
+    """
+    pairs, room = np.zeros((2, len(r) - 1))
+    for span in spans(smoother.bins.size, _BINS_AT_ONCE):
+        squares = smoother.squared_distances[span]
+        u, v = np.nonzero(squares <= r[-1] ** 2)
+        ring = np.searchsorted(r[1:-1], np.sqrt(squares[u, v]))
+        pairs += np.bincount(ring, counts.scaled[span][u] * counts.weights[v], len(pairs))
+        room += np.bincount(ring, counts.area[span][u] * counts.area[v], len(room))
+    pairs[0] -= counts.own.sum()
+    g = np.divide(pairs, room, out=np.ones(len(room)), where=room > 0)
+    return np.append(0, np.cumsum(g * np.diff(np.pi * r**2)))

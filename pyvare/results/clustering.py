@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,8 @@ import pandas as pd
 from pyvare import options
 from pyvare.data.hooks import Drawable
 from pyvare.data.pattern import PointPattern
-from pyvare.inference import second_order
+from pyvare.errors import warn
+from pyvare.inference import cluster_models, second_order
 from pyvare.inference.fitted import Fitted
 from pyvare.integration import fields, survey
 from pyvare.integration.bins import bins_over
@@ -37,12 +39,20 @@ class Clustering(Report, Drawable):
 
 
 def clustering_of(fitted: Fitted, rmax: float | None) -> Clustering:
-    curves = second_order.k_function(fitted, None if rmax is None else options.length("rmax", rmax))
+    """K and the two models of it. A Thomas cluster has mu = points / (area × kappa) on average."""
+    rmax = None if rmax is None else options.length("rmax", rmax)
+    curves, warnings = second_order.k_function(fitted, rmax), []
+    if rmax is not None and rmax > (longest := curves["r"].iloc[-1]):
+        warnings.append(
+            f"rmax={rmax:g} is too long for this window, so K stops at {longest:.4g}. Give a "
+            "shorter rmax, or none."
+        )
+        warn(warnings[-1])
     models = {
-        name: second_order.minimum_contrast(curves, name) for name in second_order.K_FUNCTIONS
+        name: cluster_models.minimum_contrast(curves, name) for name in cluster_models.K_FUNCTIONS
     }
     for name, (first, scale, _) in models.items():
-        curves[name] = second_order.K_FUNCTIONS[name](curves["r"].to_numpy(), first, scale)
+        curves[name] = cluster_models.K_FUNCTIONS[name](curves["r"].to_numpy(), first, scale)
     (kappa, thomas_scale, _), (var, scale, _) = models.values()
     mean = fitted.dataset.size / survey.area_of(fitted.dataset.domain) / kappa
     thomas, lgcp = {"kappa": kappa, "scale": thomas_scale, "mu": mean}, {"var": var, "scale": scale}
@@ -62,6 +72,7 @@ def clustering_of(fitted: Fitted, rmax: float | None) -> Clustering:
         facts,
         table,
         notes,
+        warnings,
         curves=curves,
         thomas=thomas,
         lgcp=lgcp,
@@ -78,6 +89,11 @@ class ClusterSimulator:
         name = options.choice(
             "clusters", default if clusters is None else clusters, ("Thomas", "LGCP")
         )
+        self._field: Callable[[np.random.Generator], np.ndarray] | None = None
+        if not fitted.correlation.is_clustered:
+            # The parameters then fit noise, and can put all points in a few rare clusters.
+            self._simulator = Simulator.fitted(fitted)
+            return
         domain, is_thomas = fitted.dataset.domain, name == "Thomas"
         given = clustering.thomas if is_thomas else clustering.lgcp
         wanted = survey.area_of(domain) * (_BINS_PER_SCALE / given["scale"]) ** 2
@@ -91,4 +107,10 @@ class ClusterSimulator:
         self._simulator = Simulator.fitted(fitted, bins)
 
     def draw(self, random: np.random.Generator) -> PointPattern:
+        if self._field is None:
+            warn(
+                "There is no evidence of clustering, so this pattern is Poisson. Use "
+                "kind='poisson'."
+            )
+            return self._simulator.poisson(random)
         return self._simulator.poisson(random, self._field(random))

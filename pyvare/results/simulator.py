@@ -79,14 +79,14 @@ class Simulator:
         self, random: np.random.Generator, factors: np.ndarray | float = 1.0
     ) -> PointPattern:
         """The intensity is multiplied by `factors`, one for each bin."""
-        points, kinds = simulation.poisson_points(
+        points, type_codes = simulation.poisson_points(
             self.domain, self.values, self.model.type_count, self.ceilings, random, factors
         )
-        return self.pattern(points, kinds)
+        return self.pattern(points, type_codes)
 
-    def pattern(self, points: np.ndarray, kinds: np.ndarray) -> PointPattern:
+    def pattern(self, points: np.ndarray, type_codes: np.ndarray) -> PointPattern:
         types = self.model.types
-        marks = types and {types.column: pd.Categorical.from_codes(kinds, list(types.levels))}
+        marks = types and {types.column: pd.Categorical.from_codes(type_codes, list(types.levels))}
         with silenced(DuplicatePointsWarning):
             return PointPattern(points, self.domain.window, marks)
 
