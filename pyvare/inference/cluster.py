@@ -7,7 +7,6 @@ import numpy as np
 from pyvare.compute.linear import matrix_power
 from pyvare.datasets.standard import StandardTerms
 from pyvare.inference.bandwidth import LEAST_UNFITTED_SHARE
-from pyvare.inference.bandwidth import choose_bandwidth as choose_bandwidth
 from pyvare.inference.covariance import Covariance, of_coefficients
 from pyvare.integration.smoothing import Smoother
 from pyvare.likelihood.residuals import Residuals

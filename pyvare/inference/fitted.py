@@ -13,6 +13,7 @@ from pyvare.compute.progress import Job
 from pyvare.datasets.dataset import Dataset
 from pyvare.errors import InputError, PyvareWarning, collected
 from pyvare.inference import cluster, modelled
+from pyvare.inference.bandwidth import choose_bandwidth
 from pyvare.inference.covariance import KINDS, Covariance, of_coefficients
 from pyvare.likelihood.estimate import Estimate, Solution
 from pyvare.likelihood.estimator import with_coefficients
@@ -99,7 +100,7 @@ class Fitted:
     @functools.cached_property
     def bandwidth(self) -> float:
         """That of the cluster errors, if the user gives none."""
-        return cluster.choose_bandwidth(self.dataset.domain, self.residuals)
+        return choose_bandwidth(self.dataset.domain, self.residuals)
 
     @functools.cached_property
     def correlation(self) -> Correlation:

@@ -10,8 +10,7 @@ from pyvare.data.arrays import numbers
 from pyvare.data.cover import Edges
 from pyvare.data.hooks import points_of
 from pyvare.errors import InputError
-from pyvare.integration import lattice, rules, survey
-from pyvare.integration.bins import bins_over
+from pyvare.integration import bins, lattice, rules, survey
 from pyvare.integration.domain import Domain
 from pyvare.integration.rules import Nodes, Rule
 
@@ -38,9 +37,8 @@ def dummy_rule(domain: Domain, dummy: object, count: int, seed: options.Seed) ->
 def _grid(domain: Domain, count: int) -> Edges:
     if domain.is_sparse:
         return domain.lattice(count)
-    counts = lattice.square_counts(
-        domain.upper - domain.lower, count / lattice.filled_share(domain.window)
-    )
+    sides = (domain.upper - domain.lower) if domain.on_globe else bins.sides(domain)
+    counts = lattice.square_counts(sides, count / lattice.filled_share(domain.window))
     return list(map(np.linspace, domain.lower, domain.upper, np.add(counts, 1)))
 
 
@@ -66,7 +64,7 @@ def uniform_points(domain: Domain, count: int, random: np.random.Generator) -> n
     """Points drawn evenly over the domain's area."""
     lower, upper = domain.lower[None], domain.upper[None]
     if domain.is_sparse:
-        lower, upper = bins_over(domain).corners
+        lower, upper = bins.bins_over(domain).corners
     areas = np.cumsum((upper - lower).prod(axis=1))
     accepted = [np.empty((0, domain.dimension))]
     while (wanted := count - sum(map(len, accepted))) > 0:

@@ -52,10 +52,6 @@ class Residuals(NamedTuple):
         """Σψ − ∫ψρ, shaped (terms, bins)."""
         return self.observed - self.expected.sum(axis=0)
 
-    @property
-    def terms(self) -> np.ndarray:
-        return self.term_sums
-
 
 def bins_for(dataset: Dataset, term_count: int, total: int = BINS) -> Bins:
     """About `total` bins, or as many as time and memory allow."""

@@ -76,7 +76,7 @@ def estimate(dataset: Dataset) -> Estimate:
             "does not settle. Use mcle, with errors of kind 'cluster'."
         )
 
-    inverse = checks.inverse_information(dataset, terms, sensitivity)
+    inverse = checks.inverse_information(terms, sensitivity)
     score_variance = sensitivity - term_sums @ h.T + (h * mass) @ h.T
     influence = Influence(inverse, functools.partial(_in_bins, bins, h), -inverse, is_binned=True)
     count = float(mass.sum() + term_sums.sum(axis=1) @ step)

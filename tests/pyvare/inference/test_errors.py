@@ -85,7 +85,7 @@ def test_a_level_in_one_small_patch_keeps_its_poisson_error(name):
     assert "'patchTRUE' rest on fewer than 4" in fit.summary(bandwidth=0.1).notes[-1]
 
 
-@pytest.mark.parametrize("upper", [[1], [2, 1], [500, 1], [1, 2, 3]])
+@pytest.mark.parametrize("upper", [[1], [2, 1], [500, 1], [1, 4, 2]])
 def test_smoothing_is_a_gaussian_sum_over_pairs_of_bins(upper):
     domain = support.dataset("1", None, pyvare.Box(np.zeros(len(upper)), upper)).domain
     bins = bins_over(domain, 900)
