@@ -214,7 +214,8 @@ FEATURES = {
         "text": Row(lambda case: f"x > {case.lower[0] + 0.2 * case.sides[0]}", "east", **_STEPS),
         "window": Row(lambda case: _polygon(case, shapely.box(0.2, 0, 1, 1)), "east", "plane"),
     },
-    "process": {"poisson": Row(False, weight=2), "clusters": Row(True)},
+    # The few cases in space all get clusters, without which their cluster errors go untested.
+    "process": {"poisson": Row(False, unless="space", weight=2), "clusters": Row(True)},
 }
 
 # "total": it makes the count equal the number of points. "tables": it takes a background.

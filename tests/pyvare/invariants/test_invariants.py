@@ -30,7 +30,6 @@ SEEDS = range(int(_FIRST or 0), int(_FIRST or 0) + int(_COUNT))
 INTEGRATION = 0.05
 # Normal deviates beyond this come once in 150,000 checks.
 DEVIATES = 4.5
-_OPERATIONS_IN_A_CASE = 3
 
 
 def assert_within(found, expected, tolerance, what):
@@ -101,9 +100,12 @@ def residuals_sum_to_points_less_count(case):
     """That is zero wherever the count is the number of points. So wide a kernel gives the mean."""
     width = 1e3 * np.sqrt(case.volume())
     mean = case.fit.residuals(bandwidth=width).at(case.world(case.probes))
+    # A pixel whose centre is outside the domain may be blank.
+    assert np.isfinite(mean).mean() > 0.5
+    mean = mean[np.isfinite(mean)]
     excess, size = len(case.points) - case.count().sum(), len(case.points)
     area = case.volume() * case.shape.area
-    # Subsets, gaps and empty land take less than half of the window's area.
+    # Subsets, gaps and empty land leave over half of the area, so this is 1 to 2 times the sum.
     tolerance = INTEGRATION * np.sqrt(size) + abs(excess) / 2
     assert_within(mean * area, 1.5 * excess, 1.1 * tolerance, "sum of the residuals")
 
@@ -256,11 +258,14 @@ OPERATIONS = {
     "raster": Row(_on_a_raster, needs="plane", unless="background"),
     "no places": Row(_at_no_places),
 }
+# Every case does these, and two of the others.
+_QUICK = ("effect", "raster", "no places")
 
 
 def operations_work_or_refuse(case):
     random = np.random.default_rng([case.seed, 2])
-    for name in random.choice(list(OPERATIONS), _OPERATIONS_IN_A_CASE, replace=False):
+    drawn = random.choice([name for name in OPERATIONS if name not in _QUICK], 2, replace=False)
+    for name in (*drawn, *_QUICK):
         try:
             found = np.asarray(OPERATIONS[name].value(case), float)
         except pyvare.PyvareError:
@@ -295,7 +300,8 @@ INVARIANTS = [
     Row(a_covariate_s_origin_is_idle, unless="origin penalised", weight=0.3),
     Row(a_covariate_s_origin_is_idle, needs="penalised", unless="origin product"),
     Row(a_pickle_is_the_fit, weight=0.3),
-    Row(an_update_is_a_new_fit, weight=0.3),
+    Row(an_update_is_a_new_fit, unless="cells", weight=0.2),
+    Row(an_update_is_a_new_fit, needs="cells", weight=0.6),
     Row(operations_work_or_refuse),
 ]
 
