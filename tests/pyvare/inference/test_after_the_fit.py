@@ -111,10 +111,11 @@ def test_a_missing_square_is_found_and_named():
 
 
 def test_residuals_show_where_points_are_in_excess():
-    pattern = support.poisson(lambda x, y: 1.0 * (x > 0), support.SQUARE, 9000, 1)
+    pattern = support.poisson(lambda x, y: 1.0 * (x > 0), support.SQUARE, 900_000, 1)
     west, east = pyvare.vare(pattern, "1").residuals(bandwidth=0.2).at([[-0.6, 0], [0.6, 0]])
-    # The smoothed count has a standard error of √(ρ / 4π) / bandwidth, which is at most 67.
-    assert east - west == pytest.approx(2250 * (1 - np.exp(-1)), abs=4 * 67 * 2**0.5)
+    # The smoothed count has a standard error of √(ρ / 4π) / bandwidth, which is 670 in the east
+    # and 410 in the west. Four errors of the difference are 2% of it.
+    assert east - west == pytest.approx(225_000 * (1 - np.exp(-1)), abs=4 * np.hypot(670, 410))
 
 
 def _background(fit):

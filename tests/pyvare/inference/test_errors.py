@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import pyvare
 from pyvare.integration.bins import bins_over
@@ -42,20 +43,22 @@ def test_poisson_errors_match_the_spread_of_the_estimates(name):
 
 @pytest.mark.parametrize("name", ["gradient", "reweighted", "mcle"])
 def test_cluster_errors_cover_where_poisson_errors_do_not(name):
-    runs = 80
-    fits = [FITTERS[name](_thomas(seed), FORMULA) for seed in range(runs)]
-    poisson, cluster = (
-        np.mean(
-            [
-                (c["lower"] < TRUTH) & (c["upper"] > TRUTH)
-                for c in (f.confint(kind=k) for f in fits)
-            ],
-            0,
-        )
-        for k in ("poisson", "cluster")
-    )
-    assert poisson.max() < 0.8
-    assert cluster.min() > 0.95 - 4 * np.sqrt(0.95 * 0.05 / runs)
+    runs = 200
+    fits = (FITTERS[name](_thomas(seed), FORMULA) for seed in range(runs))
+    tables = [(fit.tidy("poisson"), fit.tidy("cluster")) for fit in fits]
+    poisson, cluster = np.array(
+        [[(own["lower"] < TRUTH) & (own["upper"] > TRUTH) for own in pair] for pair in tables]
+    ).swapaxes(0, 1)
+    # Clusters at least triple the variance, which leaves Poisson intervals a coverage of 0.74.
+    assert poisson.mean() < 0.74
+    # Three binomial errors: 0.904 for each coefficient.
+    assert cluster.mean(axis=0).min() > 0.95 - 3 * np.sqrt(0.95 * 0.05 / runs)
+    # Coverage hardly sees errors that are too wide. Squared normal scores do, from about 12% on.
+    scores = [
+        stats.norm.ppf(stats.t.cdf((own["estimate"] - TRUTH) / own["se"], own["df"]))
+        for _, own in tables
+    ]
+    support.assert_mean(np.square(scores).mean(axis=1), 1)
 
 
 def test_the_cluster_variance_of_the_count_matches_the_thomas_formula():

@@ -13,7 +13,8 @@ ESTIMATORS = [pyvare.vare, pyvare.mcle, pyvare.quasi]
 
 @pytest.mark.parametrize("seed", range(4))
 def test_scattered_plots_are_integrated_plot_by_plot(seed):
-    assert max(regions.on_plots(seed)) < 0.1
+    # In standard errors, the bound to which cells are refined.
+    assert max(regions.on_plots(seed)) < 0.02
 
 
 def test_thousands_of_holes_are_taken_out_exactly():
@@ -57,7 +58,8 @@ def test_a_subset_is_a_smaller_window(subset):
     part = pattern.coords[pattern.coords[:, 0] > 0.2]
     alone = pyvare.vare(pyvare.PointPattern(part, pyvare.Box([0.2, -1], [1, 1])), support.WAVES)
     fit = pyvare.vare(pattern, support.WAVES, subset=subset)
-    assert ((fit.coef() - alone.coef()).abs() < 0.1 * alone.se()).all()
+    # Each of the two integrals may err by 0.02 standard errors.
+    assert ((fit.coef() - alone.coef()).abs() < 0.04 * alone.se()).all()
 
 
 @given(st.floats(-1e6, 1e6), st.floats(-3, 3))

@@ -54,10 +54,8 @@ def test_an_indicator_gives_the_ratio_of_densities(estimator):
     inside = region.contains(pattern.coords).mean()
     expected = np.log(inside / region.volume * (4 - region.volume) / (1 - inside))
     fit = estimator(pattern, "zone", {"zone": region})
-    assert (
-        abs(fit.theta["zoneTRUE"] - expected)
-        < (0.05 if estimator is pyvare.mcle else 0.8) * fit.se().iloc[1]
-    )
+    # The region is clipped exactly, so only Newton's last step is left.
+    assert abs(fit.theta["zoneTRUE"] - expected) < 1e-3 * fit.se().iloc[1]
 
 
 def test_rasters_on_differing_grids_are_integrated_exactly():

@@ -29,7 +29,8 @@ def test_it_is_nearly_as_precise_as_the_likelihood(window):
     reference = pyvare.mcle(pattern, FORMULA, DATA)
     assert fit.test == "reweighted"
     support.assert_recovers(fit, [0.3, 0.7, -0.5])
-    assert (fit.se() / reference.se()).between(0.999, 1.1).all()
+    # The cells aim at 3%, and the points estimate that excess to within a part of itself.
+    assert (fit.se() / reference.se()).between(0.999, 1.04).all()
 
 
 @pytest.mark.filterwarnings("ignore::pyvare.AccuracyWarning")
@@ -76,4 +77,5 @@ def test_it_is_precise_in_a_narrow_window(shape):
     pattern = support.poisson(lambda x, y: 2 * x - y, pyvare.Polygon(shape), 100_000, 2.5)
     fit = pyvare.vare(pattern, "x + y", test="reweighted")
     support.assert_recovers(fit, [2, -1])
-    assert (fit.se() < 1.1 * pyvare.mcle(pattern, "x + y").se()).all()
+    # The cells aim at 3%, as in wide windows.
+    assert (fit.se() < 1.04 * pyvare.mcle(pattern, "x + y").se()).all()
