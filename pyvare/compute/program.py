@@ -108,7 +108,7 @@ class Program:
                     np.zeros(len(places)) if order else source.look_up(places) for order in orders
                 ]
             else:
-                columns += source.sample(places.points, orders, compiled)
+                columns.extend(source.sample(places.points, orders, compiled))
         return columns
 
     def run_numpy(self, places: Places, columns: list[np.ndarray]) -> list[Any]:

@@ -47,6 +47,6 @@ def expected_count(
         gradient = np.einsum("ksb,ksbp->kp", sums, terms.loadings)
         table["se"] = np.sqrt((gradient @ covariance.standard * gradient).sum(axis=1))
         half_width = quantile(level, typical_df(covariance)) * table["se"] / table["estimate"]
-        factor = np.exp(half_width).fillna(1)
+        factor = np.exp(half_width.clip(upper=300)).fillna(1)
         table["lower"], table["upper"] = table["estimate"] / factor, table["estimate"] * factor
     return table

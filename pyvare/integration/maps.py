@@ -38,8 +38,7 @@ def at_points(domain: Domain, values: Values, count: int, points: np.ndarray) ->
     def of_block(span: slice) -> np.ndarray:
         rows = np.full((count, span.stop - span.start), np.nan)
         inside, places = domain.locate(points[span])
-        if len(inside):
-            rows[:, inside] = values(places)
+        rows[:, inside] = values(places)
         return rows
 
     return np.hstack(LocalBlocks.of(spans(len(points), NODES_AT_ONCE)).map(of_block).collect())

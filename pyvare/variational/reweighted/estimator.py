@@ -96,10 +96,11 @@ def _prepared(dataset: Dataset, terms: StandardTerms, counts: Sequence[int]) -> 
 
 
 def _probes(dataset: Dataset, read: _Read) -> PointTerms:
-    """Places spread over the part of the domain that has some intensity, with all types in turn."""
+    """Places spread over the part of the domain that has some intensity, each for every type."""
     places = dataset.domain.locate(scattered_points(dataset.domain.window, _PROBES))[1]
     if dataset.model.types:
-        places = places.labelled({TYPE: np.arange(len(places)) % dataset.model.type_count})
+        types, own = np.divmod(np.arange(len(places) * dataset.model.type_count), len(places))
+        places = places.take(own).labelled({TYPE: types})
     flat = read.terms.intensity(np.zeros(read.terms.size))
     return read(places.take(np.flatnonzero(flat.own_logs(read.reader(places)) > -np.inf)))
 

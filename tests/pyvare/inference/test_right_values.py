@@ -160,3 +160,12 @@ def test_an_update_warns_of_what_is_new_and_of_nothing_else():
         larger = fit.update(". + holed", {"holed": holed})
     with warnings.catch_warnings(action="error"):
         assert "'holed'" in larger.update(". + x").summary().warnings[0]
+
+
+def test_a_distance_can_be_read_at_no_places():
+    holed = support.raster(lambda x, y: np.where(np.hypot(x, y) < 0.3, np.nan, x))
+    data = {"holed": holed, "road": pyvare.distance_to(np.array([[0.5, 0.5]]))}
+    with pytest.warns(pyvare.MissingDataWarning):
+        fit = pyvare.vare(support.uniform(), "holed + road", data)
+    with pytest.warns(pyvare.MissingDataWarning):
+        assert np.isnan(fit.predict([[2.0, 2.0]])).all()
