@@ -28,7 +28,7 @@ def test_workers_and_resuming_change_no_number(tmp_path):
 def test_a_flipped_sign_fails_the_run(tmp_path):
     for package in ("pyvare", "r_bridge", "validation"):
         shutil.copytree(support.ROOT / package, tmp_path / package)
-    path = tmp_path / "pyvare" / "estimators" / "derivative" / "whitened.py"
+    path = tmp_path / "pyvare" / "variational" / "derivative" / "whitened.py"
     source = path.read_text()
     assert "-self.inverse" in source
     path.write_text(source.replace("-self.inverse", "self.inverse"))
