@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
+from pyvare.compute import engine
 from pyvare.compute.axis import Axis
 from pyvare.compute.places import LookUp, Places
 
@@ -57,10 +58,22 @@ class PixelField(LookUp):
 
     def look_up(self, places: Places) -> np.ndarray:
         values = self._memory.take(self._index(places), mode="clip")
+        self._fill_gaps(values, places)
+        return values
+
+    def read_into(self, out: np.ndarray, places: Places, less: float) -> None:
+        memory = self._memory
+        if memory.dtype not in (np.float32, np.float64) or not memory.flags.aligned:
+            super().read_into(out, places, less)
+            return
+        is_finite = engine.kernel().pixel_kernel.read_into(memory, self._index(places), less, out)
+        if not is_finite:
+            self._fill_gaps(out, places, less)
+
+    def _fill_gaps(self, values: np.ndarray, places: Places, less: float = 0.0) -> None:
         if self.is_known is not None and not (known := self.is_known(values)).all():
             missing = np.flatnonzero(~known)
-            values[missing] = self._from_neighbours(places.take(missing), self.is_known)
-        return values
+            values[missing] = self._from_neighbours(places.take(missing), self.is_known) - less
 
     def _from_neighbours(self, places: Places, is_known: IsKnown) -> np.ndarray:
         columns, rows = places.along(0, self.x.nearest), places.along(1, self.y.nearest)

@@ -100,6 +100,10 @@ class LookUp(ABC):
     def look_up(self, places: Places) -> np.ndarray:
         """The value at each place, in the type in which it is stored."""
 
+    def read_into(self, out: np.ndarray, places: Places, less: float) -> None:
+        """Fill `out` with each place's value less a constant. This may load the compiled loops."""
+        np.subtract(self.look_up(places), less, out, dtype=np.float64)
+
 
 class Label(LookUp):
     """A field that the places carry with them."""

@@ -10,6 +10,7 @@ from numba import njit, types
 
 from pyvare.compute.compiled import elementary
 from pyvare.compute.compiled import moments as moments
+from pyvare.compute.compiled import pixel_kernel as pixel_kernel
 from pyvare.compute.compiled import screening_kernels as screening
 from pyvare.compute.compiled.caching import cached
 from pyvare.compute.tape import KERNEL_OPERATIONS, Tape

@@ -9,7 +9,7 @@ from pyvare.compute.compiled.caching import cached
 _LANES = 256
 _VECTOR = types.Array(types.float64, 1, "C", readonly=True)
 _MATRIX = types.Array(types.float64, 2, "C", readonly=True)
-_INDICES = types.Array(types.intp, 1, "C", readonly=True)
+INDICES = types.Array(types.intp, 1, "C", readonly=True)
 _summing = njit(nogil=True, fastmath={"reassoc", "contract"})
 
 
@@ -59,7 +59,7 @@ def _add_by_group(group: np.ndarray, weighted: np.ndarray, sums: np.ndarray) -> 
 _OUT = types.float64[:, ::1]
 
 
-@cached(types.float64(_MATRIX, _VECTOR, _VECTOR, _VECTOR, _INDICES, _OUT, _OUT))
+@cached(types.float64(_MATRIX, _VECTOR, _VECTOR, _VECTOR, INDICES, _OUT, _OUT))
 def exponential_moments(
     rows: np.ndarray,
     slopes: np.ndarray,

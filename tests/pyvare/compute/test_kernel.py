@@ -70,12 +70,12 @@ def test_pixels_are_read_alike_however_they_lie(kind, seed, stride, transposed, 
         values[2, 3] = np.nan
     axis = Axis.spanning(0, len(values), len(values))
     field = PixelField(values, axis, axis, np.isfinite)
-    points = random.uniform(0, len(values), (200, 2))
-    read = field.look_up(Places(points))
-    expected = values[points[:, 1].astype(int), points[:, 0].astype(int)].astype(float)
+    points, found = random.uniform(0, len(values), (200, 2)), np.empty(200)
+    field.read_into(found, Places(points), 0.3)
+    expected = values[points[:, 1].astype(int), points[:, 0].astype(int)].astype(float) - 0.3
     known = np.isfinite(expected)
-    np.testing.assert_array_equal(read[known], expected[known])
-    assert np.isin(read[~known], values[[1, 2, 2, 3], [3, 2, 4, 3]].astype(float)).all()
+    np.testing.assert_array_equal(found[known], expected[known])
+    assert np.isin(found[~known], values[[1, 2, 2, 3], [3, 2, 4, 3]].astype(float) - 0.3).all()
 
 
 _RASTERS = {
