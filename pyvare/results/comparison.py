@@ -8,7 +8,7 @@ import pandas as pd
 
 from pyvare import options
 from pyvare.compute import engine
-from pyvare.errors import InputError
+from pyvare.errors import InputError, warn
 from pyvare.inference import choice, difference
 from pyvare.inference.covariance import KINDS
 from pyvare.inference.stepwise import stepwise
@@ -141,6 +141,11 @@ def step(fit: Fit, *, kind: str = "poisson", scope: str | None = None) -> Fit:
     engine.count_time(time.perf_counter() - start)
     if not steps:
         return fit
-    best = choice.refit(best, best.dataset.request.formula)
+    if best.estimate.options.keys() - {"test"}:
+        # The search held what had been chosen to suit the first model, such as the cells.
+        best = choice.refit(best, best.dataset.request.formula)
+    for text in best.estimate.warnings if best.is_quiet else ():
+        warn(text)
+    best.is_quiet = False
     best.estimate.notes.append(f"Stepwise AIC: {', '.join(steps)}. The errors ignore this choice.")
     return Fit(best, time.perf_counter() - start)
