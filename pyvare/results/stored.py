@@ -69,7 +69,9 @@ def reduce_fit(fitted: Fitted, seconds: float) -> tuple[Any, ...]:
 
 
 def _used_part(background: Background, dataset: Dataset) -> tuple[np.ndarray, pd.DataFrame]:
-    names = [name for name in background.table if name in dataset.domain.covariates.given]
+    """The columns that the points have too, which are all that an update could add."""
+    marks = dataset.pattern.marks
+    names = [name for name in background.table if marks is not None and name in marks]
     return background.coords, background.table[names]
 
 
