@@ -66,10 +66,24 @@ def without_estimate(
     return values
 
 
+def count_infinite(columns: Columns, is_empty: np.ndarray, is_present: np.ndarray) -> int:
+    """How many contrasts of the levels are estimated as infinite, whichever are the references."""
+    levels = columns.loadings[:, :, 0][..., columns.is_level]
+    if not (is_empty & is_present).any() or not levels.size:
+        return 0
+    whole, live = (
+        np.linalg.matrix_rank(levels[own]) for own in (is_present, is_present & ~is_empty)
+    )
+    return int(whole - live)
+
+
 def reported(
-    empty: EmptyLevels, is_present: np.ndarray, names: list[str], values: np.ndarray
+    empty: EmptyLevels, is_present: np.ndarray, names: list[str], values: np.ndarray, count: int = 0
 ) -> EmptyLevels:
-    """Warn of the levels and columns without an estimate. A level without area is not empty."""
+    """Warn of the levels and columns without an estimate. A level without area is not empty.
+
+    `count` is what `count_infinite` gives.
+    """
     with_area = [(name, groups) for name, groups in empty.names if (groups & is_present).any()]
     if with_area:
         places = ", or where ".join(name for name, _ in with_area[:6]) + ", …" * (
@@ -79,6 +93,7 @@ def reported(
         warn(
             f"No points lie where {places}, so the fitted intensity there is zero"
             + (f" and the coefficient of {listing(infinite)} is -inf." if infinite else ".")
+            + " The coefficients do not show that, so use predict()." * (count > len(infinite))
             + " The first level with points is the reference." * bool(empty.references)
             + " Merge such a level with another for a finite estimate."
         )

@@ -9,7 +9,7 @@ import numpy as np
 from pyvare.compute import linear
 from pyvare.datasets import rank
 from pyvare.datasets.dataset import Dataset
-from pyvare.datasets.empty_levels import empty_levels, reported, without_estimate
+from pyvare.datasets.empty_levels import count_infinite, empty_levels, reported, without_estimate
 from pyvare.datasets.totals import rows_at_points, totals
 from pyvare.errors import EstimationError
 from pyvare.integration import quadrature
@@ -32,7 +32,7 @@ class StandardTerms:
     In each group z is `loadings`ᵀ times the standardised base, and `sums` is Σ z over the points.
     The first `levels` terms are constant within groups, and with `has_constant` the very first
     is 1. Standard coefficients t are the coefficients `transform @ t` of the model's columns,
-    added to those of `blank`.
+    added to those of `blank`. Levels without points make so many more estimates `infinite`.
     """
 
     standardisation: Standardisation | None
@@ -46,6 +46,7 @@ class StandardTerms:
     has_constant: bool = True
     strata_share_slopes: bool = True
     types_share_slopes: bool = True
+    infinite: int = 0
 
     @property
     def size(self) -> int:
@@ -147,7 +148,7 @@ def _with_groups(
 
     order = np.argsort(~columns.is_level, kind="stable")
     root = _root(products / dataset.size, loadings)[:, order]
-    values, inverse = np.zeros(len(order)), None
+    values, inverse, infinite = np.zeros(len(order)), None, 0
     if not empty.names:
         magnitude = np.linalg.norm(root, axis=0)
         inverse = rank.clear_inverse(_triangle(root), magnitude, 1e4 * _TOLERANCE)
@@ -164,7 +165,8 @@ def _with_groups(
             raise EstimationError("Every term is 0 all over the window. Keep the intercept.")
         inverse = np.linalg.inv(_triangle(root[:, order]))
         values = without_estimate(columns, order, empty.groups, is_present)
-        empty = reported(empty, is_present, columns.names, values)
+        infinite = count_infinite(columns, empty.groups, is_present)
+        empty = reported(empty, is_present, columns.names, values, infinite)
 
     levels = int(columns.is_level[order].sum())
     transform = np.zeros((len(values), len(order)))
@@ -185,6 +187,7 @@ def _with_groups(
         levels,
         has_constant,
         *columns.shared_slopes,
+        infinite,
     )
 
 

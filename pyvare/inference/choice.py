@@ -88,8 +88,7 @@ def _p_value(
 
 def _deviance(small: Fitted, large: Fitted) -> Test:
     """2(ℓ₁ − ℓ₀), on as many degrees of freedom as the large model has more coefficients."""
-    # A level without points has been estimated too, though at −∞.
-    few, many = (int((~np.isnan(fitted.coefficients.values)).sum()) for fitted in (small, large))
+    few, many = (_estimates(fitted) for fitted in (small, large))
     deviance, df = max(2 * (loglik(large) - loglik(small)), 0.0), many - few
     return Test(deviance, df, float(special.chdtrc(df, deviance)) if df else np.nan)
 
@@ -111,8 +110,9 @@ def _scaled_deviance(small: Dataset, large: Fitted, constraints: np.ndarray, kin
     return Test(statistic, df, _p_value(statistic, df, many, constraints, kind))
 
 
-def _empty_levels(terms: StandardTerms) -> int:
-    return int(np.isneginf(terms.blank.values).sum())
+def _estimates(fitted: Fitted) -> int:
+    """A level without points has been estimated too, though at −∞."""
+    return fitted.solution.terms.size + fitted.solution.terms.infinite
 
 
 def _constraints(small: Dataset, terms: StandardTerms, large: Fitted) -> np.ndarray:
@@ -135,7 +135,7 @@ def wald_against(small: Dataset, large: Fitted, kind: str) -> Test:
     with silenced():
         terms = standard_terms(small)
     constraints = _constraints(small, terms, large)
-    if _empty_levels(large.solution.terms) > _empty_levels(terms):
+    if large.solution.terms.infinite > terms.infinite:
         return _scaled_deviance(small, large, constraints, kind)
     return wald(large, constraints, kind)
 
@@ -147,9 +147,7 @@ def nested_test(first: Fitted, second: Fitted, kind: str) -> Test:
             "The fits have different points, types or domains, so they cannot be compared. Fit the "
             "largest model, and make the others from it with update(), which keeps its domain."
         )
-    small, large = sorted(
-        (first, second), key=lambda fitted: (~np.isnan(fitted.coefficients.values)).sum()
-    )
+    small, large = sorted((first, second), key=_estimates)
     for fitted in (small, large):
         fitted.standard_covariance("poisson")  # A penalised fit is refused here.
     if not (uses_deviance(small, kind) and uses_deviance(large, kind)):

@@ -23,7 +23,7 @@ def _report(title: str, table: pd.DataFrame, fitted: Fitted, kind: str) -> Repor
     report = Report(title, {"Statistic": test}, table)
     if not fitted.estimator.is_likelihood:
         report.notes.append("This estimator maximises no likelihood, so it has no deviance or AIC.")
-    if not choice.uses_deviance(fitted, kind) and np.isneginf(fitted.coefficients.values).any():
+    if not choice.uses_deviance(fitted, kind) and fitted.solution.terms.infinite:
         report.notes.append(
             "Wald's test cannot see a level without points. A term that has one is tested by its "
             "deviance, over the factor by which this kind of error inflates variances."
