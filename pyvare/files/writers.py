@@ -15,6 +15,7 @@ from pyvare.data.hooks import Drawable
 from pyvare.data.raster import Raster
 from pyvare.errors import InputError, require
 from pyvare.files import paths
+from pyvare.files.gis import classes
 from pyvare.results.fit import Fit
 
 RASTER_SUFFIXES, TABLE_SUFFIXES = (".tif", ".tiff"), (".csv", ".json")
@@ -34,7 +35,8 @@ def write_raster(raster: Raster | Mapping[str, Raster], path: str | os.PathLike[
     Parameters
     ----------
     raster : Raster or dict of Raster
-        The maps of a multitype fit become named bands.
+        The maps of a multitype fit become named bands. Classes are numbered from 0, and their
+        names go into a file beside it, which ends in .aux.xml.
     path : path
         Ends in .tif. An earlier file is replaced only once the new one is complete.
 
@@ -65,8 +67,9 @@ def write_raster(raster: Raster | Mapping[str, Raster], path: str | os.PathLike[
         "crs": first.crs,
         "transform": rasterio.Affine(width, 0, extent[0], 0, -height, extent[3]),
     }
+    target = paths.writable(path, RASTER_SUFFIXES)
     with (
-        paths.replacing(paths.writable(path, RASTER_SUFFIXES), _SIDECARS) as partial,
+        paths.replacing(target, _SIDECARS) as partial,
         rasterio.open(
             partial, "w", "GTiff", compress="deflate", bigtiff="if_safer", **profile
         ) as file,
@@ -76,6 +79,8 @@ def write_raster(raster: Raster | Mapping[str, Raster], path: str | os.PathLike[
             for strip in band.strips():
                 place = (rows - strip.stop, rows - strip.start), (0, columns)
                 file.write(band.read(strip)[::-1].astype(np.float64), number, window=place)
+    if any(band.levels for band in layers):
+        classes.write_names(target, [band.levels or () for band in layers])
 
 
 def as_record(fit: Fit) -> dict[str, Any]:

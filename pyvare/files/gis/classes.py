@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 from pyvare.errors import require
+from pyvare.files import paths
 
 # GDAL's numbers for the type and the use of a table's column.
 _TEXT, _NAME, _VALUE = "2", "2", "5"
@@ -58,3 +60,15 @@ def _by_esri(path: Path) -> dict[int, str]:
     if "value" not in table or not texts:
         return {}
     return dict(zip(table["value"].astype(int), table[texts[0]].fillna(""), strict=True))
+
+
+def write_names(path: Path, by_band: Sequence[Sequence[str]]) -> None:
+    """As GDAL's category names for the codes from 0, which a GeoTIFF cannot hold itself."""
+    root = ElementTree.Element("PAMDataset")
+    for number, names in enumerate(by_band, 1):
+        band = ElementTree.SubElement(root, "PAMRasterBand", band=str(number))
+        categories = ElementTree.SubElement(band, "CategoryNames")
+        for name in names:
+            ElementTree.SubElement(categories, "Category").text = name
+    with paths.replacing(Path(f"{path}.aux.xml")) as partial:
+        ElementTree.ElementTree(root).write(partial, "utf-8")
