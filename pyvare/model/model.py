@@ -130,6 +130,13 @@ class Model:
         self.learned, self.explicit = translator.learned, translator.explicit
         plain = columns_of(formula, self.variables)
         self._divide_factors(plain)
+        # Under a penalty, a factor that does not make up groups keeps a column for every level.
+        penalised_factors = {
+            k for k, own in self.variables.items() if penalised and isinstance(own, Factor)
+        }
+        self._whole = dict.fromkeys(penalised_factors - self.levels_by_group.keys())
+        if self._whole:
+            plain = columns_of(formula, self.variables, self._whole)
         self._base = {ONE: 0}
         self._base_names = [INTERCEPT]
         self.columns = self._with_loadings(plain)
@@ -210,14 +217,16 @@ class Model:
         """The columns if other levels are the references of some factors that make up groups."""
         if not references:
             return self.columns
-        return self._with_loadings(columns_of(self.formula, self.variables, references))
+        return self._with_loadings(
+            columns_of(self.formula, self.variables, {**references, **self._whole})
+        )
 
     def columns_of_every_level(self) -> Columns:
         """The columns if the factors that make up groups have no reference level.
 
         They are too many to be told apart, except by a penalty, which then treats all levels alike.
         """
-        unreferenced = dict.fromkeys(self.levels_by_group)
+        unreferenced = dict.fromkeys(self.levels_by_group) | self._whole
         return self._with_loadings(columns_of(self.formula, self.variables, unreferenced))
 
     def _with_loadings(self, columns: Sequence[Column]) -> Columns:
