@@ -62,7 +62,8 @@ def _is_offset(tree: Tree) -> bool:
 
 class _Expansion:
     def __init__(self, available: tuple[str, ...]) -> None:
-        self.available = available
+        # A scenario keeps the covariates of a subset under such names.
+        self.available = [name for name in available if not name.startswith("(fitted) ")]
         self.variables: dict[str, tuple[Tree, int]] = {}
         self.work = 0
         self.intercept, self.is_adding = True, True

@@ -18,6 +18,8 @@ from pyvare.data.window import Window
 from pyvare.datasets.binding import Binding, bind
 from pyvare.datasets.dataset import Dataset
 from pyvare.errors import InputError, MissingDataWarning, listing, warn
+from pyvare.formula.labels import label
+from pyvare.formula.syntax import Call, Name, Tree, parse_expression
 from pyvare.inference.covariance import quantile, typical_df
 from pyvare.inference.fitted import Fitted
 from pyvare.integration.survey import DomainSurvey
@@ -43,13 +45,16 @@ def scenario(fitted: Fitted, data: Mapping[str, object], window: Window | None) 
             f"data has {listing(data)}, but the model's covariates are {listing(own) or 'none'}."
         )
     request = dataset.request._replace(extras=(), also=(), keep_gaps=False)
-    if window is not None:
-        request = request._replace(subset=None)
-    else:
+    if window is None:
         data = {name: _on_old_pixels(item, own.get(name)) for name, item in data.items()}
     # The names stay as they were, since a dot in the formula stands for them all.
     merged = {name: data.get(name, own.get(name, item)) for name, item in dataset.data.items()}
     merged |= {name: data.get(name, item) for name, item in own.items() if name not in merged}
+    if window is not None:
+        request = request._replace(subset=None)
+    elif isinstance(request.subset, str):
+        subset, as_fitted = _fitted_subset(request.subset, dataset)
+        request, merged = request._replace(subset=subset), merged | as_fitted
     return bind(
         request,
         merged,
@@ -59,10 +64,36 @@ def scenario(fitted: Fitted, data: Mapping[str, object], window: Window | None) 
     )
 
 
+def _fitted_subset(condition: str, dataset: Dataset) -> tuple[str | None, dict[str, object]]:
+    """The condition on the fit's own covariates, under names that no scenario replaces.
+
+    One on a background's columns says nothing of other places, and is dropped.
+    """
+    given, used = dataset.domain.covariates.given, dict[str, object]()
+
+    def renamed(tree: Tree) -> Tree:
+        match tree:
+            case Call("=", (name, value)):
+                return Call("=", (name, renamed(value)))
+            case Call(function, arguments):
+                return Call(function, tuple(map(renamed, arguments)))
+            case Name(text) if text in given:
+                used[f"(fitted) {text}"] = given[text]
+                return Name(f"(fitted) {text}")
+        return tree
+
+    text = label(renamed(parse_expression(condition)))
+    return (None, {}) if any(isinstance(own, Column) for own in used.values()) else (text, used)
+
+
 def _on_old_pixels(new: object, old: object) -> object:
     """A number would vanish from the terms, and its coefficient's error with it."""
     if isinstance(new, Real) and isinstance(old, Raster) and old.kind in ("real", "integer"):
         return old.like(values=np.full(old.shape, float(new)), kind="real")
+    if isinstance(new, str) and isinstance(old, Raster) and new in (old.levels or ()):
+        return old.like(
+            values=np.where(np.isnan(old.read()), np.nan, (old.levels or ()).index(new))
+        )
     return new
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
@@ -27,6 +28,9 @@ from pyvare.integration import lattice
 from pyvare.integration.covariates import Covariates
 from pyvare.integration.regions import Regions, overlay
 from pyvare.model.functions import Opaque
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
 
 SUBSET = "(subset)"
 """A window that limits the domain stands among the covariates, under a name that starts so."""
@@ -115,7 +119,23 @@ class Domain:
     def in_subset(self, places: Places) -> np.ndarray:
         if self.condition is None:
             return np.ones(len(places), bool)
+        if self.background is not None:
+            # Its columns are known only at its own points, so other places take the nearest's.
+            columns = self.background.labels
+            lacking = (columns.keys() - places.labels.keys()) & {
+                *self.covariates.names_in([self.condition])
+            }
+            if lacking:
+                nearest = self._background_tree.query(places.points)[1]
+                places = places.labelled({name: columns[name][nearest] for name in lacking})
         return np.abs(self._condition(places)[0]) > 0
+
+    @functools.cached_property
+    def _background_tree(self) -> KDTree:
+        from scipy.spatial import KDTree
+
+        assert self.background is not None
+        return KDTree(self.background.points)
 
     @functools.cached_property
     def _condition(self) -> Evaluator:
