@@ -32,12 +32,13 @@ class Lurking(NamedTuple):
     p_value: float
 
 
-def _breaks(values: np.ndarray) -> np.ndarray:
-    """About equal numbers of points lie between them, and none on them."""
+def _breaks(values: np.ndarray, possible: np.ndarray) -> np.ndarray:
+    """About equal numbers of `values` lie between them, and no `possible` one on them."""
     count = int(np.clip(len(values) // _LEAST_POINTS, 2, _CLASSES))
-    distinct = np.unique(values)
+    distinct = np.unique(possible[np.isfinite(possible)])
     above = np.unique(np.searchsorted(distinct, np.quantile(values, np.arange(1, count) / count)))
-    return (distinct[above[above > 0]] + distinct[above[above > 0] - 1]) / 2
+    above = above[(above > 0) & (above < len(distinct))]
+    return (distinct[above] + distinct[above - 1]) / 2
 
 
 def _nodes(fitted: Fitted, variable: Node, breaks: np.ndarray) -> Quadrature:
@@ -59,7 +60,10 @@ def against(fitted: Fitted, variable: Node, kind: str, level: float) -> Lurking:
     """
     dataset = fitted.dataset
     value_at = Evaluator(Program([variable]), dataset.domain.covariates.sources())
-    classes = _classes(fitted, variable, value_at, _breaks(value_at(dataset.sample)[0]))
+    values, background = value_at(dataset.sample)[0], dataset.domain.background
+    # A background on a grid stands for the strips about its lines, which must not be cut.
+    possible = values if background is None else value_at(dataset.domain.with_zones(background))[0]
+    classes = _classes(fitted, variable, value_at, _breaks(values, possible))
     observed, expected = classes.points.sum(axis=1), classes.mass.sum(axis=1)
     is_clustered = kind == "cluster" and fitted.correlation.is_clustered
     covariance = _covariance(fitted, classes, is_clustered)
