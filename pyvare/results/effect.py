@@ -72,6 +72,8 @@ def effect_of(
 ) -> Effect:
     """A prediction for a table in which `name` runs over its values."""
     dataset, names = fitted.ready("An effect"), variables_of(fitted)
+    if dataset.model.types and {name, *(held or ())} & {*dataset.model.types.names}:
+        raise InputError("An effect has a curve for each type already. Name a covariate.")
     for unknown in {name, *(held or ())} - set(names):
         raise InputError(
             f"{unknown!r:.60} is not in the model, which has {listing(names) or 'no covariates'}."

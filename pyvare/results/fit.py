@@ -173,7 +173,8 @@ class Fit(Drawable):
     def count(self, region: object = None, *, kind: str | None = None, level: float = 0.95) -> Any:
         """The expected number of points in the domain's part of a region, with se, lower and upper.
 
-        It is a Series, or for a multitype model a DataFrame with a row for each type.
+        `region` is a window or a polygon layer. The result is a Series, or for a multitype model a
+        DataFrame with a row for each type.
         """
         table = expected_count(
             self.fitted, None if region is None else as_window(region), kind, level
@@ -206,7 +207,10 @@ class Fit(Drawable):
         return diagnosis.diagnose(self.fitted, self.fitted.kind(kind))
 
     def auc(self) -> float:
-        """The chance that a point has a higher intensity than a place drawn evenly."""
+        """The chance that a point has a higher intensity than a place drawn evenly.
+
+        All types are taken together.
+        """
         return performance.auc(self.fitted.ready("The AUC"), self.fitted.coefficients.intensity)
 
     def validate(self, folds: int = 5) -> Report:

@@ -44,6 +44,8 @@ def summarise(fitted: Fitted, bandwidth: float | None) -> Report:
     facts["Method"] = fitted.estimator.citation
     if "test" in estimate.options and fitted.estimator is not ESTIMATORS["likelihood"]:
         facts["Test"] = _test_text(estimate.options)
+    if "penalty" in estimate.options:
+        facts["Penalty"] = f"{estimate.options['penalty']}, {estimate.options['strength']:.3g}"
     notes = [*estimate.notes, *dataset.notes, *dataset.model.notes, *_pooled_types(dataset)]
     report = Report(fitted.estimator.title, facts, table, notes)
     if not dataset.request.penalised:
