@@ -31,7 +31,7 @@ class SmoothColumns:
     """The `columns` are those that vary within a type, but for any that are `left_out`."""
 
     def __init__(self, domain: Domain, model: Model, left_out: Collection[str] = ()) -> None:
-        self.covariates = domain.covariates
+        self.covariates, self._by_type = domain.covariates, model.by_type
         spatial = {index for index, level in model.levels_by_group.items() if level.shape[1] > 1}
         named = list(zip(model.columns.names, model.columns.terms, strict=True))
         if spatial:
@@ -56,4 +56,8 @@ class SmoothColumns:
 
     @functools.cached_property
     def singular(self) -> dict[str, Singularity]:
-        return singular_terms(self.named, self.covariates)
+        singular = {}
+        for name, node in self.named.items():
+            for own in self._by_type(node):
+                singular |= singular_terms({name: own}, self.covariates)
+        return singular
