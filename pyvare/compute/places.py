@@ -39,6 +39,10 @@ class Places:
         """The same points with further labels."""
         return Places(self.points, {**self.labels, **labels})
 
+    def is_complete(self) -> np.ndarray:
+        """Which places have a value for every label."""
+        return np.isfinite(sum(self.labels.values(), np.zeros(len(self))))
+
     def afresh(self) -> Places:
         """The same places without their pixels, which would pile up in places that are kept."""
         return self.labelled({})

@@ -22,7 +22,7 @@ class Background(NamedTuple):
 
 
 class Tabled(NamedTuple):
-    """The `columns`, their values at the points, and the background's complete rows."""
+    """The `columns`, their values at the points, and the background's rows, some incomplete."""
 
     columns: dict[str, Column]
     at_points: dict[Hashable, np.ndarray]
@@ -48,9 +48,9 @@ def as_background(given: object, pattern: PointPattern) -> Background:
     return Background(coords, table.copy())
 
 
-def tabled(background: Background, marks: pd.DataFrame | None, names: Iterable[str]) -> Tabled:
+def tabled(background: Background, pattern: PointPattern, names: Iterable[str]) -> Tabled:
     """Of the `names`, those that are columns of the background."""
-    names = [name for name in names if name in background.table]
+    names, marks = [name for name in names if name in background.table], pattern.marks
     if lacking := [name for name in names if marks is None or name not in marks]:
         raise InputError(f"background has {listing(lacking)}, but the points have no such mark.")
     columns = {name: column_like(background.table[name]) for name in names}
@@ -68,5 +68,7 @@ def tabled(background: Background, marks: pd.DataFrame | None, names: Iterable[s
         )
     if not is_complete.any():
         raise InputError("background has no row with all its values.")
-    places = Places(background.coords, labels).take(np.flatnonzero(is_complete))
+    # An incomplete row in the window stands for an area that is left out, as its points are.
+    is_kept = is_complete | pattern.window.contains(background.coords)
+    places = Places(background.coords, labels).take(np.flatnonzero(is_kept))
     return Tabled(columns, at_points, places)

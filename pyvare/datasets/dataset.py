@@ -110,7 +110,7 @@ class Dataset:
             known = {*data, *coordinate_names(pattern.dimension)}
             names = [name for name in request.names(data) if name not in known]
         if self.background is not None:
-            columns, labels, sample = tabled(self.background, pattern.marks, names)
+            columns, labels, sample = tabled(self.background, pattern, names)
             data = {**data, **columns}
         if names := [k for k in names if k not in data and mark_named(k, pattern.marks)]:
             types, labels[TYPE] = types_of(pattern.marks, names)
@@ -184,7 +184,7 @@ class Dataset:
         """Keep the points that have all their covariates and lie in the subset."""
         domain = self.domain
         if self.background is not None:
-            self._map_points(functools.partial(_where, _is_complete))
+            self._map_points(functools.partial(_where, Places.is_complete))
             if lost := len(self.pattern) - self.size:
                 self._report_missing(
                     f"{lost} points lack a value, or have a level that the background lacks.",
@@ -236,10 +236,6 @@ def _places(pattern: PointPattern, labels: Labels) -> Blocks:
     return LocalBlocks.of(spans(len(points))).map(
         lambda span: Places(as_points(points[span]), {k: own[span] for k, own in labels.items()})
     )
-
-
-def _is_complete(places: Places) -> np.ndarray:
-    return np.isfinite(sum(places.labels.values(), np.zeros(len(places))))
 
 
 def _every(stride: int, places: Places) -> Places:

@@ -51,7 +51,8 @@ def survey_rule(domain: Domain, is_pixelwise: bool) -> Rule:
 
 
 def _background_rule(domain: Domain, places: Places) -> Rule:
-    weight, places = domain.window_area / len(places), domain.with_zones(places)
+    weight = domain.window_area / len(places)
+    places = domain.with_zones(places.take(np.flatnonzero(places.is_complete())))
     kept = domain.in_subset(places) & (domain.is_known(places) if domain.has_gaps else True)
     parts = np.array_split(np.flatnonzero(kept), len(kept) // rules.NODES_AT_ONCE + 1)
     blocks = [Nodes(places.take(part), np.full(len(part), weight)) for part in parts]
@@ -60,6 +61,8 @@ def _background_rule(domain: Domain, places: Places) -> Rule:
 
 def area_of(domain: Domain) -> float:
     """The domain's length, area or volume; in square metres if the coordinates are degrees."""
+    if domain.background is not None and not domain.background.is_complete().all():
+        return _area_of_nodes(domain)
     if not domain.has_gaps and domain.condition is None:
         return domain.window_area
     return _area_of_pixels(domain) or _area_of_nodes(domain)

@@ -105,3 +105,21 @@ def test_a_raster_s_classes_survive_a_geotiff(tmp_path):
     again = pyvare.read_raster(tmp_path / "soil.tif")
     assert list(again.levels) == names
     np.testing.assert_array_equal(again.at(GRID), codes.ravel())
+
+
+@pytest.mark.filterwarnings("ignore::pyvare.MissingDataWarning")
+def test_a_gap_in_a_background_leaves_its_area_out():
+    def table(places):
+        return _table(places).where(np.abs(places[:, [0, 0]]) > 0.4)
+
+    pattern = pyvare.PointPattern(points := _points(), support.SQUARE, table(points))
+    fit = pyvare.mcle(pattern, "elev", background=table(GRID).assign(x=GRID[:, 0], y=GRID[:, 1]))
+    on_rasters = pyvare.mcle(pattern, "elev", {"elev": ELEV}, subset="abs(x) > 0.4")
+    assert ((fit.coef() - on_rasters.coef()) / fit.se()).abs().max() < 0.05
+
+
+def test_a_derivative_test_takes_a_logarithm_for_each_type():
+    marks = pd.Categorical(np.arange(len(points := _points())) % 2)
+    given = pyvare.PointPattern(points, support.SQUARE, marks), "marks * log(x + 3)"
+    fit = pyvare.vare(*given, test="gradient")
+    assert ((fit.coef() - pyvare.mcle(*given).coef()) / fit.se()).abs().max() < 4
