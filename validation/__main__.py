@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 import pyvare
-from validation import report, verdicts
+from validation import account, report, verdicts
 from validation.plan import Plan, fingerprint
 
 STUDIES = [
@@ -19,6 +19,7 @@ STUDIES = [
     "efficiency",
     "coverage",
     "clustered",
+    "effort",
     "checks",
     "table1",
     "table2",
@@ -71,12 +72,20 @@ def _validate(arguments: argparse.Namespace, store: Path) -> list[report.Section
 
         The tables of Coeurjolly and Møller (2014) give each cell a verdict. It **agrees** if it is
         within three Monte Carlo errors of the printed figure, allowing for the paper's own error
-        and rounding. Otherwise it is **explained** if it matches the calculated figure: the squared
-        bias plus variance of the estimator as the paper defines it, found by quadrature with the
-        process's pair correlation and with none of pyvare's code. That calculation is first order
-        in 1/n, so it is allowed {verdicts.FINITE_SAMPLE:.0%} beyond three Monte Carlo errors."""
-    report.write(arguments.output / _TABLES, "Validation: the tables", preface, sections)
-    report.write_conclusions(arguments.output / "validation.md", _TABLES, sections)
+        and rounding. Otherwise it **differs**, and the verdict says which of the two is nearer to
+        the calculated figure. That is the squared bias plus variance of the estimator as the paper
+        defines it, found by quadrature with the process's pair correlation and with none of
+        pyvare's code. It is first order in 1/n. So a figure of ours fails the run only if it is
+        further from it than three Monte Carlo errors and {verdicts.FINITE_SAMPLE:.0%}."""
+    folder, is_partial = arguments.output, bool(arguments.studies)
+    report.write(folder / _TABLES, "Validation: the tables", preface, sections, is_partial)
+    report.write(
+        folder / "validation.md",
+        "Validation",
+        f"What `python -m validation` finds. [The tables]({_TABLES}) have the figures and methods.",
+        [*account.of_the_paper(sections), *report.findings(sections)],
+        is_partial,
+    )
     return sections
 
 

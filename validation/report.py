@@ -63,28 +63,23 @@ def versions() -> str:
     return ", ".join(found).replace("spatstat spatstat", "spatstat")
 
 
-def write(path: Path, title: str, preface: str, sections: Iterable[Section]) -> None:
+def write(
+    path: Path, title: str, preface: str, sections: Iterable[Section], keep_others: bool = False
+) -> None:
+    """With `keep_others`, the page's other sections stay as they are, and where they are."""
+    before = path.read_text(encoding="utf-8") if keep_others and path.exists() else ""
+    texts = {text.partition("\n")[0]: f"## {text}".strip() for text in before.split("\n## ")[1:]}
+    texts |= {section.title: str(section) for section in sections}
     path.parent.mkdir(parents=True, exist_ok=True)
-    parts = [f"# {title}", inspect.cleandoc(preface), *map(str, sections)]
+    parts = [f"# {title}", inspect.cleandoc(preface), *texts.values()]
     path.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
 
 
-def write_conclusions(path: Path, tables: str, sections: list[Section]) -> None:
-    """One screen: what each study found, and every target that was missed."""
-    found = [text for section in sections for text in section.conclusions]
-    verdicts = sum((section.verdicts for section in sections), Counter[str]())
-    if verdicts:
-        found.append(
-            f"Of {verdicts.total()} figures in the paper's tables, {verdicts['agrees']} agree with "
-            f"ours. In {verdicts['explained']} more, ours match an independent calculation and the "
-            f"printed ones do not. {verdicts['unexplained'] or 'None'} are unexplained."
-        )
-    missed = [failure for section in sections for failure in section.failures]
-    parts = [
-        "# Validation",
-        f"What `python -m validation` finds. [The tables]({tables}) have the figures and methods.",
-        "\n".join(f"- {text}" for text in found),
-        "Targets that were missed:" if missed else "These studies met all their targets.",
-        "\n".join(f"- {text}" for text in missed),
-    ]
-    path.write_text("\n\n".join(parts).rstrip() + "\n", encoding="utf-8")
+def findings(sections: Iterable[Section]) -> list[Section]:
+    """In a few lines each: what the studies found, and every target that they missed."""
+    short = []
+    for section in sections:
+        lines = [*section.conclusions, *(f"**Missed:** {text}" for text in section.failures)]
+        if lines:
+            short.append(Section(section.title, ["\n".join(f"- {line}" for line in lines)]))
+    return short

@@ -12,6 +12,13 @@ from validation.report import Section
 
 # The calculations are first order in 1/n, and n is as low as 200.
 FINITE_SAMPLE = 0.15
+_ROUNDING = 0.0005
+
+AGREES = "agrees"
+OURS_IS_NEARER = "differs: ours is nearer"
+BELOW_BOUND = "differs: the paper's is below the bound"
+EQUALLY_NEAR = "differs: equally near"
+PRINTED_IS_NEARER = "differs: the paper's is nearer"
 
 
 class Figure(NamedTuple):
@@ -52,19 +59,23 @@ def judge(
     printed: float,
     calculated: float,
     bound: float = 0.0,
-    rounding: float = 0.0005,
+    is_counted: bool = True,
 ) -> dict[str, Any]:
-    """A row's last columns. The paper's error is taken from ours, at its 1,000 runs."""
+    """A row's last columns. The paper's error is taken from ours, at its 1,000 runs.
+
+    A printed figure that stands in two rows `is_counted` in only one of them.
+    """
     # With few runs a small mean comes with too small an error, so scale it to the calculation.
     own = ours.error * max(1, calculated / ours.value) if plan.quick else ours.error
     theirs = ours.error / ours.value * printed * math.sqrt(plan.runs / 1000)
-    if abs(ours.value - printed) <= 3 * math.hypot(ours.error, theirs) + rounding:
-        verdict = "agrees"
-    elif abs(ours.value - calculated) <= 3 * own + FINITE_SAMPLE * calculated:
-        below = printed + 3 * theirs + rounding < bound
-        verdict = "explained: printed figure is below the bound" if below else "explained"
+    if abs(ours.value - printed) <= 3 * math.hypot(ours.error, theirs) + _ROUNDING:
+        verdict = AGREES
+    elif (lead := abs(printed - calculated) - abs(ours.value - calculated)) < _ROUNDING:
+        verdict = PRINTED_IS_NEARER if lead < -_ROUNDING else EQUALLY_NEAR
     else:
-        verdict = "**unexplained**"
-        section.check(False, f"{what} is {ours}; printed {printed}, calculated {calculated:.3g}")
-    section.verdicts[verdict.partition(":")[0].strip("*")] += 1
+        verdict = BELOW_BOUND if printed + 3 * theirs + _ROUNDING < bound else OURS_IS_NEARER
+    if verdict != AGREES:
+        is_right = abs(ours.value - calculated) <= 3 * own + FINITE_SAMPLE * calculated
+        section.check(is_right, f"{what} is {ours}; printed {printed}, calculated {calculated:.3g}")
+    section.verdicts[verdict] += is_counted
     return {"ours": ours, "paper": printed, "calculated": calculated, "verdict": verdict}

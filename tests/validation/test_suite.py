@@ -35,3 +35,12 @@ def test_a_flipped_sign_fails_the_run(tmp_path):
     run = _validate(tmp_path, "table4", "--runs", "10", cwd=tmp_path, PYTHONPATH=str(tmp_path))
     assert run.returncode == 1
     assert "FAILED Table 4" in run.stderr
+
+
+def test_a_named_study_rewrites_only_its_own_section(tmp_path):
+    page = tmp_path / "out" / "validation-tables.md"
+    page.parent.mkdir()
+    page.write_text("# Old\n\n## Table 4: covariates on a grid\n\nstale\n\n## Other\n\nkept\n")
+    assert _validate(tmp_path, "table4").returncode == 0
+    assert "stale" not in page.read_text()
+    assert page.read_text().endswith(" |\n\n## Other\n\nkept\n")

@@ -64,10 +64,11 @@ def run(plan: Plan) -> Section:
     section = Section("Table 2: dimensions 2 to 6")
     section.say("""
         The MCLE's AMSE over the VARE's (`test="div", eps=0`), for 10,000 Poisson points and 10,000
-        τ dummy points. The paper's text describes a regular grid, but its figures follow 1 + 1/τ,
-        the mark of random dummy points. A grid integrates this periodic model almost exactly, until
-        its side has so few nodes that they fall in step with the waves; with four a side, z is 0 at
-        every node and there is no estimate.""")
+        τ dummy points. Each printed figure stands in two rows. The paper's text describes a regular
+        grid, and with one none of them agrees. They do agree with random dummy points, and are
+        counted so. A grid integrates this periodic model almost exactly, until its side has so few
+        nodes that they fall in step with the waves; with four a side, z is 0 at every node and
+        there is no estimate.""")
     rows = []
     cells = [(dimension,) for dimension in ((2,) if plan.quick else printed.TABLE_2)]
     for (dimension,), estimates in plan.replicate(replicate, cells).items():
@@ -78,13 +79,12 @@ def run(plan: Plan) -> Section:
             cell = {"d": dimension, "dummy points": dummy, "τ": tau}
             calculated = _calculated(dimension, tau, dummy)
             if np.isnan(calculated) and np.isnan(errors).all():
-                rows.append(
-                    cell | {"ours": "none", "paper": paper, "verdict": "explained: no root"}
-                )
+                rows.append(cell | {"ours": "none", "paper": paper, "verdict": "differs: no root"})
             else:
-                ours = verdicts.ratio_of(errors, vare)
+                given = verdicts.ratio_of(errors, vare), paper, calculated
+                is_counted = dummy == "random"
                 rows.append(
-                    cell | verdicts.judge(plan, section, str(cell), ours, paper, calculated)
+                    cell | verdicts.judge(plan, section, str(cell), *given, is_counted=is_counted)
                 )
     section.table(rows)
     return section
