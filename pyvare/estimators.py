@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -17,13 +18,14 @@ from pyvare.likelihood.estimate import Estimate, Solution
 from pyvare.options import Seed
 from pyvare.quasi import estimator as quasi
 from pyvare.variational.derivative import estimator as derivative
+from pyvare.variational.local import estimator as local
 from pyvare.variational.reweighted import estimator as reweighted
 
 _DUMMIES_PER_POINT, _LEAST_DUMMIES = 4, 1024
 # In standard errors. Past this error of the integral, "gradient" is the better choice.
 _LARGEST_SAMPLING_ERROR = 0.5
 # Options that are chosen to suit the model, unless they are given.
-_CHOSEN = ("cells",)
+_CHOSEN = ("cells", "scale", "weighted")
 
 
 class Estimator(NamedTuple):
@@ -129,12 +131,16 @@ ESTIMATORS = {
     "reweighted": Estimator(
         "vare", _VARIATIONAL, _EXTENSION, reweighted.estimate, ("cells",), True
     ),
+    "local": Estimator(
+        "vare", f"{_VARIATIONAL}, by local contrasts", _EXTENSION, local.estimate, ("scale",)
+    ),
     "mcle": Estimator("mcle", f"{_LIKELIHOOD} (MCLE)", _ON_LIKELIHOOD, _mcle, _OF_MCLE, True),
     "quasi": Estimator(
         "quasi",
         "Quasi-likelihood, for clustered points",
         _ON_QUASI,
         quasi.estimate,
+        ("weighted",),
         errors="cluster",
     ),
     # Whatever spatstat did not give is worked out from our own likelihood.
@@ -145,7 +151,13 @@ TESTS = tuple(name for name, estimator in ESTIMATORS.items() if estimator.method
 
 
 def estimator_of(method: str, chosen: Mapping[str, Any]) -> Estimator:
-    """The one that a function's name and its options ask for."""
+    """The one that ran, by an estimate's method and options."""
+    if chosen.get("scale") == math.inf or chosen.get("weighted") is False:
+        return ESTIMATORS["likelihood"]._replace(errors=_asked_for(method, chosen).errors)
+    return _asked_for(method, chosen)
+
+
+def _asked_for(method: str, chosen: Mapping[str, Any]) -> Estimator:
     test: str | Sequence[str] = chosen.get("test", "auto")
     if method != "vare":
         return ESTIMATORS[method]
@@ -164,7 +176,7 @@ def _is_stored_likelihood(chosen: Mapping[str, Any]) -> bool:
 
 def run(dataset: Dataset, method: str, given: Mapping[str, Any]) -> Estimate:
     """Estimate by a user's options, or again by those of an earlier estimate."""
-    estimator, test = estimator_of(method, given), given.get("test", "auto")
+    estimator, test = _asked_for(method, given), given.get("test", "auto")
     given = {} if _is_stored_likelihood(given) else given
     given = {name: value for name, value in given.items() if value is not None}
     if test == "auto" and "cells" in given:

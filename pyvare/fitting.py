@@ -15,6 +15,7 @@ from pyvare.datasets.dataset import Dataset
 from pyvare.errors import InputError
 from pyvare.estimators import TESTS
 from pyvare.inference.fitted import fit_to
+from pyvare.inference.safeguard import safeguarded
 from pyvare.options import Seed
 from pyvare.results.fit import Fit
 from pyvare.variational.derivative.stencil import stencil_dataset
@@ -29,6 +30,7 @@ def vare(
     eps: float | None = None,
     derivatives: str | None = None,
     cells: int | Sequence[int] | None = None,
+    scale: float | None = None,
     missing: str = "remove",
     subset: object = None,
     **unknown: object,
@@ -44,8 +46,8 @@ def vare(
         Maps the formula's names to rasters, zones, windows, numbers or functions of x and y.
     test : str or list of str
         "div" or "z" (the paper's), a list of expressions (your own h), "gradient", "reweighted",
-        "likelihood", or "auto". That is the likelihood wherever its integral settles, and may
-        improve between releases.
+        "local", "likelihood", or "auto". That is the likelihood wherever its integral settles, and
+        may improve between releases.
     eps : float, optional
         For the paper's tests and your own, the radius of the mollifier. 0 applies none; the
         default is 5% of the shortest side of the window's bounding box.
@@ -53,6 +55,9 @@ def vare(
         How a derivative test differentiates rasters.
     cells : int or sequence of int, optional
         For "reweighted", about how many cells lie along each axis.
+    scale : float, optional
+        For "local", the distance within which places are compared; in metres if the coordinates
+        are degrees. By default the data choose it.
     missing : {"remove", "raise"}
         What to do where covariates have gaps.
     subset : window, logical raster or str, optional
@@ -70,7 +75,7 @@ def vare(
     'div'
     """
     start = time.perf_counter()
-    chosen = {"test": test, "eps": eps, "derivatives": derivatives, "cells": cells}
+    chosen = {"test": test, "eps": eps, "derivatives": derivatives, "cells": cells, "scale": scale}
     options.refuse_unknown("vare", unknown, (*chosen, "missing", "subset"))
     request = Request(formula, as_subset(subset), _own_tests(test))
     if derivatives is not None:
@@ -160,7 +165,8 @@ def quasi(
     """Fit a log-linear intensity to clustered points, by quasi-likelihood.
 
     Points count for less where they are crowded, by as much as their pair correlation says. With
-    no evidence of clustering this is `mcle`. The fit's errors are of kind "cluster" by default.
+    no evidence of clustering this is `mcle`, and so it is, with a warning, where weighting would
+    lose precision. The fit's errors are of kind "cluster" by default.
 
     Parameters
     ----------
@@ -184,6 +190,7 @@ def quasi(
 
 
 def _fit(dataset: Dataset, method: str, chosen: Mapping[str, Any], start: float) -> Fit:
-    fitted, seconds = fit_to(dataset, method, chosen), time.perf_counter() - start
+    fitted = safeguarded(fit_to(dataset, method, chosen))
+    seconds = time.perf_counter() - start
     engine.count_time(seconds)
     return Fit(fitted, seconds)

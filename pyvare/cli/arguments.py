@@ -96,6 +96,7 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
     add("--eps", type=float, help="the mollifier's radius, for the tests div and z")
     add("--derivatives", choices=["spline", "stencil"], help="how rasters are differentiated")
     add("--cells", type=int, help="cells along each axis, for the test reweighted")
+    add("--scale", type=float, help="for the test local, the distance within which to compare")
     add(
         "--missing",
         choices=["remove", "raise"],

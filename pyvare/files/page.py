@@ -80,7 +80,14 @@ def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
 
     def checks() -> str:
         diagnosis = fit.diagnose(kind)
-        return diagnosis._repr_html_() + _picture(diagnosis, "Residuals against each covariate")
+        parts = [diagnosis._repr_html_(), _picture(diagnosis, "Residuals against each covariate")]
+        if diagnosis.scales is not None and len(diagnosis.scales.tests):
+            parts.append(
+                "<p>Each slope, if places are compared only with others within some distance. It "
+                "is level unless the effort is uneven or a trend is missing.</p>"
+            )
+            parts.append(_picture(diagnosis.scales, "Each slope against the scale"))
+        return "".join(parts)
 
     title = html.escape(f"Intensity ~ {fit.formula}")
     parts = [_HEAD, f"<title>{title}</title></head><body><h1>{title}</h1>", summary._repr_html_()]

@@ -16,6 +16,7 @@ from pyvare.inference import nesting
 from pyvare.inference.difference import same_points
 from pyvare.inference.fitted import Fitted, fit_to
 from pyvare.inference.performance import loglik
+from pyvare.inference.safeguard import safeguarded
 
 
 class Test(NamedTuple):
@@ -170,7 +171,7 @@ def refit(
     also = dict.fromkeys([*also, *_type_names(old)])
     request = old.request._replace(formula=formula, also=tuple(also))
     dataset = old.again(request, data, None if data else old.model.learned)
-    return fitted.refitted(dataset, anew=not quietly)
+    return fitted.refitted(dataset) if quietly else safeguarded(fitted.refitted(dataset, anew=True))
 
 
 def without(dataset: Dataset, term: editing.Term) -> Dataset:

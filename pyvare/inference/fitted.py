@@ -113,6 +113,8 @@ class Fitted:
 
     @functools.cached_property
     def _likelihood(self) -> Fitted:
+        if self.estimate.pilot is not None:
+            return Fitted(self.dataset, self.estimate.pilot)
         return fit_to(self.ready(), "vare", {"test": "likelihood"}, quietly=True)
 
     def refitted(self, dataset: Dataset, anew: bool = False) -> Fitted:
@@ -167,6 +169,13 @@ class Fitted:
         return covariance._replace(standard=inverse @ matrix @ inverse.T)
 
     def _own_covariance(self, kind: str, bandwidth: float | None = None) -> Covariance:
+        covariance, allowance = self._sampling_covariance(kind, bandwidth), self.solution.allowance
+        if allowance is None or covariance.standard is None:
+            return covariance
+        matrix = covariance.matrix + of_coefficients(self.solution.terms, allowance)
+        return covariance._replace(matrix=matrix, standard=covariance.standard + allowance)
+
+    def _sampling_covariance(self, kind: str, bandwidth: float | None) -> Covariance:
         terms = self.solution.terms
         if kind == "poisson":
             return Covariance(of_coefficients(terms, self.poisson), standard=self.poisson)

@@ -44,7 +44,8 @@ def influence_at(
 class Solution:
     """The `standard` coefficients, and the `information` ∫ z zᵀ ρ of the standard terms.
 
-    `poisson` gives their covariance for a Poisson process. `count` is ∫ρ.
+    `poisson` gives their covariance for a Poisson process. `count` is ∫ρ. An `allowance` is added
+    to every kind of covariance.
     """
 
     terms: StandardTerms
@@ -54,6 +55,7 @@ class Solution:
     coefficients: Coefficients
     influence: Callable[[], Influence]
     poisson: Callable[[], np.ndarray]
+    allowance: np.ndarray | None = None
 
 
 @dataclass(eq=False)
@@ -61,7 +63,8 @@ class Estimate:
     """`options` repeats the fit, with nothing left to choose.
 
     A variational test finds its `slopes` without an integral, and leaves the rest to `solve`.
-    `asked` is `options` without what was chosen to suit this model.
+    `asked` is `options` without what was chosen to suit this model. An estimator that starts from
+    the likelihood gives that as its `pilot`.
     """
 
     method: str
@@ -71,3 +74,4 @@ class Estimate:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     asked: dict[str, Any] | None = None
+    pilot: Estimate | None = None

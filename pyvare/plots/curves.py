@@ -11,6 +11,7 @@ from pyvare.plots.maps import residual_panel
 from pyvare.results.clustering import Clustering
 from pyvare.results.diagnosis import Diagnosis
 from pyvare.results.effect import Effect
+from pyvare.results.scales import Scales
 
 _MOST_CHECKS = 8
 
@@ -67,6 +68,36 @@ def draw_diagnosis(diagnosis: Diagnosis, ax: Any = None, **style: Any) -> Any:
     if has_map and (last := next(axes, None)) is not None:
         residual_panel(last, diagnosis.fitted)
     return running.figure
+
+
+def draw_scales(scales: Scales, ax: Any = None, **style: Any) -> Any:
+    """The terms that change the most. The likelihood stands apart, on the right."""
+    names = scales.tests["p_value"].sort_values(kind="stable").index[:_MOST_CHECKS]
+    names = [name for name in scales.table["term"].unique() if name in names or names.empty]
+    axes = panels(ax, len(names), 0.7, 3.0)
+    for name, own in zip(names, axes, strict=False):
+        rows = scales.table[scales.table["term"] == name]
+        local, top = rows.iloc[:-1], rows.iloc[-1]
+        colour = "firebrick" if scales.tests["flagged"].get(name, False) else "black"
+        beside = 2 * local["scale"].max() if len(local) else 1.0
+        own.fill_between(local["scale"], local["lower"], local["upper"], color="0.88")
+        own.plot(local["scale"], local["estimate"], ".-", **dict[str, Any](color=colour) | style)
+        own.errorbar(beside, top["estimate"], top["upper"] - top["estimate"], fmt="s", color=colour)
+        own.axhline(top["estimate"], color="0.6", linewidth=0.8)
+        own.set(xscale="log", xlabel="scale", ylabel=literal(name))
+        ticks = local["scale"].iloc[: -1 : max(len(local) // 3, 1)].tolist()
+        own.set_xticks(
+            [*ticks, beside],
+            [*(f"{tick:,.3g}" if tick < 1000 else f"{tick:,.0f}" for tick in ticks), "likelihood"],
+        )
+        own.minorticks_off()
+        # Where a term is uninformed its band is vast, and would flatten the rest.
+        seen = rows[rows["informed"]]
+        low = min(seen["lower"].min(), rows["estimate"].min())
+        high = max(seen["upper"].max(), rows["estimate"].max())
+        if low < high:
+            own.set_ylim(low - (high - low) / 10, high + (high - low) / 10)
+    return axes[0].figure
 
 
 def draw_clustering(clustering: Clustering, ax: Any = None, **style: Any) -> Any:

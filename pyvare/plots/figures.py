@@ -12,6 +12,7 @@ from pyvare.results.clustering import Clustering
 from pyvare.results.diagnosis import Diagnosis
 from pyvare.results.effect import Effect
 from pyvare.results.fit import Fit
+from pyvare.results.scales import Scales
 
 _FIGURES: dict[type, Callable[..., Any]] = {
     Window: maps.draw_window,
@@ -21,6 +22,7 @@ _FIGURES: dict[type, Callable[..., Any]] = {
     Fit: maps.draw_fit,
     Effect: curves.draw_effect,
     Diagnosis: curves.draw_diagnosis,
+    Scales: curves.draw_scales,
     Clustering: curves.draw_clustering,
 }
 

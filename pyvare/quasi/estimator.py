@@ -12,7 +12,7 @@ import numpy as np
 
 from pyvare.compute.places import Places
 from pyvare.datasets.dataset import Dataset
-from pyvare.errors import EstimationError
+from pyvare.errors import warn
 from pyvare.integration.bins import Bins
 from pyvare.likelihood import checks
 from pyvare.likelihood import estimator as likelihood
@@ -28,7 +28,7 @@ _MOST_STEPS = 60
 _LAST_STEP, _REWEIGHTED_ABOVE = 0.02, 0.3
 
 
-def estimate(dataset: Dataset) -> Estimate:
+def estimate(dataset: Dataset, weighted: bool = True) -> Estimate:
     """Fisher scoring from the likelihood's fit, with the pair correlation of its residuals.
 
     Let h and Z = ∫zρ be shaped (terms, bins), and n and m = ∫ρ be the points and mass by bin. Then
@@ -37,9 +37,12 @@ def estimate(dataset: Dataset) -> Estimate:
         sensitivity    = ∫φzᵀρ    = ∫zzᵀρ − h Zᵀ,
         score_variance = ∫φφᵀρ    = sensitivity − Z hᵀ + h diag(m) hᵀ, for Poisson points.
 
-    Each step is sensitivity⁻¹ score, and the influence is ψ = sensitivity⁻¹ φ.
+    Each step is sensitivity⁻¹ score, and the influence is ψ = sensitivity⁻¹ φ. Unless it is
+    `weighted`, this is the likelihood.
     """
-    pilot = likelihood.estimate_as(dataset, "quasi", {})
+    pilot = likelihood.estimate_as(dataset, "quasi", {"weighted": False})
+    if not weighted:
+        return pilot
     first = pilot.solve()
     terms = first.terms
     residuals = residuals_of(dataset, first)
@@ -71,10 +74,11 @@ def estimate(dataset: Dataset) -> Estimate:
         if step_length < _LAST_STEP:
             break
     else:
-        raise EstimationError(
-            f"The quasi-likelihood did not converge: the coefficient of {terms.weightiest(step)!r} "
-            "does not settle. Use mcle, with errors of kind 'cluster'."
+        warn(
+            f"The quasi-likelihood does not settle on a coefficient of {terms.weightiest(step)!r}, "
+            "so this is the likelihood's fit, with errors that allow for clustering."
         )
+        return pilot
 
     inverse = checks.inverse_information(terms, sensitivity)
     score_variance = sensitivity - term_sums @ h.T + (h * mass) @ h.T
@@ -93,7 +97,7 @@ def estimate(dataset: Dataset) -> Estimate:
         f"Points are weighted for their clustering. The model expects {count:.4g} of them: it need "
         "not match their number."
     )
-    return Estimate("quasi", {}, lambda: solution, None, [note, nodes.note])
+    return Estimate("quasi", {}, lambda: solution, None, [note, nodes.note], pilot=pilot)
 
 
 def _in_bins(bins: Bins, rows: np.ndarray, places: Places) -> np.ndarray:

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from pyvare.data.hooks import Drawable
-from pyvare.errors import InputError
+from pyvare.errors import EstimationError, InputError
 from pyvare.inference import lurking
 from pyvare.inference.fitted import Fitted
 from pyvare.results.effect import variables_of
 from pyvare.results.report import Report
+from pyvare.results.scales import Scales, scales_of
 
 _FALSE_ALARMS = 0.05
+_MOST_SCALED = 60
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -23,10 +26,11 @@ class Diagnosis(Report, Drawable):
 
     `curves` has a table for each: by class of its values, the observed and expected counts, the
     running sum of their difference with its band, and the partial residual with its `se`. The
-    band and `se` are of the kind that was asked for.
+    band and `se` are of the kind that was asked for. `scales` is `Fit.scales()`, where it applies.
     """
 
     curves: dict[str, pd.DataFrame]
+    scales: Scales | None
     fitted: Fitted
 
 
@@ -67,10 +71,26 @@ def diagnose(fitted: Fitted, kind: str) -> Diagnosis:
             "The residuals are clustered, which makes these checks too eager. Try kind='cluster'."
         )
     notes.append("The p-values and the bands allow for the number of checks.")
+    scales = None
+    if len(dataset.model.columns.names) > _MOST_SCALED:
+        notes.append("With so many coefficients, the check of scales is left to scales().")
+    else:
+        # A model without an intercept, or in many dimensions, has no local contrasts.
+        with contextlib.suppress(InputError, EstimationError):
+            scales = scales_of(fitted, kind)
+            warnings += scales.warnings
+            notes += [] if scales.warnings else scales.notes[:1]
     facts = {"Formula": dataset.request.formula, "Bands": f"95%, of kind {kind!r}"}
     curves = {name: own.table for name, own in checks.items()}
     return Diagnosis(
-        "Checks of the fit", facts, table, notes, warnings, curves=curves, fitted=fitted
+        "Checks of the fit",
+        facts,
+        table,
+        notes,
+        warnings,
+        curves=curves,
+        scales=scales,
+        fitted=fitted,
     )
 
 

@@ -27,6 +27,7 @@ from pyvare.results.diagnosis import Diagnosis
 from pyvare.results.effect import Effect, effect_of
 from pyvare.results.report import Report
 from pyvare.results.residual_map import residual_map
+from pyvare.results.scales import Scales, scales_of
 from pyvare.results.simulator import Simulator
 from pyvare.text import printable
 
@@ -203,8 +204,15 @@ class Fit(Drawable):
         )
 
     def diagnose(self, kind: str | None = None) -> Diagnosis:
-        """Residuals against each covariate and coordinate, with findings. It can be plotted."""
+        """Residuals against each covariate and coordinate, and `scales()`. It can be plotted."""
         return diagnosis.diagnose(self.fitted, self.fitted.kind(kind))
+
+    def scales(self, kind: str | None = None, *, level: float = 0.95) -> Scales:
+        """Each slope by local contrasts at rising scales, up to the likelihood. It can be plotted.
+
+        A slope that changes with the scale points to uneven effort or a missing trend.
+        """
+        return scales_of(self.fitted, self.fitted.kind(kind), level)
 
     def auc(self) -> float:
         """The chance that a point has a higher intensity than a place drawn evenly.

@@ -16,6 +16,7 @@ from pyvare.inference.fitted import Fitted
 from pyvare.likelihood.estimate import Estimate
 from pyvare.model.types import is_categorical
 from pyvare.results.report import Report
+from pyvare.results.scales import still_moving
 
 _CLUSTERED_FROM = 1.5
 _FEW_DF, _MOST_TYPES = 8, 50
@@ -30,6 +31,8 @@ def _test_text(chosen: Mapping[str, Any]) -> str:
     settings = "" if chosen.get("eps") is None else f", eps={chosen['eps']:g}"
     if chosen.get("derivatives"):
         settings += f", derivatives by {chosen['derivatives']}"
+    if "scale" in chosen:
+        settings += f", scale={chosen['scale']:.4g}"
     return f"{chosen['test']!r}{settings}"
 
 
@@ -42,7 +45,7 @@ def summarise(fitted: Fitted, bandwidth: float | None) -> Report:
         "Points": f"{dataset.size:,} in {dataset.pattern.window!r}",
     }
     facts["Method"] = fitted.estimator.citation
-    if "test" in estimate.options and fitted.estimator is not ESTIMATORS["likelihood"]:
+    if "test" in estimate.options and fitted.estimator.run is not ESTIMATORS["likelihood"].run:
         facts["Test"] = _test_text(estimate.options)
     if "penalty" in estimate.options:
         facts["Penalty"] = f"{estimate.options['penalty']}, {estimate.options['strength']:.3g}"
@@ -52,6 +55,8 @@ def summarise(fitted: Fitted, bandwidth: float | None) -> Report:
         kind = _add_errors(report, fitted, bandwidth)
         if "eps" in estimate.options and not dataset.lacks_covariates:
             _set_beside_likelihood(report, fitted, kind)
+        if "scale" in estimate.options:
+            report.warnings += still_moving(fitted, kind)
     report.warnings[:0] = fitted.warnings
     return report
 

@@ -78,6 +78,12 @@ def _anova(fits: Fits, keys: object, kind: str) -> Message:
     return {"models": list(report.table.index), "table": _columns(report.table), "notes": remarks}
 
 
+def _scales(fits: Fits, key: str, kind: str, level: float) -> Message:
+    report = fits[key].scales(kind, level=level)
+    table = _columns(report.table.drop(columns="term"))
+    return {"text": str(report), "term": report.table["term"].tolist(), "table": table}
+
+
 def _predict(
     fits: Fits,
     key: str,
@@ -160,6 +166,6 @@ TASKS: dict[str, Callable[..., object]] = {
     task.__name__.removeprefix("_"): task
     for task in (
         *(_methods, _fit, _probes, _errors, _summary, _likelihood, _anova, _predict, _count),
-        *(_residuals, _pattern, _simulate, _for_ppm),
+        *(_scales, _residuals, _pattern, _simulate, _for_ppm),
     )
 }

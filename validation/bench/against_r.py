@@ -77,6 +77,19 @@ def bei() -> Iterator[Row]:
     yield faster("bei, vare with cluster errors", cluster, "kppm and vcov", theirs, 25)
 
 
+def local() -> Iterator[Row]:
+    warnings.simplefilter("ignore", pyvare.PyvareWarning)
+    given = datasets.load("bei")[0], datasets.FORMULAS["bei"], datasets.load("bei")[1]
+    ours = [
+        partial(fit_anew, partial(pyvare.vare, test="local", scale=s), *given) for s in (60, None)
+    ]
+    (at_one, chosen), theirs = in_turns(
+        ours, partial(seconds, partial(fit_anew, pyvare.mcle, *given)), 60
+    )
+    yield cost("bei, local at a scale of 60 m", at_one.warm, "mcle", theirs, 3)
+    yield cost("bei, local with its scale chosen", chosen.warm, "mcle", theirs, 20)
+
+
 def lansing() -> Iterator[Row]:
     warnings.simplefilter("ignore", pyvare.DuplicatePointsWarning)
     given = r_bridge.dataset("lansing"), "marks * polynom(x, y, 3)", dict[str, pyvare.Raster]()

@@ -31,6 +31,7 @@ CASES = {
         against_r.million,
         against_r.stepwise,
         against_r.quasi,
+        against_r.local,
         against_r.from_r,
         in_python.closed_form,
         in_python.paper_against_default,

@@ -43,6 +43,7 @@ def test_quasi_is_the_likelihood_without_clustering():
     assert "no evidence of clustering" in fit.summary().notes[0]
 
 
+@pytest.mark.filterwarnings("ignore:The quasi-likelihood")
 def test_quasi_is_unbiased_and_better_for_a_covariate_that_varies_within_clusters():
     estimates, formula = [], "I(x + sin(40*y) / 3)"
     for seed in range(40):
@@ -71,3 +72,36 @@ def test_the_quasi_likelihood_s_correction_solves_its_integral_equation():
     phi = np.linalg.solve(np.eye(len(x)) + excess * mass, terms.T).T
     found = correction(smoother, pairs, mass, terms * mass)
     np.testing.assert_allclose(found, terms - phi, atol=0.01)
+
+
+def _town_and_country(seed):
+    """Events heap up at a few addresses in a dense town, and lie singly in the country."""
+    random = np.random.default_rng(seed)
+    people = support.raster(lambda x, y: 1 + 300 * np.exp(-(x**2 + y**2) / 0.01), 40, 40)
+    addresses = support.poisson(
+        lambda x, y: np.log(people.at(np.column_stack([x, y]))), support.SQUARE, 150_000, 5.8, seed
+    ).coords
+    sizes = np.ceil(random.lognormal(0, 1.5, len(addresses)) * people.at(addresses) ** 0.3)
+    points = np.repeat(addresses, sizes.astype(int), axis=0)
+    return pyvare.PointPattern(points, support.SQUARE), {"people": people}
+
+
+@pytest.mark.filterwarnings("ignore::pyvare.PyvareWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_quasi_is_never_much_worse_than_the_likelihood_on_heaped_points(seed):
+    pattern, data = _town_and_country(seed)
+    given = pattern, "log(people) + offset(log(people))", data
+    likelihood, fit = pyvare.mcle(*given), pyvare.quasi(*given)
+    assert (fit.se() <= 1.5 * likelihood.se("cluster")).all()
+    if np.allclose(fit.coef(), likelihood.coef()):
+        assert fit.summary().title == "Maximum composite likelihood"
+        assert "this is the likelihood's fit" in " ".join(fit.summary().warnings)
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(fit)).count(), fit.count(), 0.01)
+
+
+@pytest.mark.r
+def test_quasi_warns_when_its_total_or_a_slope_leaves_the_likelihood_s(bei):
+    with pytest.warns(pyvare.AccuracyWarning) as caught:
+        assert pyvare.quasi(*bei).count()["estimate"] > 1.2 * 3604
+    assert "and there are 3,604" in str(caught[0].message)
+    assert "disagree on 'elev'" in str(caught[1].message)

@@ -229,6 +229,7 @@ ESTIMATORS = {
     "z": Row(functools.partial(pyvare.vare, test="z"), "total derivative origin"),
     "gradient": Row(functools.partial(pyvare.vare, test="gradient"), "total derivative"),
     "reweighted": Row(functools.partial(pyvare.vare, test="reweighted"), "total cells"),
+    "local": Row(functools.partial(pyvare.vare, test="local"), "total cells tents"),
 }
 
 # The fits that the manual rules out, by the words of their refusal.

@@ -22,7 +22,7 @@ from tests.pyvare.invariants.features import ESTIMATORS, FEATURES, REFUSALS, Row
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyvare.PyvareWarning")
 
-_USUAL_DRAWS = 54
+_USUAL_DRAWS = 60
 _COUNT, _, _FIRST = (os.environ.get("PYVARE_DRAWS") or str(_USUAL_DRAWS)).partition("@")
 SEEDS = range(int(_FIRST or 0), int(_FIRST or 0) + int(_COUNT))
 
@@ -69,7 +69,7 @@ def assert_same_fit(case, other, fit=None, *, same_terms=True):
 
 def count_is_the_number_of_points(case):
     found, expected = case.count(), np.bincount(case.point_types)
-    if "pooled" in case.traits:
+    if case.traits & {"pooled", "tents"}:
         found, expected = found.sum(), expected.sum()
     assert_counts(found, expected, "count")
 
@@ -252,6 +252,7 @@ OPERATIONS = {
     "anova": Row(lambda case: pyvare.anova(case.fit).table["statistic"][1:], unless="penalised"),
     "step": Row(lambda case: pyvare.step(case.fit).coef().dropna(), needs="likelihood"),
     "effect": Row(_effect),
+    "scales": Row(lambda case: case.fit.scales().table["se"].dropna(), unless="penalised fixed"),
     "plot": Row(_drawn, needs="plane", unless="background"),
     "clustering": Row(lambda case: case.fit.clustering().curves["K"], "", "plane", "background"),
     "simulate": Row(lambda case: case.fit.simulate(1).coords, unless="background"),

@@ -62,3 +62,13 @@ stopifnot(
   inherits(leverage(as.ppm(fit)), "leverage.ppm"),
   inherits(envelope(as.ppm(fit), Kest, nsim = 3, verbose = FALSE), "envelope")
 )
+
+by_scale <- scales(fit, kind = "cluster")
+at_30 <- by_scale[by_scale$scale == 30, ]
+local <- suppressWarnings(vare(bei ~ elev + grad, data = bei.extra, test = "local", scale = 30))
+stopifnot(
+  near(at_30$estimate, coef(local)[at_30$term]),
+  near(by_scale$estimate[by_scale$scale == Inf], coef(fit)[-1], 1e-6),
+  any(grepl("likelihood", capture.output(by_scale)))
+)
+plot(by_scale)

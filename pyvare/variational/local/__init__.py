@@ -1,0 +1,1 @@
+"""Local contrasts: each place is compared only with others near it."""
