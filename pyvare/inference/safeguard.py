@@ -14,7 +14,7 @@ from pyvare.inference.covariance import quantile
 from pyvare.inference.fitted import Fitted
 
 # Its errors carry a margin that the likelihood's do not, so a ratio above 1 says little.
-_WORST_VARIANCE_RATIO = 1.5
+_WORST_ERROR_RATIO = 1.5
 _TOTAL_RATIO, _DISAGREE_FROM = 1.2, 2.5
 
 
@@ -29,13 +29,13 @@ def safeguarded(fitted: Fitted) -> Fitted:
 
 
 def _safer(quasi: Fitted) -> Fitted:
-    """The fit itself or the likelihood's, by the mean ratio tr(V₀⁻¹V) / p of their covariances."""
+    """The fit itself or the likelihood's, by the typical ratio √(tr(V₀⁻¹V) / p) of their errors."""
     likelihood = quasi.by_likelihood
     v, v0 = (np.asarray(own.covariance("cluster").standard) for own in (quasi, likelihood))
-    ratio = float(np.linalg.solve(v0, v).diagonal().mean())
-    if not ratio <= _WORST_VARIANCE_RATIO:
+    ratio = float(np.linalg.solve(v0, v).diagonal().mean()) ** 0.5
+    if not ratio <= _WORST_ERROR_RATIO:
         warn(
-            f"Weighting for clusters would make the errors {ratio**0.5:.2g} times the "
+            f"Weighting for clusters would make the errors {ratio:.2g} times the "
             "likelihood's, as it can on zones and heaped points. So this is the likelihood's fit, "
             "with errors that allow for clustering."
         )

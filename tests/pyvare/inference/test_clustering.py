@@ -75,28 +75,31 @@ def test_the_quasi_likelihood_s_correction_solves_its_integral_equation():
 
 
 def _town_and_country(seed):
-    """Events heap up at a few addresses in a dense town, and lie singly in the country."""
+    """Wards have about as many people each, so a town's are small. Each has a rate of its own."""
     random = np.random.default_rng(seed)
-    people = support.raster(lambda x, y: 1 + 300 * np.exp(-(x**2 + y**2) / 0.01), 40, 40)
-    addresses = support.poisson(
-        lambda x, y: np.log(people.at(np.column_stack([x, y]))), support.SQUARE, 150_000, 5.8, seed
-    ).coords
-    sizes = np.ceil(random.lognormal(0, 1.5, len(addresses)) * people.at(addresses) ** 0.3)
-    points = np.repeat(addresses, sizes.astype(int), axis=0)
-    return pyvare.PointPattern(points, support.SQUARE), {"people": people}
+    seats = np.vstack([random.normal(0, 0.06, (90, 2)), random.uniform(-1, 1, (30, 2))])
+    ward = support.raster(
+        lambda *u: np.linalg.norm(np.stack(u, -1)[:, :, None] - seats, axis=-1).argmin(-1), 160, 160
+    )
+    people = 1 / np.bincount(ward.values.ravel())[ward.values]
+    counts = random.poisson(100 * people * random.lognormal(0, 0.6, 120)[ward.values]).ravel()
+    points = np.repeat(np.stack(np.meshgrid(ward.x, ward.y), -1).reshape(-1, 2), counts, axis=0)
+    points += random.uniform(-0.006, 0.006, points.shape)
+    return pyvare.PointPattern(points, support.SQUARE), {
+        "people": ward.like(values=people, kind="real")
+    }
 
 
-@pytest.mark.filterwarnings("ignore::pyvare.PyvareWarning")
-@pytest.mark.parametrize("seed", range(4))
-def test_quasi_is_never_much_worse_than_the_likelihood_on_heaped_points(seed):
+@pytest.mark.parametrize("seed", range(3))
+def test_quasi_gives_way_to_the_likelihood_on_town_and_country(seed):
     pattern, data = _town_and_country(seed)
     given = pattern, "log(people) + offset(log(people))", data
-    likelihood, fit = pyvare.mcle(*given), pyvare.quasi(*given)
-    assert (fit.se() <= 1.5 * likelihood.se("cluster")).all()
-    if np.allclose(fit.coef(), likelihood.coef()):
-        assert fit.summary().title == "Maximum composite likelihood"
-        assert "this is the likelihood's fit" in " ".join(fit.summary().warnings)
-    np.testing.assert_allclose(pickle.loads(pickle.dumps(fit)).count(), fit.count(), 0.01)
+    with pytest.warns(pyvare.AccuracyWarning, match="this is the likelihood's fit"):
+        fit = pyvare.quasi(*given)
+    assert fit.summary().title == "Maximum composite likelihood"
+    for own in (fit, pickle.loads(pickle.dumps(fit))):
+        np.testing.assert_allclose(own.tidy(), pyvare.mcle(*given).tidy("cluster"), 1e-6)
+        assert own.count()["estimate"] == pytest.approx(len(pattern))
 
 
 @pytest.mark.r
