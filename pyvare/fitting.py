@@ -57,7 +57,7 @@ def vare(
         For "reweighted", about how many cells lie along each axis.
     scale : float, optional
         For "local", the distance within which places are compared; in metres if the coordinates
-        are degrees. By default the data choose it.
+        are degrees. By default the data choose it, and `math.inf` gives the likelihood.
     missing : {"remove", "raise"}
         What to do where covariates have gaps.
     subset : window, logical raster or str, optional

@@ -36,7 +36,8 @@ def counts_per_axis(name: str, value: object, dimension: int) -> tuple[int, ...]
 def length(name: str, value: object, *, zero: bool = False) -> float:
     """Return `value` if it is a finite number above zero, or zero where that is allowed."""
     if not isinstance(value, bool) and isinstance(value, Real):
-        number = float(value)
+        is_vast = isinstance(value, int) and value.bit_length() > 1000
+        number = math.inf if is_vast else float(value)
         if math.isfinite(number) and (number > 0 or (zero and number == 0)):
             return number
     raise InputError(

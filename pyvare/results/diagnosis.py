@@ -78,7 +78,8 @@ def diagnose(fitted: Fitted, kind: str) -> Diagnosis:
         # A model without an intercept, or in many dimensions, has no local contrasts.
         with contextlib.suppress(InputError, EstimationError):
             scales = scales_of(fitted, kind)
-            warnings += scales.warnings
+            # Uneven effort would explain the other findings, so it comes first.
+            warnings = [*scales.warnings, *warnings]
             notes += [] if scales.warnings else scales.notes[:1]
     facts = {"Formula": dataset.request.formula, "Bands": f"95%, of kind {kind!r}"}
     curves = {name: own.table for name, own in checks.items()}

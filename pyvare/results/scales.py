@@ -32,7 +32,7 @@ class Scales(Report, Drawable):
             f"{e:.4g} ± {se:.2g}" for e, se in zip(table["estimate"], table["se"], strict=True)
         ]
         wide = table.assign(cell=cells).pivot(index="scale", columns="term", values="cell")
-        names = ["likelihood" if scale == np.inf else f"{scale:.4g}" for scale in wide.index]
+        names = ["likelihood" if scale == np.inf else f"{scale:,.6g}" for scale in wide.index]
         return wide[table["term"].unique()].set_axis(names).rename_axis(columns=None)
 
 
@@ -55,11 +55,15 @@ def scales_of(fitted: Fitted, kind: str, level: float = 0.95) -> Scales:
     is_shown = (names != "(Intercept)") | (len(names) == 1)
     table = pd.concat([part[is_shown] for part in parts]).sort_index(kind="stable")
     facts = {"Formula": fitted.dataset.request.formula, "Bands": f"{level:.0%}, of kind {kind!r}"}
+    if ladder.dataset.domain.on_globe:
+        facts["Scales"] = "in metres"
     report = Scales("Coefficients by scale", facts, table.reset_index(drop=True), tests=tests)
     if tests["flagged"].any():
-        report.warnings.append(_finding(ladder, changes.scores, tests, kind))
+        report.warnings.append(_finding(fitted, ladder, changes.scores, tests, kind))
     elif len(ladder.rungs) > 1:
         report.notes.append("No slope changes with the scale by more than chance.")
+    else:
+        report.notes.append("There is no finer scale to compare with, so nothing was tested.")
     if not table["informed"].all():
         vague = table["term"][~table["informed"]].unique()
         report.notes.append(
@@ -69,12 +73,16 @@ def scales_of(fitted: Fitted, kind: str, level: float = 0.95) -> Scales:
     return report
 
 
-def _finding(ladder: Ladder, scores: np.ndarray, tests: pd.DataFrame, kind: str) -> str:
+def _finding(
+    fitted: Fitted, ladder: Ladder, scores: np.ndarray, tests: pd.DataFrame, kind: str
+) -> str:
     """Names the flagged terms, and gives the clearest at the finest scale that shows it."""
     column = int(np.abs(scores).max(axis=1).argmax())
     rung = int((np.abs(scores[column]) >= 0.8 * np.abs(scores[column]).max()).argmax())
     local, top = ladder.fits[rung].coefficients, ladder.fits[-1].coefficients
-    cause = "Uneven effort or a missing trend is likely: try test='local'."
+    is_local = "scale" in fitted.estimate.options
+    remedy = "use a scale at which it has levelled off" if is_local else "try test='local'"
+    cause = f"Uneven effort or a missing trend is likely: {remedy}."
     if kind == "poisson" and ladder.fits[-1].correlation.is_clustered:
         cause += " The clusters alone may do it: try kind='cluster'."
     return (

@@ -56,7 +56,7 @@ class SmoothColumns:
 
     @functools.cached_property
     def singular(self) -> dict[str, Singularity]:
-        singular = {}
+        singular: dict[str, Singularity] = {}
         for name, node in self.named.items():
             for own in self._by_type(node):
                 singular |= singular_terms({name: own}, self.covariates)

@@ -22,7 +22,7 @@ from pyvare.integration.integral import NodeRows, Quadrature
 from pyvare.integration.tents import Tents
 from pyvare.likelihood import levels, newton
 from pyvare.likelihood.estimate import Solution
-from pyvare.likelihood.maximum import integrals
+from pyvare.likelihood.maximum import Integrals, integrals
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -97,7 +97,7 @@ def solve(
     influence = levels.influence_with_levels(at.information, local_means, -inverse)
     assert influence.of_extra is not None
     influence.of_terms[:, 1:] = -influence.of_extra
-    is_uninformed, allowance = _uninformed(terms, inverse, likelihood.information, at.information)
+    is_uninformed, allowance = _uninformed(terms, inverse, likelihood.information, at)
     solution = Solution(
         terms,
         at.standard,
@@ -105,7 +105,7 @@ def solve(
         float(at.counts.sum()),
         terms.coefficients(at.standard),
         lambda: influence,
-        functools.partial(levels.products_at_points, dataset, terms, influence),
+        functools.cache(functools.partial(levels.products_at_points, dataset, terms, influence)),
         allowance,
     )
     return Rung(scale, solution, is_uninformed)
@@ -138,12 +138,13 @@ def _between_tents(tents: Tents, by_tent: np.ndarray, places: Places) -> np.ndar
 
 
 def _uninformed(
-    terms: StandardTerms, inverse: np.ndarray, likelihood: np.ndarray, information: np.ndarray
+    terms: StandardTerms, inverse: np.ndarray, likelihood: np.ndarray, at: Integrals
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The columns that hardly vary within the tents, and a covariance to add for them.
 
     Tents reproduce a linear function, so for such a term g is nearly 0 and the sandwich looks
-    small, though the term cannot be told from the effort. Its variance is raised by that in J⁻¹.
+    small, though the term cannot be told from the effort. Its variance is raised by that in J⁻¹,
+    and by its own square, since all of it may be effort.
     """
     transform = terms.transform[:, 1:]
     local, whole = (
@@ -155,6 +156,8 @@ def _uninformed(
     if not is_uninformed.any():
         return is_uninformed, None
     chosen = transform[is_uninformed] / np.sqrt(local[is_uninformed])[:, None]
-    with_level = np.vstack([-information[0, 1:] / information[0, 0], np.eye(len(inverse))])
+    with_level = np.vstack([-at.information[0, 1:] / at.information[0, 0], np.eye(len(inverse))])
     moved = with_level @ inverse @ chosen.T
-    return is_uninformed, moved @ np.linalg.pinv(chosen @ inverse @ chosen.T, 1e-12, True) @ moved.T
+    regression = moved @ np.linalg.pinv(chosen @ inverse @ chosen.T, 1e-12, True)
+    to_zero = regression @ chosen @ at.standard[1:]
+    return is_uninformed, regression @ moved.T + np.outer(to_zero, to_zero)

@@ -13,7 +13,7 @@ from pyvare.datasets.dataset import Dataset
 from pyvare.errors import listing, warn
 from pyvare.likelihood.estimate import Estimate
 from pyvare.variational.local import ladder
-from pyvare.variational.local.equation import INFORMED_FROM, Rung, centred
+from pyvare.variational.local.equation import Rung, centred
 
 # Leaving the likelihood by mistake costs much precision, so the evidence must be strong.
 _FALSE_ALARMS = 0.001
@@ -21,6 +21,11 @@ _FALSE_ALARMS = 0.001
 _BEYOND_NOISE = 1.5
 # The integrals alone can set two estimators apart by this share of a standard error.
 _LEAST_ERROR = 0.1
+_BIAS_LEFT = (
+    "The slopes change with the scale, as they do under uneven effort, a missing trend or "
+    "clusters. Local contrasts reduce that bias, but the intervals do not allow for what is "
+    "left: see scales()."
+)
 
 
 def estimate(dataset: Dataset, scale: float | None = None) -> Estimate:
@@ -29,24 +34,35 @@ def estimate(dataset: Dataset, scale: float | None = None) -> Estimate:
         rung, note = _chosen(dataset, rungs)
     else:
         scale = ladder.checked_scale(dataset, scale)
-        rung = ladder.ladder_of(dataset, [scale] if scale < math.inf else [])[0]
+        rungs = ladder.ladder_of(dataset, [scale] if scale < math.inf else [])
+        rung = rungs[0]
         note = f"Places are compared only with others within about {distance(dataset, scale)}."
         if rung.scale == math.inf:
             note = "At this scale, local contrasts are the likelihood."
+        elif _leaves_likelihood(rung, rungs[-1]):
+            warn(_BIAS_LEFT)
     if rung.is_uninformed.any():
         names = rung.solution.coefficients.columns.labels[rung.is_uninformed]
         warn(
-            f"{listing(names, 3)} hardly varies within {distance(dataset, rung.scale)}: it keeps "
-            f"under {INFORMED_FROM:.0%} of its information, and cannot be told from the effort. "
-            "Its error is widened to say so; drop the term, or raise scale."
+            f"{listing(names, 3)} hardly varies within {distance(dataset, rung.scale)}, so it "
+            "cannot be told from the effort, which its slope and the map may take up. Its error is "
+            "widened to say so; drop the term."
         )
     return Estimate(
         "vare", {"test": "local", "scale": rung.scale}, lambda: rung.solution, None, [note]
     )
 
 
+def _leaves_likelihood(rung: Rung, top: Rung) -> bool:
+    """By the local fit's own errors, which exceed those of the difference and need no more work."""
+    change = (rung.solution.standard - top.solution.standard)[1:]
+    covariance = (rung.solution.poisson() + top.solution.poisson() * _LEAST_ERROR**2)[1:, 1:]
+    statistic = change @ np.linalg.solve(covariance, change)
+    return bool(special.chdtrc(len(change), statistic) < _FALSE_ALARMS)
+
+
 def distance(dataset: Dataset, scale: float) -> str:
-    return f"{scale:,.4g}" + " m" * dataset.domain.on_globe
+    return (f"{scale:.4g}" if scale < 1000 else f"{scale:,.0f}") + " m" * dataset.domain.on_globe
 
 
 class Spread(NamedTuple):
@@ -75,6 +91,8 @@ def _chosen(dataset: Dataset, rungs: list[Rung]) -> tuple[Rung, str]:
     """
     top = rungs[-1]
     if len(rungs) == 1:
+        if top.solution.terms.size > 1:
+            warn("The covariates are too coarse for local contrasts, so uneven effort goes unseen.")
         return top, "There is no finer scale to compare with, so this is the likelihood's fit."
     slopes = top.solution.terms.size - 1
     mixing = np.c_[np.zeros(slopes), matrix_power(centred(top.solution.information), 0.5)]
@@ -99,11 +117,7 @@ def _chosen(dataset: Dataset, rungs: list[Rung]) -> tuple[Rung, str]:
     rung = rungs[int(np.argmin(risk))]
     if rung is top:
         return top, "The slopes change with the scale, but by too little to be worth the precision."
-    warn(
-        "The slopes change with the scale, as they do under uneven effort, a missing trend or "
-        "clusters. Local contrasts reduce that bias, but the intervals do not allow for what is "
-        "left: see scales()."
-    )
+    warn(_BIAS_LEFT)
     return rung, (
         f"The data chose to compare places within about {distance(dataset, rung.scale)}. Of the "
         f"scales from {finest} up to the likelihood, that best balances bias against variance."

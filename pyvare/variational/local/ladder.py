@@ -82,7 +82,9 @@ def usual_scales(dataset: Dataset) -> list[float]:
     tents = min(wanted / share, affordable)
     finest = max(float(sides.prod() / tents) ** (1 / len(sides)), sides.max() / tents)
     unit, multiple = (finest, 1) if pixel is None else (pixel, math.ceil(finest / pixel - 1e-9))
-    multiple = multiple if pixel is None else max(multiple, _FEWEST_PIXELS)
+    if pixel is not None:
+        # A raster of few pixels has no room for more than one to a tent.
+        multiple = max(multiple, min(_FEWEST_PIXELS, int(sides.max() / pixel / 8)))
     nodes = 0 if domain.pixels is None else domain.pixels[0].size * domain.pixels[1].size
     is_costly = max(nodes, dataset.size) * len(dataset.model.columns.names) > _COSTLY_FROM
     scales = []

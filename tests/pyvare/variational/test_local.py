@@ -10,6 +10,8 @@ from scipy import ndimage, optimize
 import pyvare
 from tests import support
 
+pytestmark = pytest.mark.filterwarnings("ignore:The slopes change with the scale")
+
 _NOISE = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(60, 60)), 1)
 _LINE = support.centres(60)
 ROUGH = pyvare.Raster(_NOISE / _NOISE.std(), _LINE, _LINE)
@@ -105,8 +107,17 @@ def test_the_table_of_scales_holds_the_fits_at_those_scales(kind):
 
 
 def test_a_scale_that_is_too_wide_for_the_effort_is_warned_of():
-    fit = pyvare.vare(_pattern(1), "rough", DATA, test="local", scale=1)
+    with pytest.warns(pyvare.AccuracyWarning, match="do not allow for what is left"):
+        fit = pyvare.vare(_pattern(1), "rough", DATA, test="local", scale=2 / 3)
     assert "still changes at finer scales" in " ".join(fit.summary().warnings)
+
+
+def test_a_raster_of_few_pixels_is_checked_too():
+    coarse = pyvare.Raster(
+        np.arange(25).reshape(5, 5) % 5 / 2 + np.eye(5), *[support.centres(5)] * 2
+    )
+    pattern = support.poisson(lambda x, y: coarse.at(np.c_[x, y]) / 2 - x, support.SQUARE, 3e4, 2)
+    assert pyvare.vare(pattern, "a", {"a": coarse}).scales().tests["flagged"].all()
 
 
 def test_a_term_that_the_tents_cannot_see_gets_no_confident_number():
@@ -114,14 +125,16 @@ def test_a_term_that_the_tents_cannot_see_gets_no_confident_number():
     with pytest.warns(pyvare.AccuracyWarning, match="'x' hardly varies within 0.04"):
         fit = pyvare.vare(pattern, "x + sin(30*y)", test="local", scale=scale)
     # Under one tent, x has the variance scale² / 6.
+    error = (len(pattern) * scale**2 / 6) ** -0.5
     for kind in ("poisson", "cluster"):
-        assert fit.se(kind)["x"] == pytest.approx((len(pattern) * scale**2 / 6) ** -0.5, 0.05)
+        assert fit.se(kind)["x"] == pytest.approx(np.hypot(fit.theta["x"], error), 0.05)
 
 
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
         ("rough", {"scale": 0}, "above 0"),
+        ("rough", {"scale": 10**400}, "finite"),
         ("rough", {"scale": np.nan}, "above 0"),
         ("rough", {"scale": 0.01}, "below the pixels of 0.03333"),
         ("x", {"scale": 1e-5}, "number of tents"),
