@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from pyvare.errors import EstimationError
 
 _SMALLEST_SHARE = 1e-12
-_LONGEST_STEP = 20.0
+_LONGEST_STEP, _LONGEST_LAST_STEP = 20.0, 1e3
 
 Details = TypeVar("Details")
 
@@ -56,7 +56,8 @@ def maximise(
         if failed or not length < 1e100 or share < _SMALLEST_SHARE:
             break
         step = full
-        if is_last(step, here.information):
+        # Along a direction without information, even a vast step is small in standard errors.
+        if length < _LONGEST_LAST_STEP and is_last(step, here.information):
             return at, step, here
         # Far from the maximum the step can be absurdly long, and halving it would take many passes.
         longest = _LONGEST_STEP + math.hypot(*(at - start).tolist())
