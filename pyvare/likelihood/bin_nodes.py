@@ -63,6 +63,8 @@ def fine_rule(dataset: Dataset, bins: Bins, influence: Influence) -> Rule:
     """For a ψ of any form: nodes that straddle no bin and no pixel, unless those are too many."""
     domain, has_rasters = dataset.domain, bool(dataset.domain.covariates.layers)
     most = max(_MOST_NODES, _NODES_PER_POINT * dataset.size)
+    if domain.background is not None:
+        return survey.survey_rule(domain, True)
     if domain.dimension > survey.LATTICE_DIMENSIONS:
         return _stratified_rule(domain, bins, min(_NODES_PER_POINT * dataset.size, 2**29))
     edges = lattice.overlaid(domain.breaks, bins.edges)
