@@ -46,7 +46,7 @@ def _under(
     terms, a = solution.terms, residuals.expected.sum(axis=0)
     if not correlation.is_clustered:
         return Covariance(of_coefficients(terms, poisson), None, None, poisson)
-    standard, df = _modelled(terms, residuals, a, poisson, correlation)
+    standard, df, in_all = _modelled(terms, residuals, a, poisson, correlation)
     # Bins hide clusters that are smaller than they are, such as points at one address.
     within_bins = poisson + correlation.weights.sum() * a @ a.T
     standard += _positive_part(residuals.influence @ residuals.influence.T - within_bins, standard)
@@ -55,8 +55,9 @@ def _under(
         # As in Kenward and Roger's correction, the error of that correlation counts twice.
         inverse = np.linalg.inv(solution.information)
         likelihood_a = inverse @ residuals.term_sums.sum(axis=0)
-        df = np.minimum(df, _modelled(terms, residuals, likelihood_a, inverse, correlation)[1])
-        standard *= 1 + 4 / np.median(df)
+        _, its_df, its_in_all = _modelled(terms, residuals, likelihood_a, inverse, correlation)
+        df = np.minimum(df, its_df)
+        standard *= 1 + 4 / min(in_all, its_in_all)
     return Covariance(of_coefficients(terms, standard), df, None, standard)
 
 
@@ -75,15 +76,19 @@ def _modelled(
     a: np.ndarray,
     poisson: np.ndarray,
     correlation: Correlation,
-) -> tuple[np.ndarray, np.ndarray]:
-    """V + Σ_k w_k A K_k Aᵀ, and each coefficient's degrees of freedom."""
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """S = V + Σ_k w_k A K_k Aᵀ, and the degrees of freedom of each coefficient and of them all.
+
+    The last are those of tr(S⁻¹Ŝ), which does not depend on how the model is spelt.
+    """
     scales = correlation.scales[: np.flatnonzero(correlation.weights)[-1] + 2]
     by_scale = np.array([residuals.smoother.products(a, scale) for scale in scales])
     standard = poisson + np.tensordot(correlation.weights[: len(scales)], by_scale, 1)
     shares = ((terms.transform @ by_scale) * terms.transform).sum(axis=2)
-    return standard, _degrees_of_freedom(
-        correlation, shares, of_coefficients(terms, standard).diagonal()
-    )
+    df = _degrees_of_freedom(correlation, shares, of_coefficients(terms, standard).diagonal())
+    traces = (matrix_power(standard, -1) * by_scale).sum(axis=(1, 2))
+    [in_all] = _degrees_of_freedom(correlation, traces[:, None], np.array([len(standard)]))
+    return standard, df, float(in_all)
 
 
 def _positive_part(matrix: np.ndarray, yardstick: np.ndarray) -> np.ndarray:
