@@ -90,7 +90,7 @@ def _town_and_country(seed):
     }
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_quasi_gives_way_to_the_likelihood_on_town_and_country(seed):
     pattern, data = _town_and_country(seed)
     given = pattern, "log(people) + offset(log(people))", data

@@ -174,7 +174,7 @@ def test_a_huge_raster_is_sampled_in_groups_of_pixels_unless_it_is_rough(is_roug
     if is_rough:
         _nodes_in_note(fit, "exact over the pixels")
     else:
-        assert _nodes_in_note(fit, "stratified sample of {} nodes. That errs") < 4100**2 / 8
+        assert _nodes_in_note(fit, "stratified sample of {} nodes") < 4100**2 / 8
     areas = np.convolve(*[np.bincount(steps) * 2 / 4100] * 2)
     reference = _maximum([huge.at(pattern.coords)], [np.arange(len(areas))], areas)
     _assert_agrees(fit, reference, EXACT if is_rough else IN_GROUPS)

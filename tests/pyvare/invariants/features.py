@@ -177,7 +177,9 @@ FEATURES = {
         "poly": Row(Term("poly(A, 2)", "A + I(A^2)"), "basis"),
         "bs": Row(Term("bs(A, 4)", "bs(A, df=4, degree=3)"), "basis", unless="space"),
         "ns": Row(Term("ns(A, 3)", "ns(A, df=3)"), "basis"),
-        "hinge": Row(Term("hinge(A)", "hinge(A)"), "basis", needs="penalised", unless="space"),
+        "hinge": Row(
+            Term("hinge(A)", "hinge(A)"), "basis", needs="penalised", unless="space", weight=7
+        ),
         "cut": Row(Term("cut(A, 3)", "factor(cut(A, 3))"), "basis", **_STEPS),
         "crossed": Row(Term("A * soil", "soil / A"), "product factor", **_PLANAR_STEPS, weight=3),
         "slopes": Row(Term("soil:A", "A %in% soil"), "product factor origin", **_PLANAR_STEPS),
@@ -189,7 +191,7 @@ FEATURES = {
         "trend": Row(Term("x", "u1")),
         "log": Row(Term("log(B + 3)", "log2(B + 3)"), "basis"),
         "threshold": Row(Term("I(B > 0.1)", "I(B <= 0.1)"), "basis", **_STEPS),
-        "kink": Row(Term("pmax(B, 0)", "I(abs(B) + B)"), "basis", **_STEPS),
+        "kink": Row(Term("pmax(B, 0)", "I(abs(B) + B)"), "basis", **_STEPS, weight=2),
         "codes": Row(Term("factor(code)", "as.factor(code)"), "basis", **_PLANAR_STEPS),
         "distance": Row(Term("road", "I(road / 2)"), **_PLANAR_STEPS),
         "window": Row(Term("reserve", "I(!reserve)"), **_PLANAR_STEPS),
@@ -233,4 +235,7 @@ ESTIMATORS = {
 }
 
 # The fits that the manual rules out, by the words of their refusal.
-REFUSALS = [Row("needs planar coordinates", needs="derivative degrees")]
+REFUSALS = [
+    Row("needs planar coordinates", needs="derivative degrees"),
+    Row("needs the intercept", needs="penalised fixed", unless="types factor"),
+]
