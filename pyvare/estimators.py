@@ -17,6 +17,7 @@ from pyvare.likelihood import penalties
 from pyvare.likelihood.estimate import Estimate, Solution
 from pyvare.options import Seed
 from pyvare.quasi import estimator as quasi
+from pyvare.smoothing import estimator as smoothing
 from pyvare.variational.derivative import estimator as derivative
 from pyvare.variational.local import estimator as local
 from pyvare.variational.reweighted import estimator as reweighted
@@ -32,7 +33,8 @@ class Estimator(NamedTuple):
     """`run(dataset, **options)` gives the estimate, and accepts the options in `takes`.
 
     `errors` is the kind that it assumes. It `is_likelihood` if it estimates the likelihood's
-    maximum, so that deviances and AIC have a meaning.
+    maximum, so that deviances and AIC have a meaning. If it `takes_smooths`, it is the likelihood
+    itself, and `smoothing` fits any model that has them.
     """
 
     method: str
@@ -42,6 +44,7 @@ class Estimator(NamedTuple):
     takes: tuple[str, ...] = ()
     is_likelihood: bool = False
     errors: str = "poisson"
+    takes_smooths: bool = False
 
 
 def _automatic(dataset: Dataset) -> Estimate:
@@ -119,10 +122,11 @@ _SPATSTAT = "Baddeley, Rubak and Turner (2015), Spatial Point Patterns"
 _ON_QUASI = "Guan, Jalilian and Waagepetersen (2015), J. R. Statist. Soc. B 77, 677–697"
 _OF_PAPER = ("test", "eps", "derivatives")
 _OF_MCLE = ("dummy", "n_dummy", "seed", "penalty", "strength")
+_PLAIN = Estimator("vare", _LIKELIHOOD, _ON_LIKELIHOOD, _likelihood, (), True, takes_smooths=True)
 
 ESTIMATORS = {
-    "auto": Estimator("vare", _LIKELIHOOD, _ON_LIKELIHOOD, _automatic, (), True),
-    "likelihood": Estimator("vare", _LIKELIHOOD, _ON_LIKELIHOOD, _likelihood, (), True),
+    "auto": _PLAIN._replace(run=_automatic),
+    "likelihood": _PLAIN,
     "div": Estimator("vare", _VARIATIONAL, _PAPER, derivative.estimate, _OF_PAPER),
     "z": Estimator("vare", _VARIATIONAL, _PAPER, derivative.estimate, _OF_PAPER),
     "gradient": Estimator(
@@ -134,7 +138,9 @@ ESTIMATORS = {
     "local": Estimator(
         "vare", f"{_VARIATIONAL}, by local contrasts", _EXTENSION, local.estimate, ("scale",)
     ),
-    "mcle": Estimator("mcle", f"{_LIKELIHOOD} (MCLE)", _ON_LIKELIHOOD, _mcle, _OF_MCLE, True),
+    "mcle": _PLAIN._replace(
+        method="mcle", title=f"{_LIKELIHOOD} (MCLE)", run=_mcle, takes=_OF_MCLE
+    ),
     "quasi": Estimator(
         "quasi",
         "Quasi-likelihood, for clustered points",
@@ -183,10 +189,27 @@ def run(dataset: Dataset, method: str, given: Mapping[str, Any]) -> Estimate:
         estimator, test = ESTIMATORS["reweighted"], "reweighted"
     unused = {k: value for k, value in given.items() if k not in (*estimator.takes, "test")}
     options.refuse_unused(f"with test={test!r}", **unused)
-    estimate = estimator.run(dataset, **{k: given[k] for k in estimator.takes if k in given})
+    taken = {k: given[k] for k in estimator.takes if k in given}
+    if dataset.model.smooths:
+        estimate = _with_smooths(dataset, estimator, taken)
+    else:
+        estimate = estimator.run(dataset, **taken)
     kept = {k: v for k, v in estimate.options.items() if k in given or k not in _CHOSEN}
     estimate.asked = {} if estimator is ESTIMATORS["auto"] else kept
     return estimate
+
+
+def _with_smooths(dataset: Dataset, estimator: Estimator, taken: Mapping[str, Any]) -> Estimate:
+    if not estimator.takes_smooths:
+        raise InputError(
+            "Only the likelihood can choose how smooth s() is. Use the default test or mcle, or "
+            "give a fixed curve such as ns(a, 4)."
+        )
+    options.refuse_unused(
+        "with s() in the formula, which has its own penalty and integral", **taken
+    )
+    chosen = {"test": "likelihood"} if estimator.method == "vare" else {}
+    return smoothing.estimate(dataset, estimator.method, chosen)
 
 
 def solution_again(dataset: Dataset, method: str, chosen: Mapping[str, Any]) -> Solution:

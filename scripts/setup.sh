@@ -4,7 +4,7 @@ set -eu
 cd "$(dirname "$0")/.."
 PYTHON=${PYTHON:-python3}
 R_PACKAGES="r-base-core r-cran-spatstat r-cran-processx"
-R_TEST_PACKAGES="r-cran-generics r-cran-sf r-cran-terra"
+R_TEST_PACKAGES="r-cran-generics r-cran-mgcv r-cran-sf r-cran-terra"
 
 apt_install() {
     command -v apt-get >/dev/null || return 1
@@ -33,7 +33,7 @@ fi
 if [ -n "$(r_extra)" ] && ! Rscript scripts/r_has.R lgcp; then
     apt_install r-cran-randomfields || true
 fi
-if [ "$1" = test ] && [ -n "$(r_extra)" ] && ! Rscript scripts/r_has.R processx generics sf terra; then
+if [ "$1" = test ] && [ -n "$(r_extra)" ] && ! Rscript scripts/r_has.R processx generics mgcv sf terra; then
     # shellcheck disable=SC2086
     apt_install r-cran-processx $R_TEST_PACKAGES || true
 fi

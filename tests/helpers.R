@@ -116,3 +116,9 @@ after_the_fit <- function(x, y) {
 }
 
 k_function <- function(pattern, intensity, r) Kinhom(pattern, intensity, r = r, correction = "iso", renormalise = FALSE)$iso
+
+# The log of each pixel's expected count, and then its standard error.
+by_mgcv <- function(table) {
+  fit <- mgcv::gam(n ~ wet + s(a, by = wet) + s(angle, bs = "cc"), stats::poisson, table, method = "REML")
+  unlist(mgcv::predict.gam(fit, se.fit = TRUE))
+}

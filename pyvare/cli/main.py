@@ -1,6 +1,7 @@
 """The `pyvare` command and its `fit` sub-command."""
 
 import argparse
+import functools
 import json
 from collections.abc import Sequence
 from typing import Any
@@ -42,12 +43,24 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="write its standard error, of the summary's kind, as a GeoTIFF",
     )
+    add("--exceedance", metavar="FILE", help="write the chance that it exceeds --threshold")
+    add("--threshold", type=float, help="an intensity; or with --terms a ratio (default: 1)")
+    for name, meaning in (
+        ("terms", "map only this term, as a ratio"),
+        ("exclude", "map all but this term"),
+    ):
+        add(
+            f"--{name}",
+            action="append",
+            metavar="TERM",
+            help=f'{meaning}: "s(x, y)"; repeat for more',
+        )
     add(
         "--scenario",
         action="append",
         default=[],
         metavar="NAME=FILE",
-        help="other values of a covariate, such as a future climate, for --intensity and --errors",
+        help="other values of a covariate, such as a future climate, for the maps",
     )
     add(
         "--report",
@@ -66,12 +79,19 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     """Before the work, so that a slip in a name does not cost a long fit."""
     if arguments.coefficients:
         paths.writable(arguments.coefficients, writers.TABLE_SUFFIXES)
-    maps = [name for name in (arguments.intensity, arguments.errors) if name]
+    maps = [name for name in (arguments.intensity, arguments.errors, arguments.exceedance) if name]
     for name in maps:
         paths.writable(name, writers.RASTER_SUFFIXES)
         require("rasterio", "Writing a GeoTIFF", "geo")
-    if arguments.scenario and not maps:
-        raise OptionError("--scenario has no effect without --intensity or --errors. Give one.")
+    for flag in ("scenario", "terms", "exclude"):
+        if getattr(arguments, flag) and not maps:
+            raise OptionError(
+                f"--{flag} has no effect without --intensity, --errors or --exceedance. Give one."
+            )
+    if arguments.threshold is not None and not arguments.exceedance:
+        raise OptionError("--threshold has no effect without --exceedance. Give that too.")
+    if arguments.exceedance and arguments.threshold is None and not arguments.terms:
+        raise OptionError("--exceedance needs --threshold, or --terms.")
     figures = {arguments.plot: writers.PLOT_SUFFIXES, arguments.report: page.SUFFIXES}
     for name in filter(None, figures):
         paths.writable(name, figures[name])
@@ -81,11 +101,19 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
 def _write_maps(arguments: argparse.Namespace, fit: Fit) -> None:
     scenario = inputs.covariates_in(arguments.scenario, arguments) or None
+    predict = functools.partial(
+        fit.predict, data=scenario, terms=arguments.terms, exclude=arguments.exclude
+    )
     if arguments.intensity:
-        writers.write_raster(fit.predict(data=scenario), arguments.intensity)
+        writers.write_raster(predict(), arguments.intensity)
+    if not (arguments.errors or arguments.exceedance):
+        return
+    kind = "cluster" if "cluster" in fit.summary().facts.get("Intervals", "") else "poisson"
     if arguments.errors:
-        kind = "cluster" if "cluster" in fit.summary().facts.get("Intervals", "") else "poisson"
-        writers.write_raster(fit.predict(data=scenario, what="se", kind=kind), arguments.errors)
+        writers.write_raster(predict(what="se", kind=kind), arguments.errors)
+    if arguments.exceedance:
+        chances = predict(what="exceedance", kind=kind, threshold=arguments.threshold)
+        writers.write_raster(chances, arguments.exceedance)
 
 
 def _fit(arguments: argparse.Namespace) -> None:

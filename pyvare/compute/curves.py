@@ -4,8 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NoReturn
 
 import numpy as np
+
+from pyvare.errors import InputError
+
+_NOT_DIFFERENTIATED = "s() cannot be differentiated. Use ns() with a derivative test."
 
 
 class _Stepped:
@@ -100,3 +105,42 @@ class Spline:
         if self.order == self.degree:
             return None
         return Spline(self.knots, self.coefficients, self.degree, self.natural, self.order + 1)
+
+
+@dataclass(frozen=True)
+class Position:
+    """j at knot j, and linear between the knots and beyond them. Splines on them share it."""
+
+    knots: tuple[float, ...]
+    roughness = "kink"
+
+    def __call__(self, given: np.ndarray) -> np.ndarray:
+        knots = np.array(self.knots)
+        piece = np.searchsorted(knots[1:-1], given)
+        return piece + (given - knots.take(piece)) / np.diff(knots).take(piece)
+
+    def derivative(self) -> NoReturn:
+        raise InputError(_NOT_DIFFERENTIATED)
+
+
+@dataclass(frozen=True)
+class Cubics:
+    """Σₖ pieces[k][j + 1] (p − j)³⁻ᵏ at a `Position` p between j and j + 1.
+
+    The first piece has j = −1, and the first and the last have no end.
+    """
+
+    pieces: tuple[tuple[float, ...], ...]
+    roughness = None
+
+    def __call__(self, position: np.ndarray) -> np.ndarray:
+        piece = np.fmin(np.fmax(position + 1, 0), len(self.pieces[0]) - 1).astype(np.intp)
+        rise, (highest, *others) = position + 1 - piece, np.array(self.pieces)
+        values = highest.take(piece, mode="clip")
+        for coefficients in others:
+            values *= rise
+            values += coefficients.take(piece, mode="clip")
+        return values
+
+    def derivative(self) -> NoReturn:
+        raise InputError(_NOT_DIFFERENTIATED)

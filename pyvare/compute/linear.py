@@ -77,7 +77,10 @@ def _upper_factor(matrix: np.ndarray) -> np.ndarray:
 
 
 def matrix_power(symmetric: np.ndarray, power: float, least: float = 0.0) -> np.ndarray:
-    """vectors diag(values^power) vectorsᵀ, with the eigenvalues first raised to `least`."""
+    """vectors diag(values^power) vectorsᵀ, with the eigenvalues first raised to `least`.
+
+    Those that are only rounding are raised too, as where a random effect adds up to the intercept.
+    """
     values, vectors = np.linalg.eigh(symmetric)
-    values = np.maximum(values, max(least, 1e-30 * values[-1], 1e-300))
+    values = np.maximum(values, max(least, 1e-12 * values[-1], 1e-300))
     return (vectors * values**power) @ vectors.T

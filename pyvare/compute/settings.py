@@ -1,6 +1,11 @@
 """How work is cut up: the size of blocks, and the number of threads."""
 
+import contextlib
+import functools
 import os
+import threading
+from collections.abc import Iterator
+from typing import Any
 
 from pyvare import options
 
@@ -8,6 +13,8 @@ from pyvare import options
 BLOCK = 2**16
 # Blocks that an iteration reads again are kept if they take no more bytes than this.
 KEPT_BYTES = 48 * 2**20
+
+_LOCK, _LIMITS = threading.Lock(), list[Any]()
 
 
 def thread_count() -> int:
@@ -18,3 +25,26 @@ def thread_count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS's own threads make the benchmark "bei, a field" take half as long again.
+
+    Their number belongs to the whole process, so the last of our threads to leave restores it.
+    """
+    with _LOCK:
+        _LIMITS.append(None if _LIMITS else _libraries().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _LOCK:
+            if (limit := _LIMITS.pop()) is not None:
+                limit.restore_original_limits()
+
+
+@functools.cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

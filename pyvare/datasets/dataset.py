@@ -92,7 +92,7 @@ class Dataset:
                 self._restrict_points()
                 warn_of_covariates(self.domain)
                 self.warnings = [*pattern.warnings, *pattern.duplicate_warnings(), *heard]
-        wanted = 1 if request.penalised else len(self.model.columns.names)
+        wanted = 1 if request.penalised else len(self.model.columns.free.names)
         if self.size < wanted:
             raise EstimationError(
                 f"pattern has {self.size or 'no'} points in use, too few for "

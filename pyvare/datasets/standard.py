@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from pyvare.compute import linear
 from pyvare.datasets import rank
@@ -15,6 +16,7 @@ from pyvare.errors import EstimationError
 from pyvare.integration import quadrature
 from pyvare.integration.integral import Gauge, Integral
 from pyvare.integration.moments import moments
+from pyvare.model.field import Field
 from pyvare.model.intensity import Intensity
 from pyvare.model.model import Coefficients
 from pyvare.model.rows import Rows, Standardisation
@@ -32,7 +34,9 @@ class StandardTerms:
     In each group z is `loadings`ᵀ times the standardised base, and `sums` is Σ z over the points.
     The first `levels` terms are constant within groups, and with `has_constant` the very first
     is 1. Standard coefficients t are the coefficients `transform @ t` of the model's columns,
-    added to those of `blank`. Levels without points make so many more estimates `infinite`.
+    added to those of `blank`, whose field is part of every intensity. The smooths' columns come
+    last, and are their own standard terms. Levels without points make so many more estimates
+    `infinite`.
     """
 
     standardisation: Standardisation | None
@@ -52,6 +56,18 @@ class StandardTerms:
     def size(self) -> int:
         return len(self.sums)
 
+    @property
+    def free(self) -> int:
+        """The number of terms without a penalty of a smooth."""
+        return self.size - self.blank.columns.penalised
+
+    def without_smooths(self) -> StandardTerms:
+        """Only so that `at` gives the `free` terms alone."""
+        return replace(self, loadings=self.loadings[..., : self.free], sums=self.sums[: self.free])
+
+    def with_field(self, field: Field | None) -> StandardTerms:
+        return replace(self, blank=self.blank._replace(field=field))
+
     def intensity(self, standard: np.ndarray) -> Intensity:
         """log ρ = t·z + offset, for the `standard` coefficients t."""
         table = self.loadings @ standard
@@ -62,7 +78,7 @@ class StandardTerms:
             if self.types_share_slopes:
                 table[:, :, 1:] = table[:1, :, 1:]
             table[self.blank.is_empty, 0] = -np.inf
-        return Intensity(table)
+        return Intensity(table, self.blank.field)
 
     def gauge(self, standard: np.ndarray) -> Gauge:
         return Gauge(self.intensity(standard), self.counts, self.whitening)
@@ -100,6 +116,10 @@ def standard_terms(dataset: Dataset) -> StandardTerms:
     mean = base.sum(axis=1) / count
     mean[0] = 0
     root, triangle = np.zeros((size, size)), linear.triangle(base - mean[:, None]) / count**0.5
+    if model.columns.penalised:
+        # The points need not tell a smooth's columns apart, since the penalty does.
+        is_smooth = ~model.columns.free.loadings.any(axis=(0, 1, 3))
+        triangle = linear.merge_triangles(triangle, np.diag(0.1 * is_smooth))
     root[: len(triangle)] = triangle * np.where(triangle[:, :1] < 0, -1, 1)
     root[0] = np.eye(1, size)
     deviation = np.sqrt((root * root).sum(axis=0))
@@ -143,8 +163,9 @@ def _with_groups(
     model, products = dataset.model, totals(dataset, standardisation, True)
     counts = products[..., 0, 0]
     empty = empty_levels(model, counts)
-    columns = model.columns_with(empty.references)
-    loadings = colouring.T @ columns.loadings
+    every = model.columns_with(empty.references)
+    columns, all_loadings = every.free, colouring.T @ every.loadings
+    loadings = all_loadings[..., : len(columns.names)]
 
     order = np.argsort(~columns.is_level, kind="stable")
     root = _root(products / dataset.size, loadings)[:, order]
@@ -173,7 +194,10 @@ def _with_groups(
     transform[order] = inverse
     is_live = ~empty.groups & (counts > 0)
     has_constant = put_constant_first(transform, (loadings[:, :, 0] @ transform)[is_live], levels)
-    standard = loadings @ transform
+    if every.penalised:
+        transform = block_diag(transform, np.eye(every.penalised))
+        values = np.append(values, np.zeros(every.penalised))
+    standard = all_loadings @ transform
     if has_constant:
         standard[..., 0] = np.eye(len(model.base))[0]
     return StandardTerms(
@@ -181,12 +205,12 @@ def _with_groups(
         whitening,
         standard,
         transform,
-        Coefficients(columns, values, empty.groups, empty.references),
+        Coefficients(every, values, empty.groups, empty.references),
         counts,
         np.tensordot(products[:, :, 0], standard, 3),
         levels,
         has_constant,
-        *columns.shared_slopes,
+        *every.shared_slopes,
         infinite,
     )
 

@@ -7,10 +7,12 @@ import html
 import io
 import os
 from collections.abc import Callable
+from typing import Any
 
 from pyvare.data.hooks import Drawable
 from pyvare.errors import InputError, PyvareError, require
 from pyvare.files import paths
+from pyvare.plots import maps
 from pyvare.results.effect import variables_of
 from pyvare.results.fit import Fit
 
@@ -35,7 +37,11 @@ img { max-width: 100% } .effects img { width: 20rem }
 
 
 def _picture(item: Drawable, description: str) -> str:
-    figure, data = item.plot(), io.BytesIO()
+    return _encoded(item.plot(), description)
+
+
+def _encoded(figure: Any, description: str) -> str:
+    data = io.BytesIO()
     try:
         figure.savefig(data, format="png", dpi=100, bbox_inches="tight")
     finally:
@@ -50,6 +56,14 @@ def _section(title: str, make: Callable[[], str]) -> str:
     except PyvareError as error:
         body = f"<p>Not available. {html.escape(str(error))}</p>"
     return f"<h2>{title}</h2>\n{body}"
+
+
+def _field(fit: Fit) -> str:
+    about = (
+        "The ratio by which the field multiplies the intensity, and the chance that it is above 1. "
+        "It stands for clusters, and for whatever was not measured."
+    )
+    return f"<p>{about}</p>{_encoded(maps.draw_field(fit), 'The field, and where it is raised')}"
 
 
 def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
@@ -94,6 +108,8 @@ def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
     parts.append(
         _section("Maps", lambda: _picture(fit, "The fitted intensity, and smoothed residuals"))
     )
+    if fit.fitted.field is not None:
+        parts.append(_section("The field", lambda: _field(fit)))
     parts += [_section("Effects", effects), _section("Checks", checks), "</body></html>\n"]
     with paths.replacing(target) as partial:
         partial.write_text("\n".join(parts), encoding="utf-8")

@@ -101,6 +101,9 @@ def as_record(fit: Fit) -> dict[str, Any]:
             for term, value in summary.table[name].items()
         }
 
+    smooths = {}
+    for table in summary.others:
+        smooths["smooths"] = {name: row.dropna().to_dict() for name, row in table.iterrows()}
     return {
         "format": _RECORD_FORMAT,
         "method": fit.method,
@@ -110,6 +113,7 @@ def as_record(fit: Fit) -> dict[str, Any]:
         "coef": column("estimate"),
         "se": column("se (poisson)"),
         "se_cluster": column("se (cluster)"),
+        **smooths,
         "notes": summary.notes,
         "warnings": summary.warnings,
     }

@@ -5,9 +5,10 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable
 
-from pyvare.errors import InputError
+from pyvare.errors import InputError, listing
 from pyvare.formula import algebra
 from pyvare.formula.algebra import Formula
+from pyvare.formula.arguments import split_arguments
 from pyvare.formula.labels import label
 from pyvare.formula.syntax import Call, Name, Tree, parse_formula
 
@@ -34,6 +35,7 @@ def updated(old: Formula, change: str) -> str:
         raise InputError(f"formula must be text such as '. + slope', not {change!r:.60}.")
     left, tilde, right = change.partition("~")
     signed = parse_formula(right if tilde and left.strip() == "." else change)
+    signed = [(sign, _as_written(tree, old) if sign == "-" else tree) for sign, tree in signed]
     dropped = {tree for sign, tree in signed if sign == "-"}
     kept = dataclasses.replace(
         old, offsets=tuple(tree for tree in old.offsets if tree not in dropped)
@@ -54,6 +56,26 @@ def updated(old: Formula, change: str) -> str:
         text.replace(label(whole), f"({with_terms(kept, terms_of(old).values())})"), ()
     )
     return with_terms(new, terms_of(new).values())
+
+
+def _as_written(tree: Tree, formula: Formula) -> Tree:
+    """A smooth may be named without its options: s(x, y) is the formula's s(x, y, k = 100)."""
+    if not (isinstance(tree, Call) and tree.function == "s") or tree in formula.variables:
+        return tree
+    smooths = [own for own in formula.variables if isinstance(own, Call) and own.function == "s"]
+    alike = [
+        own for own in smooths if set(tree.args) <= set(own.args) and _plain(own) == _plain(tree)
+    ]
+    if len(alike) != 1:
+        raise InputError(
+            f"{label(tree):.60} is not one of the model's smooths, which are "
+            f"{listing(map(label, smooths)) or 'none'}. Write it as it stands there."
+        )
+    return alike[0]
+
+
+def _plain(smooth: Call) -> list[Tree]:
+    return split_arguments(smooth)[0]
 
 
 def droppable(terms: Iterable[Term]) -> list[Term]:

@@ -12,7 +12,7 @@ from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.standard import StandardTerms, standard_terms
 from pyvare.errors import InputError, silenced
 from pyvare.formula import editing
-from pyvare.inference import nesting
+from pyvare.inference import nesting, smooths
 from pyvare.inference.difference import same_points
 from pyvare.inference.fitted import Fitted, fit_to
 from pyvare.inference.performance import loglik
@@ -28,7 +28,7 @@ class Test(NamedTuple):
 
 
 def uses_deviance(fitted: Fitted, kind: str) -> bool:
-    return kind == "poisson" and fitted.estimator.is_likelihood
+    return kind == "poisson" and fitted.estimator.is_likelihood and not fitted.dataset.model.smooths
 
 
 def aic(fitted: Fitted, kind: str) -> float:
@@ -39,11 +39,12 @@ def aic(fitted: Fitted, kind: str) -> float:
             "AIC corrects the maximum of a likelihood, and this estimator maximises none. Use the "
             "Wald tests of anova or drop1, or fit by the default test or mcle."
         )
-    size = (
-        solution.terms.size
-        if kind == "poisson"
-        else float(np.sum(solution.information * covariance))
-    )
+    if fitted.smooth:
+        size = smooths.effective_size(fitted, fitted.smooth, kind)
+    elif kind == "poisson":
+        size = solution.terms.size
+    else:
+        size = float(np.sum(solution.information * covariance))
     return 2 * size - 2 * loglik(fitted)
 
 
@@ -117,14 +118,51 @@ def _estimates(fitted: Fitted) -> int:
 
 
 def _constraints(small: Dataset, terms: StandardTerms, large: Fitted) -> np.ndarray:
-    constraints = nesting.constraints(small, terms, large.dataset, large.solution.terms)
+    """On the terms without a penalty."""
+    own = large.solution.terms
+    constraints = nesting.constraints(
+        small, terms.without_smooths(), large.dataset, own.without_smooths()
+    )
     if constraints is None:
-        raise InputError(
-            f"The models are not nested: {small.request.formula!r:.80} is no special case of "
-            f"{large.dataset.request.formula!r:.80} with these covariates and offsets. "
-            "Compare them by aic() or validate()."
-        )
-    return constraints
+        raise _not_nested(small, large)
+    return np.pad(constraints, [(0, 0), (0, own.size - own.free)])
+
+
+def _not_nested(small: Dataset, large: Fitted) -> InputError:
+    return InputError(
+        f"The models are not nested: {small.request.formula!r:.80} is no special case of "
+        f"{large.dataset.request.formula!r:.80} with these covariates and offsets. "
+        "Compare them by aic() or validate()."
+    )
+
+
+def _with_smooths(small: Dataset, large: Fitted, kind: str) -> Test:
+    """The evidence for the smooths that the small model lacks, plus Wald's for the other terms.
+
+    Where it has a covariate in the place of its smooth, only the curvature is tested.
+    """
+    few, many = (
+        {dataset.model.formula.term_label(term) for term in dataset.model.smooths.terms}
+        for dataset in (small, large.dataset)
+    )
+    if not few <= many or large.smooth is None:
+        raise _not_nested(small, large)
+    model, blocks, rest = large.dataset.model, [], small
+    only_in_small = editing.terms_of(small.model.formula).keys() - editing.terms_of(model.formula)
+    for block in model.smooths.blocks:
+        if (line := frozenset([block.straight or ""])) in only_in_small:
+            rest = without(rest, line)
+        elif model.formula.term_label(block.term) not in few:
+            blocks.append(block)
+    with silenced():
+        plain = wald(large, _constraints(rest, standard_terms(rest), large), kind)
+    evidence = smooths.for_blocks(large, blocks, kind).plus(smooths.Evidence(*plain[:2]))
+    if model.smooths.field and not small.model.smooths.field:
+        evidence = evidence.plus(smooths.for_field(large.smooth))
+    if evidence == smooths.Evidence(*plain[:2]):
+        return plain
+    df = evidence.slopes + evidence.variances
+    return Test(evidence.statistic, df, smooths.p_value(large, evidence, kind))
 
 
 def wald_against(small: Dataset, large: Fitted, kind: str) -> Test:
@@ -133,12 +171,19 @@ def wald_against(small: Dataset, large: Fitted, kind: str) -> Test:
     Wald's statistic cannot see a coefficient of −∞. Where a level without points is tested, the
     scaled deviance takes its place.
     """
+    if small.model.smooths or large.dataset.model.smooths:
+        return _with_smooths(small, large, kind)
     with silenced():
         terms = standard_terms(small)
     constraints = _constraints(small, terms, large)
     if large.solution.terms.infinite > terms.infinite:
         return _scaled_deviance(small, large, constraints, kind)
     return wald(large, constraints, kind)
+
+
+def _size(fitted: Fitted) -> tuple[int, int]:
+    """Of nested models, the larger has more smooths or else more coefficients."""
+    return len(fitted.dataset.model.smooths.terms), _estimates(fitted)
 
 
 def nested_test(first: Fitted, second: Fitted, kind: str) -> Test:
@@ -148,7 +193,7 @@ def nested_test(first: Fitted, second: Fitted, kind: str) -> Test:
             "The fits have different points, types or domains, so they cannot be compared. Fit the "
             "largest model, and make the others from it with update(), which keeps its domain."
         )
-    small, large = sorted((first, second), key=_estimates)
+    small, large = sorted((first, second), key=_size)
     for fitted in (small, large):
         fitted.standard_covariance("poisson")  # A penalised fit is refused here.
     if not (uses_deviance(small, kind) and uses_deviance(large, kind)):

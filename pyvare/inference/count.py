@@ -10,8 +10,11 @@ from pyvare.errors import warn
 from pyvare.inference.covariance import quantile, typical_df
 from pyvare.inference.fitted import Fitted
 from pyvare.integration import quadrature
+from pyvare.integration.integral import NodeRows, Quadrature
 from pyvare.integration.moments import first_moments
 from pyvare.likelihood.estimator import first_nodes
+from pyvare.model.field import Lattice
+from pyvare.model.intensity import Intensity
 
 
 def expected_count(
@@ -45,8 +48,23 @@ def expected_count(
     if not dataset.request.penalised:
         covariance = fitted.standard_covariance(kind)
         gradient = np.einsum("ksb,ksbp->kp", sums, terms.loadings)
-        table["se"] = np.sqrt((gradient @ covariance.standard * gradient).sum(axis=1))
+        variance = np.zeros(len(gradient))
+        if fitted.field is not None:
+            for k, sums_of_w in enumerate(_by_node(nodes, intensity, fitted.field.matern.lattice)):
+                variance[k], moved = fitted.field.of_sum(sums_of_w)
+                gradient[k] -= moved
+        table["se"] = np.sqrt(variance + (gradient @ covariance.standard * gradient).sum(axis=1))
         half_width = quantile(level, typical_df(covariance)) * table["se"] / table["estimate"]
         factor = np.exp(half_width.clip(upper=300)).fillna(1)
         table["lower"], table["upper"] = table["estimate"] / factor, table["estimate"] * factor
     return table
+
+
+def _by_node(nodes: Quadrature, intensity: Intensity, lattice: Lattice) -> np.ndarray:
+    """∫wρ for each type and each node of a field: the count's gradient in the field's values."""
+
+    def of_block(block: NodeRows) -> np.ndarray:
+        masses = intensity.values(block.rows) * block.weights
+        return np.array([lattice.sums(block.places, mass, k) for k, mass in enumerate(masses)])
+
+    return nodes.blocks.reduce(of_block)

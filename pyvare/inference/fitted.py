@@ -9,18 +9,24 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pyvare import estimators, options
+from pyvare.compute.places import Places
 from pyvare.compute.progress import Job
 from pyvare.datasets.dataset import Dataset
 from pyvare.errors import InputError, PyvareWarning, collected
 from pyvare.inference import cluster, modelled
 from pyvare.inference.bandwidth import choose_bandwidth
 from pyvare.inference.covariance import KINDS, Covariance, of_coefficients
+from pyvare.integration import survey
+from pyvare.integration.rules import Nodes
 from pyvare.likelihood.estimate import Estimate, Solution
 from pyvare.likelihood.estimator import with_coefficients
 from pyvare.likelihood.residuals import Residuals, residuals_of
 from pyvare.model.model import Coefficients
 from pyvare.quasi.correlation import Correlation, correlation_of
+from pyvare.smoothing.solution import FittedField, SmoothSolution
 from pyvare.variational.derivative.levels import gaps_text
+
+_EVEN_NODES = 2**16
 
 Figure = TypeVar("Figure")
 
@@ -87,6 +93,28 @@ class Fitted:
     def coefficients(self) -> Coefficients:
         return self._coefficients or self.solution.coefficients
 
+    @property
+    def smooth(self) -> SmoothSolution | None:
+        """The solution, if the model has smooths."""
+        solution = self.solution if self.dataset.model.smooths else None
+        return solution if isinstance(solution, SmoothSolution) else None
+
+    @property
+    def field(self) -> FittedField | None:
+        return self.smooth.field if self.smooth else None
+
+    @functools.cached_property
+    def even_nodes(self) -> Nodes:
+        """A sample of the domain, whose weights add up to 1. A field's mean is taken over it."""
+        rule = survey.survey_rule(self.dataset.domain, False)
+        if rule.thinned is not None:
+            rule = rule.thinned(rule.size // _EVEN_NODES | 1)
+        blocks = rule.blocks.collect()
+        weights = np.concatenate([own.weights for own in blocks])
+        return Nodes(
+            Places(np.vstack([own.places.points for own in blocks])), weights / weights.sum()
+        )
+
     @functools.cached_property
     def poisson(self) -> np.ndarray:
         """The covariance of the standard coefficients, for a Poisson process."""
@@ -144,6 +172,11 @@ class Fitted:
             )
         if (kind := self.kind(kind)) == "poisson":
             options.refuse_unused("with kind='poisson'", bandwidth=bandwidth)
+        elif self.dataset.model.smooths and self.coefficients.field is not None:
+            options.refuse_unused(
+                "with a field, which stands for the clustering", bandwidth=bandwidth
+            )
+            kind = "poisson"
         bandwidth = None if bandwidth is None else options.length("bandwidth", bandwidth)
         if (kind, bandwidth) not in self.covariances:
             is_given = bandwidth is None and kind in self.given
@@ -156,6 +189,8 @@ class Fitted:
         covariance = self.covariance(kind)
         if covariance.standard is not None:
             return covariance
+        if self.smooth:
+            return self._own_covariance("poisson" if self.field else self.kind(kind))
         terms = self.solution.terms
         known = np.isfinite(terms.blank.values)
         scale = np.linalg.norm(terms.transform[known], axis=1)

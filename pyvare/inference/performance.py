@@ -38,10 +38,11 @@ def _sum_of_logs(reader: Reader, intensity: Intensity, places: Places) -> float:
 def loglik(fitted: Fitted) -> float:
     """Σ log ρ − ∫ρ."""
     dataset, solution = fitted.ready("The likelihood"), fitted.solution
-    if dataset.model.offset.op == "constant":
+    field = solution.coefficients.field
+    if dataset.model.offset.op == "constant" and field is None:
         offsets = dataset.size * dataset.model.offset.value
     else:
-        flat = Intensity(np.zeros(solution.terms.loadings.shape[:3]))
+        flat = Intensity(np.zeros(solution.terms.loadings.shape[:3]), field)
         offsets = dataset.points.reduce(functools.partial(_sum_of_logs, dataset.reader(), flat))
     return float(solution.standard @ solution.terms.sums + offsets - solution.count)
 
@@ -49,7 +50,7 @@ def loglik(fitted: Fitted) -> float:
 def _even_nodes(dataset: Dataset) -> Blocks:
     """Nodes spread evenly over the places where the offset allows points, whatever the fit."""
     domain, model = dataset.domain, dataset.model
-    rule = survey.survey_rule(domain, domain.is_pixelwise(model.nodes))
+    rule = survey.survey_rule(domain, domain.is_pixelwise(model.nodes) and not model.smooths.field)
     if rule.thinned is not None and rule.size > _MOST_NODES:
         rule = rule.thinned(rule.size // _MOST_NODES + 1 | 1)
     return rule.blocks.map(functools.partial(_where_possible, dataset.reader(lenient=True)))
@@ -115,7 +116,7 @@ def held_out(fitted: Fitted, count: int) -> tuple[pd.DataFrame, list[str]]:
         for fold in _folds(dataset, count):
             rest = Mask(fold.raster.like(values=~fold.raster.values))
             train, test = dataset.within(rest), dataset.within(fold)
-            if train.size < len(train.model.columns.names) and not dataset.request.penalised:
+            if train.size < len(train.model.columns.free.names) and not dataset.request.penalised:
                 raise EstimationError("Without one fold, too few points are left. Use more folds.")
             trained = fitted.refitted(train)
             rows.append(_scores(trained, test))

@@ -7,9 +7,9 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from pyvare import options
-from pyvare.compute import engine
 from pyvare.compute.graph import field
 from pyvare.compute.places import Places
 from pyvare.compute.program import Evaluator, Program
@@ -22,11 +22,13 @@ from pyvare.formula.labels import label
 from pyvare.formula.syntax import Call, Name, Tree, parse_expression
 from pyvare.inference.covariance import quantile, typical_df
 from pyvare.inference.fitted import Fitted
+from pyvare.inference.linear_predictor import LinearPredictor
 from pyvare.integration.survey import DomainSurvey
-from pyvare.model.rows import Rows
+from pyvare.model.factors import UNSEEN
+from pyvare.model.selection import WHOLE, Selection
 from pyvare.model.tables import Column
 
-WHATS = ("intensity", "se", "lower", "upper", "probability")
+WHATS = ("intensity", "se", "lower", "upper", "probability", "exceedance")
 
 
 def own_covariates(fitted: Fitted) -> dict[str, object]:
@@ -105,7 +107,9 @@ def as_columns(fitted: Fitted, names: list[str]) -> dict[str, Column]:
 def on_table(fitted: Fitted, table: pd.DataFrame, points: np.ndarray) -> tuple[Binding, Places]:
     """For rows that hold covariates' values. Those that a row lacks are read at its `points`."""
     columns = as_columns(fitted, [name for name in own_covariates(fitted) if name in table])
-    labels: dict[Hashable, np.ndarray] = {k: own.numbers(k, table[k]) for k, own in columns.items()}
+    labels: dict[Hashable, np.ndarray] = {
+        k: own.numbers(k, table[k], UNSEEN) for k, own in columns.items()
+    }
     if lacking := [
         k for k, v in own_covariates(fitted).items() if isinstance(v, Column) and k not in table
     ]:
@@ -114,7 +118,7 @@ def on_table(fitted: Fitted, table: pd.DataFrame, points: np.ndarray) -> tuple[B
 
 
 class Predictor:
-    """Gives `what` at places, with a row for each type.
+    """Gives `what` at places, with a row for each type, from the terms in the `selection`.
 
     Under a scenario it also counts the places that go beyond what the fit saw.
     """
@@ -126,6 +130,8 @@ class Predictor:
         what: str,
         kind: str | None,
         level: float | None,
+        selection: Selection = WHOLE,
+        threshold: float | None = None,
     ) -> None:
         dataset, self.what = fitted.ready("The intensity"), options.choice("what", what, WHATS)
         covariates, model = (scenario or dataset).domain.covariates, (scenario or dataset).model
@@ -133,39 +139,42 @@ class Predictor:
             raise InputError(
                 "what='probability' is that of each type. Name the marks in the formula."
             )
-        columns = model.columns_with(fitted.coefficients.references)
-        self._intensity = fitted.coefficients._replace(columns=columns).intensity
-        self._reader = model.reader(covariates.sources(), None, engine.use_compiled(0), True)
         options.refuse_unused(
-            f"with what={what!r}", level=None if what in ("lower", "upper") else level
+            f"with what={what!r}",
+            kind=kind if what in ("intensity", "probability") else None,
+            level=None if what in ("lower", "upper") else level,
+            threshold=None if what == "exceedance" else threshold,
         )
-        if what in ("intensity", "probability"):
-            options.refuse_unused(f"with what={what!r}", kind=kind)
-        else:
-            if not np.array_equal(columns.loadings, fitted.coefficients.columns.loadings):
-                raise InputError("Errors need new covariates of the same kind as those of the fit.")
-            covariance, terms = fitted.standard_covariance(kind), fitted.solution.terms
-            self._standardisation = terms.standardisation
-            # In each group z = Lᵀb, so zᵀVz = bᵀ(L V Lᵀ)b, which is small however many the levels.
-            self._spread = terms.loadings @ covariance.standard @ terms.loadings.swapaxes(2, 3)
-            self._quantile = quantile(0.95 if level is None else level, typical_df(covariance))
+        if what == "exceedance" and threshold is None and selection.terms is None:
+            raise InputError("what='exceedance' needs a threshold: an intensity per unit of area.")
+        self._threshold = 1.0 if threshold is None else options.length("threshold", threshold)
+        self._predictor = LinearPredictor(fitted, scenario or dataset, selection)
+        if what not in ("intensity", "probability"):
+            self._errors = self._predictor.errors(kind)
+            self._df = typical_df(fitted.standard_covariance(kind))
+            self._quantile = quantile(0.95 if level is None else level, self._df)
         self._ranges = {} if scenario is None else _fitted_ranges(dataset)
         watched = [covariates.scope[name].node for name in self._ranges]
-        watched += model.unseen.values() if scenario else []
+        watched += model.unseen.values() if scenario or selection != WHOLE else []
         self._watch = Evaluator(Program(watched), covariates.sources())
         self._tallies: list[np.ndarray] = []
 
     def __call__(self, places: Places) -> np.ndarray:
-        rows = self._reader(places)
-        values = self._intensity.values(rows)
+        rows = self._predictor.rows(places)
+        values = self._predictor.intensity.values(rows)
         if self.what == "probability":
             with np.errstate(invalid="ignore"):
                 values /= values.sum(axis=0)
         elif self.what == "se":
-            values *= self._log_errors(rows)
+            values *= self._errors(rows)
+        elif self.what == "exceedance":
+            with np.errstate(divide="ignore", over="ignore"):
+                # A value that has no error exceeds the threshold only if it lies above it.
+                scores = (np.log(values / self._threshold) - 1e-12) / (self._errors(rows) + 1e-300)
+            values = special.ndtr(scores) if self._df is None else special.stdtr(self._df, scores)
         elif self.what != "intensity":
             sign = -1 if self.what == "lower" else 1
-            values *= np.exp(np.minimum(sign * self._quantile * self._log_errors(rows), 300))
+            values *= np.exp(np.minimum(sign * self._quantile * self._errors(rows), 300))
         if self._watch.program.outputs:
             numbers, unseen = np.split(self._watch(places), [len(self._ranges)])
             low, high = np.reshape([*self._ranges.values()], (-1, 2)).T[..., None]
@@ -174,18 +183,6 @@ class Predictor:
             in_all = [len(places), is_unseen.sum(), beyond.any(axis=0).sum()]
             self._tallies.append(np.append(in_all, beyond.sum(axis=1)))
         return values
-
-    def _log_errors(self, rows: Rows) -> np.ndarray:
-        """√(zᵀVz), the standard error of log ρ, for each type."""
-        base = (self._standardisation.of(rows) if self._standardisation else rows).base
-        variances = np.zeros((len(self._spread), base.shape[1]))
-        for variance, spread in zip(variances, self._spread, strict=True):
-            if rows.stratum is None:
-                variance += (spread[0] @ base * base).sum(axis=0)
-                continue
-            for term, values in enumerate(base):
-                variance += values * (spread[:, term].T[:, rows.stratum] * base).sum(axis=0)
-        return np.sqrt(np.maximum(variances, 0))
 
     def warn_of_extrapolation(self) -> None:
         total, unseen, beyond, *by_name = sum(self._tallies, np.zeros(3 + len(self._ranges)))

@@ -11,6 +11,7 @@ from pyvare.compute.progress import Job
 from pyvare.formula import algebra, editing
 from pyvare.inference.choice import aic, columns_of, covariate_names, refit
 from pyvare.inference.fitted import Fitted
+from pyvare.inference.smooths import selection_cost
 from pyvare.likelihood.estimator import first_nodes
 from pyvare.likelihood.maximum import integrals
 
@@ -34,7 +35,7 @@ def stepwise(fitted: Fitted, kind: str, scope: str | None) -> tuple[Fitted, list
         upper = algebra.expand(editing.updated(formula, scope), ())
         widest, names = terms | editing.terms_of(upper), list(dict.fromkeys([*names, *upper.names]))
         fitted = refitted(terms)
-    score, steps = aic(fitted, kind), list[str]()
+    score, steps = _criterion(fitted, kind), list[str]()
     with Job("choosing terms"):
         while True:
             droppable = editing.droppable(terms) if len(terms) > 1 or formula.intercept else []
@@ -52,7 +53,7 @@ def stepwise(fitted: Fitted, kind: str, scope: str | None) -> tuple[Fitted, list
                 if score + change > best_score + _TIE:
                     break
                 # A tie goes to the smaller model.
-                candidate_score = aic(candidate := refitted(own), kind)
+                candidate_score = _criterion(candidate := refitted(own), kind)
                 if candidate_score < best_score + (
                     _TIE if move[0] == "−" and best is None else -_TIE
                 ):
@@ -61,6 +62,14 @@ def stepwise(fitted: Fitted, kind: str, scope: str | None) -> tuple[Fitted, list
                 return fitted, steps
             (move, terms, fitted), score = best, best_score
             steps.append(f"{move} (AIC {score:.2f})")
+
+
+def _criterion(fitted: Fitted, kind: str) -> float:
+    """AIC. By its edf alone a curve would be kept for any bend, and a flat one by chance."""
+    if fitted.smooth is None:
+        return aic(fitted, kind)
+    terms = len(fitted.dataset.model.smooths.terms)
+    return aic(fitted, kind) + 2 * selection_cost(fitted.smooth) + 0.05 * terms
 
 
 def _least_changes(fitted: Fitted, terms: list[editing.Term]) -> dict[editing.Term, float]:
@@ -74,7 +83,7 @@ def _least_changes(fitted: Fitted, terms: list[editing.Term]) -> dict[editing.Te
     is_plain = dataset.model.formula.intercept and np.isfinite(solution.coefficients.values).all()
     chosen = fitted.estimate.options
     has_own_nodes = "cells" in chosen or chosen.get("dummy") is not None
-    if has_own_nodes or fitted.given or not is_plain:
+    if has_own_nodes or fitted.given or fitted.smooth or not is_plain:
         return {}
     nodes, least_change = first_nodes(dataset, whitened), dict[editing.Term, float]()
     if nodes.refine is not None:

@@ -43,6 +43,9 @@ def _of_block(
     intensity: Intensity, pooled_in: np.ndarray | None, compiled: bool, nodes: NodeRows
 ) -> Scaled:
     """Σ w ρ b bᵀ over a block of nodes, by the cheapest way that the model allows."""
+    if intensity.field is not None:
+        nodes = nodes._replace(rows=nodes.rows._replace(offset=intensity.offset(nodes.rows)))
+        intensity = Intensity(intensity.table)
     rows, table = nodes.rows, intensity.table
     types, strata, _ = table.shape
     has_one_offset = rows.offset is None or len(rows.offset) == 1

@@ -10,8 +10,11 @@ import numpy as np
 
 from pyvare.compute.axis import Axis
 from pyvare.compute.places import Places
+from pyvare.data.cover import Edges
 from pyvare.integration import bins
 from pyvare.integration.domain import Domain
+from pyvare.model.field import Field
+from pyvare.model.model import Model
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -78,3 +81,21 @@ def tents_over(domain: Domain, spacing: float, margin: int = 0) -> Tents:
         last = max(math.ceil((upper - middle) / step - 1e-9) + margin, first + 1)
         peaks.append(Axis(middle, step, last - first + 1, first))
     return Tents(tuple(peaks))
+
+
+def with_lines_of(
+    field: Field | None, domain: Domain, model: Model, lines: Edges | None
+) -> Edges | None:
+    """These lines, and such as give each cell of a field's lattice a few nodes along each side."""
+    if field is None:
+        return lines
+    lattice, pixels = field.lattice, domain.pixels
+    if pixels and all(a.step > 1.9 * b.step for a, b in zip(lattice.axes, pixels, strict=True)):
+        return lines
+    # Other terms get Gauss's rule, which has two nodes to a side.
+    shares = np.linspace(0, 1, 4 if domain.is_pixelwise(model.nodes) else 2)
+    own = [
+        np.add.outer(np.unique(starts), axis.step * shares).ravel()
+        for starts, axis in zip(lattice.places(lattice.keys).T, lattice.axes, strict=True)
+    ]
+    return own if lines is None else list(map(np.append, lines, own))

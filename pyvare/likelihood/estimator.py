@@ -13,6 +13,7 @@ from pyvare.datasets.standard import StandardTerms, standard_terms
 from pyvare.errors import EstimationError
 from pyvare.integration import quadrature
 from pyvare.integration.integral import Integral, Quadrature
+from pyvare.integration.tents import with_lines_of
 from pyvare.likelihood import checks
 from pyvare.likelihood.estimate import Estimate, Influence, Solution
 from pyvare.likelihood.maximum import NO_PENALTY, Maximum, Penalty, integrals, maximise
@@ -32,6 +33,8 @@ class Settled(NamedTuple):
 def integral_of(
     dataset: Dataset, terms: StandardTerms, may_sample: bool = True, lines: Edges | None = None
 ) -> Integral:
+    lines = with_lines_of(terms.blank.field, dataset.domain, dataset.model, lines)
+    may_sample = may_sample and terms.blank.field is None
     return Integral(
         dataset.domain, dataset.model, terms.standardisation, dataset.sample, lines, may_sample
     )
@@ -103,7 +106,8 @@ def as_estimate(
 
 def with_coefficients(dataset: Dataset, solution: Solution, given: Coefficients) -> Solution:
     """A solution moved to the coefficients of a stored fit, or of other software."""
-    terms, own = solution.terms, solution.coefficients
+    terms, own = solution.terms.with_field(given.field), solution.coefficients
+    solution = dataclasses.replace(solution, terms=terms)
     known = np.isfinite(given.values) & np.isfinite(own.values)
     change = given.values[known] - own.values[known]
     if dataset.lacks_covariates or not change.any():

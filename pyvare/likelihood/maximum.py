@@ -81,6 +81,7 @@ def maximise(
     free: int | None = None,
     penalty: Penalty = NO_PENALTY,
     most: int = 200,
+    last_step: float = _LAST_STEP,
 ) -> Maximum:
     """The maximum over the first `free` coefficients, or over all."""
     if start is None:
@@ -88,7 +89,7 @@ def maximise(
     size, is_costly = terms.size if free is None else free, nodes.size > _COSTLY_FROM
     fixed, root_count = start[size:], math.sqrt(terms.counts.sum())
 
-    def expand(moving: np.ndarray) -> newton.Expansion[Integrals]:
+    def expand(moving: np.ndarray) -> newton.Expansion[np.ndarray, Integrals]:
         at = integrals(nodes, terms, np.concatenate([moving, fixed]))
         t, count = at.standard, at.counts.sum()
         value = t @ terms.sums - count if count > 0 else -math.inf
@@ -102,7 +103,7 @@ def maximise(
         squared = step @ step
         if squared < 1e-18 or (is_costly and squared < 1e-5 and root_count * squared < 1e-3):
             return True
-        return bool(abs(step @ information @ step) <= _LAST_STEP**2)
+        return bool(abs(step @ information @ step) <= last_step**2)
 
     def culprit(moving: np.ndarray) -> str:
         return terms.weightiest(np.append(moving, 0 * fixed))

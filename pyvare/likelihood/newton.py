@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from pyvare.errors import EstimationError
 
 _SMALLEST_SHARE = 1e-12
 _LONGEST_STEP, _LONGEST_LAST_STEP = 20.0, 1e3
 
+
+class Sparse(Protocol):
+    """An information matrix that is too large to be held dense."""
+
+    def solve(self, score: np.ndarray) -> np.ndarray: ...
+
+
+Matrix = TypeVar("Matrix", bound=np.ndarray | Sparse)
 Details = TypeVar("Details")
 
 
-class Expansion(NamedTuple, Generic[Details]):
+class Expansion(NamedTuple, Generic[Matrix, Details]):
     """An objective near t: f(t + s) ≈ `value` + `score`·s − sᵀ `information` s / 2.
 
     An estimating equation gives its left side as the score, and −‖score‖² as the value.
@@ -26,33 +33,35 @@ class Expansion(NamedTuple, Generic[Details]):
 
     value: float
     score: np.ndarray
-    information: np.ndarray
+    information: Matrix
     details: Details
 
 
 def maximise(
-    expand: Callable[[np.ndarray], Expansion[Details]],
+    expand: Callable[[np.ndarray], Expansion[Matrix, Details]],
     start: np.ndarray,
-    is_last: Callable[[np.ndarray, np.ndarray], bool],
+    is_last: Callable[[np.ndarray, Matrix], bool],
     culprit: Callable[[np.ndarray], str],
     lasso: np.ndarray | None = None,
     most: int = 200,
-) -> tuple[np.ndarray, np.ndarray, Expansion[Details]]:
+) -> tuple[np.ndarray, np.ndarray, Expansion[Matrix, Details]]:
     """The maximum of f(t) − Σ `lasso` |t|: a point t, one small last step, and f about t.
 
     `is_last` judges a step by the information. `culprit` names the main term in a change.
     """
 
-    def height(at: np.ndarray, expansion: Expansion[Details]) -> float:
+    def height(at: np.ndarray, expansion: Expansion[Matrix, Details]) -> float:
         return expansion.value if lasso is None else expansion.value - float(lasso @ np.abs(at))
 
     at, here, share, step = start, expand(start), 1.0, start
     for _ in range(most):
-        if lasso is None:
+        if not isinstance(here.information, np.ndarray):
+            full, failed = here.information.solve(here.score), False
+        elif lasso is None:
             _, _, full, failed = lapack.dgesv(here.information, here.score)
         else:
             full, failed = lasso_step(here.score, here.information, lasso, at), False
-        length = math.hypot(*full.tolist())
+        length = _length(full)
         if failed or not length < 1e100 or share < _SMALLEST_SHARE:
             break
         step = full
@@ -60,7 +69,7 @@ def maximise(
         if length < _LONGEST_LAST_STEP and is_last(step, here.information):
             return at, step, here
         # Far from the maximum the step can be absurdly long, and halving it would take many passes.
-        longest = _LONGEST_STEP + math.hypot(*(at - start).tolist())
+        longest = _LONGEST_STEP + _length(at - start)
         tried = at + share * min(1, longest / length) * step
         there = expand(tried)
         if height(tried, there) >= height(at, here) - 1e-13 * abs(here.value):
@@ -72,6 +81,11 @@ def maximise(
         "settle. The points may all lie at an extreme of that term, or the nodes or cells may be "
         "too few to see it vary. Drop or transform the term."
     )
+
+
+def _length(vector: np.ndarray) -> float:
+    """Without overflow."""
+    return float(blas.dnrm2(vector))
 
 
 def lasso_step(

@@ -48,6 +48,8 @@ def columns_of(
     # Without an intercept, R keeps all levels of the first factor that would lose one.
     lacks_constant = not formula.intercept
     for position, term in enumerate(formula.terms):
+        if term[0] not in variables:
+            continue  # A smooth makes its own columns.
         choices: list[Mapping[str, Node | np.ndarray]] = []
         for index in term:
             variable = variables[index]

@@ -7,13 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from pyvare.compute import linear
+from pyvare.model.field import Field
 from pyvare.model.rows import Rows
 
 
 class Intensity(NamedTuple):
-    """log ρ = `table[type, stratum]` · base + offset. A first entry of −∞ gives zero intensity."""
+    """log ρ = `table[type, stratum]` · base + offset + `field`.
+
+    A first entry of −∞ gives zero intensity.
+    """
 
     table: np.ndarray
+    field: Field | None = None
+
+    def offset(self, rows: Rows) -> np.ndarray | None:
+        """The model's offset plus the field: one row, or one for each type."""
+        if self.field is None or rows.places is None:
+            return rows.offset
+        values = self.field.at(rows.places)
+        return values if rows.offset is None else values + rows.offset
 
     def logs(self, rows: Rows) -> np.ndarray:
         """One row for each type."""
@@ -28,8 +40,8 @@ class Intensity(NamedTuple):
             logs += self.table[:, :, 0].take(rows.stratum, axis=1)
             for term in np.flatnonzero(varying) + 1:
                 logs += self.table[:, :, term].take(rows.stratum, axis=1) * rows.base[term]
-        if rows.offset is not None:
-            logs += rows.offset
+        if (offset := self.offset(rows)) is not None:
+            logs += offset
         return logs
 
     def own_logs(self, rows: Rows) -> np.ndarray:
@@ -46,4 +58,4 @@ class Intensity(NamedTuple):
         """With a factor for each type and stratum, or one for all."""
         table = self.table.copy()
         table[..., 0] += np.log(factors)
-        return Intensity(table)
+        return Intensity(table, self.field)

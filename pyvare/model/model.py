@@ -35,8 +35,10 @@ from pyvare.formula.labels import label
 from pyvare.formula.syntax import Call, Tree
 from pyvare.model import factors
 from pyvare.model.contrasts import INTERCEPT, Column, Factor, columns_of, weight_node
+from pyvare.model.field import Field
 from pyvare.model.intensity import Intensity
 from pyvare.model.rows import Reader, Standardisation
+from pyvare.model.smooths import Smooths, is_smooth
 from pyvare.model.translation import Survey, Translator
 from pyvare.model.types import Types
 from pyvare.model.values import TYPE_FIELD, Matrix, Value
@@ -52,11 +54,20 @@ def _index(*names: str) -> pd.Index:
 
 
 class Columns(NamedTuple):
-    """`loadings` is shaped (types, strata, base, columns)."""
+    """`loadings` is shaped (types, strata, base, columns). The last `penalised` are of smooths."""
 
     names: list[str]
     terms: list[tuple[int, ...]]
     loadings: np.ndarray
+    penalised: int = 0
+
+    @property
+    def free(self) -> Columns:
+        """Those of the plain terms, which are all that a table of coefficients lists."""
+        if not self.penalised:
+            return self
+        own = slice(-self.penalised)
+        return Columns(self.names[own], self.terms[own], self.loadings[..., own])
 
     @property
     def labels(self) -> pd.Index:
@@ -82,23 +93,24 @@ class Coefficients(NamedTuple):
     """The `values` of the `columns`: NaN for one that was left out, and −∞ for an empty level.
 
     `is_empty` marks the types and strata of zero intensity. `references` has the reference level
-    of each factor whose first level is empty.
+    of each factor whose first level is empty. `field` is the fitted s(x, y), if there is one.
     """
 
     columns: Columns
     values: np.ndarray
     is_empty: np.ndarray
     references: dict[int, int]
+    field: Field | None = None
 
     @property
     def intensity(self) -> Intensity:
         table = self.columns.loadings @ np.where(np.isfinite(self.values), self.values, 0)
         table[self.is_empty, 0] = -np.inf
-        return Intensity(table)
+        return Intensity(table, self.field)
 
 
 class Model:
-    """log ρ = Σ βⱼ columnⱼ + offset.
+    """log ρ = Σ βⱼ columnⱼ + offset, and perhaps a field.
 
     `learned` has the knots, scales and levels. Those not given are asked of the `survey`, which is
     not kept. `extras` are further expressions, such as a user's own test functions.
@@ -125,11 +137,13 @@ class Model:
         self.offset = translator.offset = total(self.offsets.values())
         self.unseen: dict[str, Node] = {}
         used = sorted({index for term in formula.terms for index in term})
-        self.variables = {k: self._variable(translator, formula.variables[k]) for k in used}
+        variable, trees = functools.partial(self._variable, translator), formula.variables
+        self.variables = {k: variable(trees[k]) for k in used if not is_smooth(trees[k])}
+        self.smooths = Smooths(translator, formula, variable, self.variables)
         self.extras = [translator.number(tree) for tree in extras]
         self.learned, self.explicit = translator.learned, translator.explicit
         plain = columns_of(formula, self.variables)
-        self._divide_factors(plain)
+        self._divide_factors([*plain, *self.smooths.columns])
         # Under a penalty, a factor that does not make up groups keeps a column for every level.
         penalised_factors = {
             k for k, own in self.variables.items() if penalised and isinstance(own, Factor)
@@ -144,12 +158,16 @@ class Model:
         # All that the intensity depends on.
         self.nodes = [*self.base, self.offset, self._stratum]
         # Whether the columns are just the base: an intercept and numeric terms.
-        self.is_plain = np.array_equal(self.columns.loadings, np.eye(len(self.base))[None, None])
+        is_base = np.array_equal(self.columns.loadings, np.eye(len(self.base))[None, None])
+        self.is_plain = is_base and not self.columns.penalised
         self._offsets_by_type = [] if self.offset is ZERO else self.by_type(self.offset)
         stratum = [self._stratum] if self.strata > 1 else []
         self._program = Program([*self.base, *self._offsets_by_type, *stratum])
 
-    def _variable(self, translator: Translator, tree: Tree) -> Matrix | Factor:
+    def _variable(
+        self, translator: Translator, tree: Tree, is_random: bool = False
+    ) -> Matrix | Factor:
+        """A factor that `is_random` has one more level, for all that the domain does not hold."""
         value, name = translator.variable(tree), label(tree)
         if isinstance(value, dict):
             return value
@@ -164,6 +182,9 @@ class Model:
         if len(levels) < 2:
             raise InputError(f"{name} is constant in the window: {listing(levels)}. Drop it.")
         code = factors.recoded(value, levels, factors.UNSEEN)
+        if is_random:
+            code = apply("where", apply("greater", 0, code), len(levels), code)
+            return Factor(name, (*levels, "(new level)"), code, False)
         if len(self.by_type(code)) == 1:
             self.unseen[name] = apply("greater", 0, code)
         # A point on the window's very edge can fall in a pixel whose level has no area inside.
@@ -230,7 +251,8 @@ class Model:
         return self._with_loadings(columns_of(self.formula, self.variables, unreferenced))
 
     def _with_loadings(self, columns: Sequence[Column]) -> Columns:
-        """Write each column as a weight for each group times one term of the base."""
+        """Each column, and each of the smooths', is a weight by group times a term of the base."""
+        columns = [*columns, *self.smooths.columns]
         shape, parts = (self.type_count, self.strata), []
         for column in columns:
             node, weight = column.node, np.ones(shape)
@@ -257,7 +279,7 @@ class Model:
             loadings[np.arange(self.type_count), :, positions, number] = weight
         names = [column.name for column in columns]
         terms = [column.term for column in columns]
-        return Columns(names, terms, loadings)
+        return Columns(names, terms, loadings, len(self.smooths.columns))
 
     def column_nodes(self, columns: Columns) -> list[Node]:
         """The columns as expressions, for a model whose only factors are of the types."""
@@ -286,7 +308,8 @@ class Model:
         names = [f"The term {name!r}" for name in [*self._base_names, *offsets]]
         names += [f"The factor {self._stratum_name}"] * (self.strata > 1)
         evaluate = Evaluator(self._program, sources, compiled)
-        return Reader(evaluate, names, len(self._base), len(offsets), standardisation, lenient)
+        sizes, has_field = (len(self._base), len(offsets)), self.smooths.field is not None
+        return Reader(evaluate, names, *sizes, standardisation, lenient, has_field)
 
 
 def _offset(translator: Translator, tree: Tree) -> Node:

@@ -18,17 +18,22 @@ class Rows(NamedTuple):
     """One column for each place. What the model does not have is None.
 
     `base` holds 1 and the numeric terms. `offset` has one row, or one for each type. `stratum`
-    numbers the combination of the factors' levels. Only points have a `type`.
+    numbers the combination of the factors' levels. Only points have a `type`, and only a model
+    with a field keeps the `places`.
     """
 
     base: np.ndarray
     offset: np.ndarray | None
     stratum: np.ndarray | None
     type: np.ndarray | None
+    places: Places | None = None
 
     def take(self, chosen: np.ndarray) -> Rows:
-        parts = [None if part is None else part.take(chosen, axis=-1) for part in self[1:]]
-        return Rows(self.base.take(chosen, axis=1), *parts)
+        offset, stratum, types = (
+            None if part is None else part.take(chosen, axis=-1) for part in self[1:4]
+        )
+        places = None if self.places is None else self.places.take(chosen)
+        return Rows(self.base.take(chosen, axis=1), offset, stratum, types, places)
 
     def group(self, strata: int) -> np.ndarray:
         """The number of each point's type and stratum together."""
@@ -73,6 +78,7 @@ class Reader:
     offset_count: int
     standardisation: Standardisation | None = None
     lenient: bool = False
+    keeps_places: bool = False
 
     def __call__(self, places: Places) -> Rows:
         less, evaluate = None, self.evaluate
@@ -85,7 +91,8 @@ class Reader:
         if not np.isfinite(values).all():
             offset = self._mend(values, offset, places)
         stratum = values[end].astype(np.intp) if len(values) > end else None
-        rows = Rows(values[: self.base_size], offset, stratum, places.labels.get(TYPE))
+        kept = places.afresh() if self.keeps_places else None
+        rows = Rows(values[: self.base_size], offset, stratum, places.labels.get(TYPE), kept)
         return rows if self.standardisation is None else self.standardisation.mixed(rows)
 
     def _mend(self, values: np.ndarray, offset: np.ndarray | None, places: Places) -> np.ndarray:

@@ -17,11 +17,11 @@ class Column(NamedTuple):
     kind: str
     levels: tuple[str, ...]
 
-    def numbers(self, name: str, column: pd.Series) -> np.ndarray:
-        """Values to carry: for a factor its codes, and NaN for a level that it does not have."""
+    def numbers(self, name: str, column: pd.Series, unseen: float = np.nan) -> np.ndarray:
+        """Values to carry: for a factor its codes, and `unseen` for a level that it lacks."""
         if self.kind == "factor":
             codes = pd.Index(self.levels).get_indexer(column.astype(str))
-            return np.where(codes < 0, np.nan, codes)
+            return np.where(column.isna(), np.nan, np.where(codes < 0, unseen, codes))
         values, levels, _ = encoded(column)
         if levels is not None:
             raise InputError(f"The column {name!r} must hold numbers, as it did in the fit.")

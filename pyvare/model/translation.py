@@ -24,7 +24,7 @@ _SPECIAL = factors.FACTOR_FUNCTIONS | LEARNING_FUNCTIONS
 _SECOND_PARAMETERS = {"log": "base", "round": "digits"}
 FUNCTIONS = sorted(
     {name for name, _ in NUMERIC | LOGICAL if name[0].isalpha()}
-    | {"I", "c", "ifelse", "offset", "polynom", *_SPECIAL, *BASES}
+    | {"I", "c", "ifelse", "offset", "polynom", "s", *_SPECIAL, *BASES}
 )
 _INTERACTIONS = ("Strauss", "Hardcore", "AreaInter", "Geyer", "StraussHard", "MultiStrauss")
 
@@ -187,9 +187,14 @@ def _numeric(value: Value, tree: Tree) -> Node:
 
 
 def _unknown_function(call: Call) -> InputError:
-    if call.function in BASES:
+    if call.function in (*BASES, "s"):
         return InputError(
             f"{label(call):.80} has several columns, so it must be a term of its own."
+        )
+    if call.function in ("te", "ti", "t2", "lo"):
+        return InputError(
+            f"{label(call):.80} is a kind of smooth that pyvare lacks. Use s(a), s(x, y) for a "
+            "spatial field, or ns(a, 3) * ns(b, 3) for a surface."
         )
     if call.function in _INTERACTIONS:
         return InputError(

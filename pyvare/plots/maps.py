@@ -177,3 +177,28 @@ def draw_fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
     for panel in axes[len(rasters) : len(rasters) + 1]:
         residual_panel(panel, fit.fitted)
     return axes[0].figure
+
+
+def draw_field(fit: Fit) -> Any:
+    """Its ratio on a log scale, beside the chance that the ratio exceeds 1; a row for each type."""
+    frame, term = _frame_of(fit.fitted), fit.fitted.dataset.model.smooths.field
+    assert term is not None
+    ratios, chances = (
+        fit.predict(terms=term.name, what=own) for own in ("intensity", "exceedance")
+    )
+    if not isinstance(ratios, dict):
+        ratios, chances = {"": ratios}, {"": chances}
+    names = list(ratios)[: _MOST_TYPES if term.is_by_type else 1]
+    axes = iter(panels(None, 2 * len(names), frame.shape, columns=2))
+    for name, left, right in zip(names, axes, axes, strict=False):
+        limit = float(np.exp(np.nanquantile(np.abs(np.log(ratios[name].values)), 0.99)))
+        style = {"cmap": "PuOr_r", "norm": "log", "vmin": 1 / limit, "vmax": limit}
+        colour_bar(left, image(left, ratios[name], style), "ratio", "both")
+        colour_bar(
+            right, image(right, chances[name], {"cmap": "PuOr_r", "vmin": 0, "vmax": 1}), "chance"
+        )
+        for panel, title in ((left, "The field"), (right, "Where it is raised")):
+            draw_window(fit.pattern.window, panel)
+            panel.set_title(title + f": {literal(name)}" * term.is_by_type)
+            _finish(panel, frame)
+    return left.figure

@@ -13,19 +13,29 @@ import pandas as pd
 from pyvare.errors import InputError, listing, silenced
 from pyvare.inference.covariance import KINDS, Covariance
 from pyvare.inference.fitted import Fitted
+from pyvare.model.field import Field
 from pyvare.options import choice
 from pyvare.results.fit import Fit
+
+_SMOOTHS = "(smooths)"
 
 
 def learned_by(fit: Fit) -> str:
     """The knots, scales and levels that give the coefficients their meaning, as text to store.
+
+    It also has any smooths and field, which `coef()` leaves out.
 
     Examples
     --------
     >>> learned_by(pyvare.vare(trees, "x"))
     '{}'
     """
-    return json.dumps(fit.fitted.dataset.model.learned, sort_keys=True)
+    learned, model = {}, fit.fitted.dataset.model
+    if model.smooths:
+        columns, values, *_, field = fit.fitted.coefficients
+        pairs = [*zip(columns.names, values.tolist(), strict=True)][len(columns.free.names) :]
+        learned[_SMOOTHS] = {"coefficients": dict(pairs), "field": field and field.as_data()}
+    return json.dumps(model.learned | learned, sort_keys=True)
 
 
 def adopted(
@@ -57,11 +67,14 @@ def adopted(
     >>> flat.predict(trees.coords[:2]).tolist()
     [1.0, 1.0]
     """
-    fitted = fit.fitted
-    if learned is not None and learned != learned_by(fit):
+    fitted, own = fit.fitted, json.loads(learned_by(fit))
+    stored = own.copy() if learned is None else json.loads(learned)
+    own.pop(_SMOOTHS, None)
+    smooths = stored.pop(_SMOOTHS, {"coefficients": {}, "field": None})
+    if stored != own:
         with silenced():
-            dataset = fitted.dataset.again(fitted.dataset.request, None, json.loads(learned))
-            fitted = fitted.refitted(dataset)
+            fitted = fitted.refitted(fitted.dataset.again(fitted.dataset.request, None, stored))
+    coefficients = {**smooths["coefficients"], **coefficients}
     names = fitted.coefficients.columns.names
     if unknown := [name for name in coefficients if name not in names]:
         raise InputError(
@@ -76,5 +89,6 @@ def adopted(
         for kind, matrix in (covariances or {}).items()
     }
     estimate = dataclasses.replace(fitted.estimate, slopes=None)
-    stored = fitted.coefficients._replace(values=values)
-    return Fit(Fitted(fitted.dataset, estimate, stored, given), fit.seconds)
+    field = smooths["field"] and Field.from_data(smooths["field"])
+    theirs = fitted.coefficients._replace(values=values, field=field)
+    return Fit(Fitted(fitted.dataset, estimate, theirs, given), fit.seconds)

@@ -20,7 +20,10 @@ def _report(title: str, table: pd.DataFrame, fitted: Fitted, kind: str) -> Repor
     test = (
         "deviance" if choice.uses_deviance(fitted, kind) else f"Wald, with errors of kind {kind!r}"
     )
+    test += ", and for smooths as in smooths()" * bool(fitted.smooth)
     report = Report(title, {"Statistic": test}, table)
+    if fitted.smooth:
+        report.notes.append("In AIC, smooths count by their edf, which slightly favours them.")
     if not fitted.estimator.is_likelihood:
         report.notes.append("This estimator maximises no likelihood, so it has no deviance or AIC.")
     if not choice.uses_deviance(fitted, kind) and fitted.solution.terms.infinite:
@@ -31,6 +34,7 @@ def _report(title: str, table: pd.DataFrame, fitted: Fitted, kind: str) -> Repor
     if (
         kind == "poisson"
         and not fitted.dataset.lacks_covariates
+        and not fitted.field
         and fitted.correlation.is_clustered
     ):
         report.warnings.append(
@@ -39,13 +43,19 @@ def _report(title: str, table: pd.DataFrame, fitted: Fitted, kind: str) -> Repor
     return report
 
 
+def _size(fitted: Fitted) -> float:
+    if fitted.smooth:
+        return float(fitted.smooth.edf.sum()) + fitted.smooth.field_edf
+    return fitted.solution.terms.size
+
+
 def anova_of(models: Sequence[Fitted], kind: str) -> Report:
     """Each model against the one before it."""
     tests = [choice.nested_test(*pair, kind)._asdict() for pair in itertools.pairwise(models)]
     names = [fitted.dataset.request.formula for fitted in models]
     table = pd.DataFrame([{}, *tests], names, columns=choice.Test._fields)
-    table.insert(0, "coefficients", [fitted.solution.terms.size for fitted in models])
-    largest = max(models, key=lambda fitted: fitted.solution.terms.size)
+    table.insert(0, "coefficients", list(map(_size, models)))
+    largest = max(models, key=_size)
     return _report("Tests of nested models", table, largest, kind)
 
 

@@ -51,7 +51,10 @@ def compare(*fits: Fit, kind: str = "poisson") -> Report:
         if not _same_model(fit, reference):
             notes.append(f"{name} has other points or terms than {names[-1]}, so it gets no z.")
             continue
-        scores = pd.Series(difference.scores(fit.fitted, reference.fitted, kind), fit.coef().index)
+        labels = fit.coef().index
+        scores = pd.Series(
+            difference.scores(fit.fitted, reference.fitted, kind)[: len(labels)], labels
+        )
         columns[f"z {name}"] = scores
         if scores.abs().max() > difference.DISAGREE_FROM:
             hint = ", or the points are clustered: try kind='cluster'" if kind == "poisson" else ""
@@ -79,6 +82,8 @@ def _names(fits: tuple[Fit, ...]) -> list[str]:
 def _same_model(first: Fit, second: Fit) -> bool:
     one, other = first.fitted, second.fitted
     if one.dataset.lacks_covariates or other.dataset.lacks_covariates:
+        return False
+    if bool(one.field) != bool(other.field):
         return False
     has_same_terms = one.dataset.model.nodes == other.dataset.model.nodes
     has_same_names = one.coefficients.columns.names == other.coefficients.columns.names

@@ -66,13 +66,13 @@ def diagnose(fitted: Fitted, kind: str) -> Diagnosis:
     ]
     if not warnings:
         notes.append("The residuals show no pattern against any covariate or coordinate.")
-    if kind == "poisson" and fitted.correlation.is_clustered:
+    if kind == "poisson" and not fitted.field and fitted.correlation.is_clustered:
         notes.append(
             "The residuals are clustered, which makes these checks too eager. Try kind='cluster'."
         )
     notes.append("The p-values and the bands allow for the number of checks.")
     scales = None
-    if len(dataset.model.columns.names) > _MOST_SCALED:
+    if len(dataset.model.columns.free.names) > _MOST_SCALED:
         notes.append("With so many coefficients, the check of scales is left to scales().")
     else:
         # A model without an intercept, or in many dimensions, has no local contrasts.
@@ -104,7 +104,7 @@ def _finding(name: str, curve: pd.DataFrame, is_in_model: bool) -> str:
     worst = int(np.argmax(np.abs(observed - expected) / np.sqrt(expected + 1)))
     place, ratio = ("low", "middle", "high")[worst], observed[worst] / max(expected[worst], 1e-300)
     remedy = (
-        f"Try a curve, such as polynom({name}, 2) or bs({name}, 5)."
+        f"Try a curve, such as s({name}) or polynom({name}, 2)."
         if is_in_model
         else "A covariate that varies that way may be missing."
     )

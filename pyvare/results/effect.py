@@ -14,11 +14,16 @@ from pyvare.compute.graph import in_order
 from pyvare.data.hooks import Drawable
 from pyvare.datasets.dataset import Dataset
 from pyvare.errors import InputError, listing
+from pyvare.formula.algebra import names_in
+from pyvare.formula.arguments import split_arguments
+from pyvare.formula.syntax import Call
 from pyvare.inference import prediction
 from pyvare.inference.fitted import Fitted
 from pyvare.integration.survey import DomainSurvey
 from pyvare.model.contrasts import Factor
+from pyvare.model.model import Model
 from pyvare.model.scope import coordinate_names
+from pyvare.model.selection import WHOLE, Selection
 from pyvare.results.report import Report
 
 _VALUES = 256
@@ -39,13 +44,24 @@ class Effect(Report, Drawable):
 
 
 def variables_of(fitted: Fitted) -> list[str]:
-    """The covariates and coordinates in the formula that vary over the domain."""
-    scope = fitted.dataset.domain.covariates.scope
-    return [
-        name
-        for name in fitted.dataset.model.formula.names
-        if name in scope and scope[name].node.op != "constant"
-    ]
+    """The formula's covariates and coordinates that vary over the domain, but for a field's."""
+    scope, model = fitted.dataset.domain.covariates.scope, fitted.dataset.model
+    formula, field = model.formula, model.smooths.field
+    terms = [term for term in formula.terms if field is None or term != field.term]
+    names = names_in([*(formula.variables[k] for term in terms for k in term), *formula.offsets])
+    return [name for name in names if name in scope and scope[name].node.op != "constant"]
+
+
+def _random_terms(model: Model, set_by_user: set[str]) -> list[str]:
+    """The field, and the random effects whose level nobody set. They are held at their mean."""
+    formula, smooths = model.formula, model.smooths
+    terms = [smooths.field.term] if smooths.field else []
+    for block in smooths.blocks:
+        call = formula.variables[block.term[0]]
+        assert isinstance(call, Call)
+        if block.part == "levels" and set_by_user.isdisjoint(names_in(split_arguments(call)[0])):
+            terms.append(block.term)
+    return list(map(formula.term_label, terms))
 
 
 def _values_of(name: str, dataset: Dataset, survey: DomainSurvey) -> tuple[np.ndarray, object]:
@@ -91,11 +107,16 @@ def effect_of(
     for own in axes.keys() & set(names):
         points[:, axes[own]] = rows[own]
     binding, places = prediction.on_table(fitted, rows, points)
-    curves = {"intensity": prediction.Predictor(fitted, binding, "intensity", None, None)(places)}
-    for what in () if dataset.request.penalised else ("se", "lower", "upper"):
-        curves[what] = prediction.Predictor(
-            fitted, binding, what, kind, None if what == "se" else level
-        )(places)
+    random, curves = _random_terms(dataset.model, {name, *(held or ())}), {}
+    selection = Selection(exclude=random) if random else WHOLE
+    asked = {
+        "intensity": (None, None),
+        "se": (kind, None),
+        "lower": (kind, level),
+        "upper": (kind, level),
+    }
+    for what in ["intensity"] if dataset.request.penalised else asked:
+        curves[what] = prediction.Predictor(fitted, binding, what, *asked[what], selection)(places)
     if types := dataset.model.types:
         table = pd.concat([table.assign(type=own) for own in types.levels], ignore_index=True)
     table = table.assign(**{what: values.ravel() for what, values in curves.items()})
@@ -103,7 +124,7 @@ def effect_of(
         f"{own} = {value:.4g}" if isinstance(value, float) else f"{own} = {value}"
         for own, value in others.items()
     )
-    facts = {"Held": ", ".join(shown) or "nothing"}
+    facts = {"Held": ", ".join([*shown, *(f"{term} at its mean" for term in random)]) or "nothing"}
     if "se" in curves:
         facts["Band"] = f"{level:.0%}, of kind {fitted.kind(kind)!r}"
     return Effect(f"Effect of {name}", facts, table, name=name)

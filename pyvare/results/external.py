@@ -68,6 +68,11 @@ class ExternalModel:
 
     def _take(self, dataset: Dataset) -> None:
         self._dataset = dataset
+        if dataset.model.smooths:
+            raise InputError(
+                "spatstat cannot hold pyvare's smooths. Use ns() in their place, or give it the "
+                "map of predict() as an offset."
+            )
         if self._dataset.domain.on_globe:
             raise InputError(
                 "spatstat takes degrees as planar, which would give false areas. Project the "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from pyvare.inference import choice, performance
 from pyvare.inference.count import expected_count
 from pyvare.inference.covariance import KINDS
 from pyvare.inference.fitted import Fitted
+from pyvare.model.selection import Selection
 from pyvare.options import Seed
 from pyvare.results import diagnosis, prediction, stored, summary, tables
 from pyvare.results.choice import drop1_of, validation_of
@@ -29,6 +30,7 @@ from pyvare.results.report import Report
 from pyvare.results.residual_map import residual_map
 from pyvare.results.scales import Scales, scales_of
 from pyvare.results.simulator import Simulator
+from pyvare.results.smooths import smooths_of
 from pyvare.text import printable
 
 
@@ -86,22 +88,24 @@ class Fit(Drawable):
         columns, slopes = self.fitted.dataset.model.columns, self.fitted.estimate.slopes
         if slopes is None:
             columns, values = self.fitted.coefficients[:2]
-            slopes = values[len(values) - len(columns.slope_labels) :]
+            columns = columns.free
+            slopes = values[len(columns.names) - len(columns.slope_labels) : len(columns.names)]
         return pd.Series(slopes.copy(), columns.slope_labels.view(), copy=False)
 
     def coef(self) -> pd.Series:
-        """The intercept, then the slopes. A term that was left out is NaN."""
-        return pd.Series(self.fitted.coefficients.values.copy(), self._labels, copy=False)
+        """The intercept, then the slopes. A term that was left out is NaN. See also `smooths`."""
+        labels = self._labels
+        return pd.Series(self.fitted.coefficients.values[: len(labels)].copy(), labels, copy=False)
 
     def vcov(self, kind: str | None = None, *, bandwidth: float | None = None) -> pd.DataFrame:
         """The covariance matrix of `coef()`."""
-        matrix = self.fitted.covariance(kind, bandwidth).matrix
-        return pd.DataFrame(matrix, self._labels, self._labels, copy=True)
+        matrix, size = self.fitted.covariance(kind, bandwidth).matrix, len(self._labels)
+        return pd.DataFrame(matrix[:size, :size], self._labels, self._labels, copy=True)
 
     def se(self, kind: str | None = None, *, bandwidth: float | None = None) -> pd.Series:
         """The standard errors of `coef()`."""
-        variances = self.fitted.covariance(kind, bandwidth).matrix.diagonal()
-        return pd.Series(np.sqrt(variances), self._labels, copy=False)
+        variances, labels = self.fitted.covariance(kind, bandwidth).matrix.diagonal(), self._labels
+        return pd.Series(np.sqrt(variances[: len(labels)]), labels, copy=False)
 
     def confint(
         self, level: float = 0.95, kind: str | None = None, *, bandwidth: float | None = None
@@ -114,6 +118,14 @@ class Fit(Drawable):
     ) -> pd.DataFrame:
         """A row for each coefficient: estimate, se, statistic, p_value, lower, upper and df."""
         return tables.tidy(self.fitted, kind, level, bandwidth)
+
+    def smooths(self, kind: str | None = None) -> pd.DataFrame:
+        """A row for each s(): its effective degrees of freedom (edf), a statistic and its p_value.
+
+        A curve has the strength `sp` of its penalty, a random effect also its `variance`, and the
+        field its `range` and `variance`. Each can be given back to s().
+        """
+        return smooths_of(self.fitted, self.fitted.kind(kind))
 
     def summary(self, *, bandwidth: float | None = None) -> Report:
         """Coefficients with both kinds of error, and what was chosen, dropped or is doubtful."""
@@ -149,6 +161,9 @@ class Fit(Drawable):
         what: str = "intensity",
         kind: str | None = None,
         level: float | None = None,
+        terms: str | Sequence[str] | None = None,
+        exclude: str | Sequence[str] | None = None,
+        threshold: float | None = None,
     ) -> Any:
         """The fitted intensity, or its error or limits.
 
@@ -160,16 +175,23 @@ class Fit(Drawable):
         data : dict or DataFrame, optional
             New values of some covariates, such as a future climate. Knots and scales stay.
         what : str
-            "intensity", "se", "lower", "upper", or for a multitype model "probability".
+            "intensity", "se", "lower", "upper", "exceedance", or for a multitype model
+            "probability".
         kind, level : optional
             The kind of error, and the level of the limits (0.95).
+        terms, exclude : str or list of str, optional
+            Only these terms, which gives the ratio by which they multiply the intensity; or all but
+            these. A covariate's name stands for all the terms and offsets that have it.
+        threshold : float, optional
+            "exceedance" is the chance that the value lies above this. With `terms` it is 1.
 
         Returns
         -------
         Raster or ndarray
             For a multitype model, a dict of rasters or a DataFrame, by type.
         """
-        return prediction.predict(self.fitted, where, data, what, kind, level)
+        selection = Selection(terms, exclude)
+        return prediction.predict(self.fitted, where, data, what, kind, level, selection, threshold)
 
     def count(self, region: object = None, *, kind: str | None = None, level: float = 0.95) -> Any:
         """The expected number of points in the domain's part of a region, with se, lower and upper.
@@ -235,12 +257,16 @@ class Fit(Drawable):
         """A pattern with the fitted intensity: Poisson, or of kind "cluster" from `clustering()`.
 
         `clusters` is "Thomas" or "LGCP"; by default the one that fits better, or in degrees "LGCP".
+        With a field, the Poisson kind keeps the fitted one, and the cluster kind draws a new one.
         """
         fitted, random = self.fitted, options.generator(seed)
         fitted.ready("The intensity")
         if options.choice("kind", kind, KINDS) == "poisson":
             options.refuse_unused("with kind='poisson'", clusters=clusters)
             return self._simulator.poisson(random)
+        if fitted.field is not None:
+            options.refuse_unused("with a field", clusters=clusters)
+            return Simulator.fitted(fitted, field=fitted.field.drawn(random)).poisson(random)
         if (key := str(clusters)) not in self._cluster_simulators:
             self._cluster_simulators[key] = ClusterSimulator(fitted, self.clustering(), clusters)
         return self._cluster_simulators[key].draw(random)
@@ -260,7 +286,7 @@ class Fit(Drawable):
 
     @property
     def _labels(self) -> pd.Index:
-        return self.fitted.coefficients.columns.labels.view()
+        return self.fitted.coefficients.columns.free.labels.view()
 
 
 def restored(seconds: float, **parts: Any) -> Fit:

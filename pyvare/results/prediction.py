@@ -21,6 +21,7 @@ from pyvare.inference import prediction
 from pyvare.inference.fitted import Fitted
 from pyvare.inference.prediction import Predictor
 from pyvare.model.scope import coordinate_names
+from pyvare.model.selection import Selection
 from pyvare.model.tables import Column
 from pyvare.results.surface import Surface
 
@@ -34,6 +35,8 @@ def predict(
     what: str,
     kind: str | None,
     level: float | None,
+    selection: Selection,
+    threshold: float | None,
 ) -> Prediction:
     """For the rows of a table, at points, or as a map."""
     dataset = fitted.ready("The intensity")
@@ -51,7 +54,7 @@ def predict(
         on_table, places = prediction.on_table(
             fitted, table, _row_places(fitted, table if where is None else where, len(table))
         )
-        predictor = Predictor(fitted, on_table, what, kind, level)
+        predictor = Predictor(fitted, on_table, what, kind, level, selection, threshold)
         values = predictor(places)
         predictor.warn_of_extrapolation()
         return pd.DataFrame(values.T, columns=list(types)) if types else values[0]
@@ -72,7 +75,7 @@ def predict(
             f"{listing(tabled)} is known only at the points and the background. Give a table with "
             "those columns as where, or their rasters as data."
         )
-    predictor = Predictor(fitted, binding, what, kind, level)
+    predictor = Predictor(fitted, binding, what, kind, level, selection, threshold)
     surface = Surface(domain, predictor, types)
     if where is None or isinstance(where, Window | Raster):
         predicted: Prediction = surface.as_raster(where if isinstance(where, Raster) else None)

@@ -27,6 +27,8 @@ class Report:
         The figures.
     notes, warnings : list of str
         What was chosen, and what is doubtful.
+    others : list of DataFrame
+        Further tables, such as that of the smooths in a summary.
 
     Examples
     --------
@@ -39,9 +41,10 @@ class Report:
     table: pd.DataFrame
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    others: list[pd.DataFrame] = field(default_factory=list)
 
-    def _cells(self) -> pd.DataFrame:
-        return self._shown().map(_as_text)
+    def _cells(self) -> list[pd.DataFrame]:
+        return [table.map(_as_text) for table in (self._shown(), *self.others)]
 
     def _shown(self) -> pd.DataFrame:
         return self.table
@@ -53,7 +56,7 @@ class Report:
         width = max(map(len, self.facts), default=0) + 2
         facts = [f"{name + ':':<{width}}{value}" for name, value in self.facts.items()]
         with pd.option_context("display.max_colwidth", None):
-            table = self._cells().to_string(index_names=False)
+            table = "\n\n".join(own.to_string(index_names=False) for own in self._cells())
         remarks = [
             textwrap.fill(f"{kind}: {text}", _WIDTH, subsequent_indent="  ")
             for kind, text in self._remarks()
@@ -67,7 +70,7 @@ class Report:
             return f"<div{style}><b>{html.escape(label)}:</b> {html.escape(text)}</div>"
 
         with pd.option_context("display.max_colwidth", None):
-            table = self._cells().to_html(escape=True, index_names=False)
+            table = "\n".join(own.to_html(escape=True, index_names=False) for own in self._cells())
         parts = [f"<h4>{html.escape(self.title)}</h4>"]
         parts += [paragraph(*fact) for fact in self.facts.items()]
         parts += [table, *(paragraph(*remark) for remark in self._remarks())]

@@ -19,6 +19,8 @@ from pyvare.integration import maps, quadrature, simulation, survey
 from pyvare.integration.bins import BINS, Bins, bins_over
 from pyvare.integration.domain import Domain
 from pyvare.integration.integral import Integral
+from pyvare.integration.tents import with_lines_of
+from pyvare.model.field import Field
 from pyvare.model.model import Model
 from pyvare.model.rows import Rows
 
@@ -27,7 +29,7 @@ Proposer = Callable[[float], tuple[np.ndarray, np.ndarray]]
 
 
 class Simulator:
-    """`intensity` gives a row for each type."""
+    """`intensity` gives a row for each type. `field` is any that it holds."""
 
     def __init__(
         self,
@@ -35,28 +37,34 @@ class Simulator:
         model: Model,
         intensity: Callable[[Rows], np.ndarray],
         bins: Bins | None = None,
+        field: Field | None = None,
     ) -> None:
         self.domain, self.model, self._intensity = domain, model, intensity
         self._reader = model.reader(domain.covariates.sources(), lenient=True)
         bins = bins or bins_over(
             domain, BINS if domain.dimension <= survey.LATTICE_DIMENSIONS else 1
         )
-        integral = Integral(domain, model, lines=bins.edges)
+        integral = Integral(domain, model, lines=with_lines_of(field, domain, model, bins.edges))
         self.ceilings = simulation.ceilings_of(
             bins,
             quadrature.first_quadrature(integral),
             lambda nodes: intensity(nodes.rows).sum(axis=0),
-            quadrature.is_exact(integral),
+            quadrature.is_exact(integral) and field is None,
         )
 
     @classmethod
-    def fitted(cls, fitted: Fitted, bins: Bins | None = None) -> Simulator:
+    def fitted(
+        cls, fitted: Fitted, bins: Bins | None = None, field: Field | None = None
+    ) -> Simulator:
+        """A `field` takes the place of the fit's own."""
         dataset = fitted.ready("The intensity")
         if dataset.background is not None:
             raise InputError(
                 "A fit on a background knows its covariates at too few places to simulate."
             )
-        return cls(dataset.domain, dataset.model, fitted.coefficients.intensity.values, bins)
+        intensity = fitted.coefficients.intensity
+        intensity = intensity._replace(field=field or intensity.field)
+        return cls(dataset.domain, dataset.model, intensity.values, bins, intensity.field)
 
     @classmethod
     def given(cls, intensity: object, window: Window) -> Simulator:

@@ -21,6 +21,7 @@ from pyvare.errors import InputError, silenced
 from pyvare.inference.covariance import Covariance
 from pyvare.inference.fitted import Fitted
 from pyvare.likelihood.estimate import Estimate
+from pyvare.model.field import Field
 from pyvare.model.functions import Opaque
 from pyvare.model.model import Coefficients
 from pyvare.model.scope import Covariate
@@ -40,7 +41,7 @@ def reduce_fit(fitted: Fitted, seconds: float) -> tuple[Any, ...]:
     given = {k: item for k, item in dataset.domain.covariates.given.items() if k in dataset.data}
     return storage.stored(
         "Fit",
-        3,
+        4 if dataset.model.smooths else 3,
         pattern=dataset.pattern,
         formula=dataset.request.formula,
         data={name: _portable(item) for name, item in given.items()},
@@ -65,6 +66,7 @@ def reduce_fit(fitted: Fitted, seconds: float) -> tuple[Any, ...]:
         is_empty=coefficients.is_empty,
         references=coefficients.references,
         probes={name: item.probes for name, item in given.items() if isinstance(item, Opaque)},
+        **({"field": coefficients.field.as_data()} if coefficients.field else {}),
     )
 
 
@@ -110,10 +112,12 @@ def restored(
     references: dict[int, int] | None = None,
     probes: dict[str, Probes] | None = None,
     asked: dict[str, Any] | None = None,
+    field: dict[str, Any] | None = None,
 ) -> Fitted:
     """The estimator runs again only for figures that are not stored.
 
     Format 1 has the arguments up to `mean`, which is not needed. Format 2 lacks `asked`.
+    Format 4 is that of fits with smooths, and adds the `field`.
     """
     test = options.get("test")
     extras = tuple(test) if isinstance(test, list) else ()
@@ -139,7 +143,9 @@ def restored(
     columns = dataset.model.columns_with(references or {})
     values = np.array([coefficients.get(name, np.nan) for name in columns.names])
     empty = np.zeros(columns.loadings.shape[:2], bool) if is_empty is None else is_empty
-    stored = Coefficients(columns, values, empty, references or {})
+    stored = Coefficients(
+        columns, values, empty, references or {}, Field.from_data(field) if field else None
+    )
     lazy = {
         kind: functools.partial(Covariance, parts["matrix"], parts["freedom"], parts["bandwidth"])
         for kind, parts in covariances.items()

@@ -17,9 +17,12 @@ from pyvare.likelihood.estimate import Estimate
 from pyvare.model.types import is_categorical
 from pyvare.results.report import Report
 from pyvare.results.scales import still_moving
+from pyvare.results.smooths import smooths_of
 
 _CLUSTERED_FROM = 1.5
 _FEW_DF, _MOST_TYPES = 8, 50
+_ON_SMOOTHS = "Wood (2011), J. R. Statist. Soc. B 73, 3–36"
+_ON_FIELDS = "Lindgren, Rue and Lindström (2011), J. R. Statist. Soc. B 73, 423–498"
 
 
 def short_name(estimate: Estimate) -> str:
@@ -57,8 +60,18 @@ def summarise(fitted: Fitted, bandwidth: float | None) -> Report:
             _set_beside_likelihood(report, fitted, kind)
         if "scale" in estimate.options:
             report.warnings += still_moving(fitted, kind)
+        if dataset.model.smooths:
+            _add_smooths(report, fitted, kind)
     report.warnings[:0] = fitted.warnings
     return report
+
+
+def _add_smooths(report: Report, fitted: Fitted, kind: str) -> None:
+    report.table = report.table.iloc[: len(fitted.coefficients.columns.free.names)]
+    report.others.append(smooths_of(fitted, kind).dropna(axis=1, how="all"))
+    report.facts["Smooths"] = _ON_SMOOTHS
+    if fitted.dataset.model.smooths.field:
+        report.facts["Field"] = _ON_FIELDS
 
 
 def _add_errors(report: Report, fitted: Fitted, bandwidth: float | None) -> str:
@@ -73,8 +86,9 @@ def _add_errors(report: Report, fitted: Fitted, bandwidth: float | None) -> str:
                 f"The cluster errors use a kernel of bandwidth {cluster.bandwidth:.3g}."
             )
         is_modelled = cluster.bandwidth is None and cluster.df is not None
+        is_listed = np.arange(len(table)) < len(fitted.coefficients.columns.free.names)
         fewest = _FEW_DF if is_modelled else FEW_PATCHES
-        if cluster.df is not None and (few := cluster.df < fewest).any():
+        if cluster.df is not None and (few := (cluster.df < fewest) & is_listed).any():
             report.notes.append(
                 f"The cluster errors of {listing(table.index[few])} rest on fewer than "
                 f"{fewest} independent patches. Take them as lower limits."
@@ -88,9 +102,11 @@ def _add_errors(report: Report, fitted: Fitted, bandwidth: float | None) -> str:
             kind, used = "cluster", cluster
         elif (ratio := (table["se (cluster)"] / table["se (poisson)"]).max()) > _CLUSTERED_FROM:
             kind, used = "cluster", cluster
+            model, is_planar = fitted.dataset.model, fitted.dataset.domain.dimension == 2
+            remedy = ", or add a field: + s(x, y)" * (is_planar and not model.smooths.field)
             report.warnings.append(
                 "The points are clustered, or a covariate is missing: the cluster errors are up to "
-                f"{ratio:.1f} times the Poisson ones. Use kind='cluster'."
+                f"{ratio:.1f} times the Poisson ones. Use kind='cluster'{remedy}."
             )
     half_width = quantile(0.95, used.df) * table[f"se ({kind})"]
     table["lower"], table["upper"] = table["estimate"] - half_width, table["estimate"] + half_width

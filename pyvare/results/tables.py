@@ -23,4 +23,5 @@ def tidy(fitted: Fitted, kind: str | None, level: float, bandwidth: float | None
         "upper": values + half_width,
         "df": np.inf if df is None else df,
     }
-    return pd.DataFrame(table, fitted.coefficients.columns.labels.view())
+    columns = fitted.coefficients.columns
+    return pd.DataFrame(table, columns.labels.view()).iloc[: len(columns.free.names)]

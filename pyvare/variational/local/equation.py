@@ -68,7 +68,7 @@ def solve(
     blocks = nodes.blocks.map(lambda own: (own, tents.matrix(own.places, own.rows.stratum, strata)))
     blocks = blocks.kept(8 * nodes.size * (len(dataset.model.base) + 10))
 
-    def expand(slopes: np.ndarray) -> newton.Expansion[np.ndarray]:
+    def expand(slopes: np.ndarray) -> newton.Expansion[np.ndarray, np.ndarray]:
         standard = np.append(likelihood.standard[0], slopes)
         sums = _term_sums(terms, blocks.reduce(functools.partial(_base_sums, terms, standard)))
         # A tent that holds no node gets the mean of the whole domain.

@@ -96,6 +96,10 @@ def usual_scales(dataset: Dataset) -> list[float]:
 
 def ladder_of(dataset: Dataset, scales: Sequence[float]) -> list[Rung]:
     """A fit for each of the rising `scales`, and then the likelihood's."""
+    if dataset.model.smooths:
+        raise InputError(
+            "Local contrasts take no smooths. Check the model with ns() in their place."
+        )
     domain, terms = dataset.domain, standard_terms(dataset)
     if domain.dimension > survey.LATTICE_DIMENSIONS:
         raise InputError(

@@ -116,7 +116,7 @@ def _centred(sums: np.ndarray) -> np.ndarray:
 def solve(points: Blocks, standard: StandardTerms, test: CellFunction) -> Root:
     """The slopes at which the mean of the centred terms, weighted by pilot over intensity, is 0."""
 
-    def expand(slopes: np.ndarray) -> newton.Expansion[tuple[float, np.ndarray]]:
+    def expand(slopes: np.ndarray) -> newton.Expansion[np.ndarray, tuple[float, np.ndarray]]:
         sums, squares = points.reduce(functools.partial(_sums, test, slopes), _added)
         total = sums.values[0, 0]
         # Normalised, since the plain sums also tend to zero as the weights vanish.

@@ -114,3 +114,14 @@ def test_the_other_estimators(capsys, words, method):
     assert main([*FIT, *words, "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
     assert (found["method"], found["coef"]["a"]) == (method, pytest.approx(1, abs=0.15))
+
+
+def test_maps_of_some_terms_and_of_exceedance(capsys):
+    words = [*FIT[:2], "s(a) + x", *FIT[3:], "--terms", "s(a)", "--intensity", "i.tif"]
+    assert main([*words, "--exceedance", "e.tif", "--threshold", "1.5", "--json"]) == 0
+    assert list(json.loads(capsys.readouterr().out)["smooths"]) == ["s(a)"]
+    fit, places = pyvare.vare(support.waves(), "s(a) + x", {"a": RASTER}), [[0.3, 0.325]]
+    for name, options in (("i.tif", {}), ("e.tif", {"what": "exceedance", "threshold": 1.5})):
+        expected = fit.predict(places, terms="s(a)", **options)
+        assert pyvare.read_raster(name).at(places) == pytest.approx(expected, 1e-4)
+    assert main([*FIT, "--exclude", "a"]) != 0

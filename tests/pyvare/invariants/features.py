@@ -183,6 +183,19 @@ FEATURES = {
         "cut": Row(Term("cut(A, 3)", "factor(cut(A, 3))"), "basis", **_STEPS),
         "crossed": Row(Term("A * soil", "soil / A"), "product factor", **_PLANAR_STEPS, weight=3),
         "slopes": Row(Term("soil:A", "A %in% soil"), "product factor origin", **_PLANAR_STEPS),
+        "smooth": Row(Term("s(A)", "s(A, k=10)"), "basis smooth", "smooths", "space", 3),
+        "curves": Row(
+            Term("soil + s(A, by=soil, k=5)", "s(A, k=5, by=soil) + soil"),
+            "basis smooth factor",
+            "smooths plane",
+            weight=3,
+        ),
+        "random": Row(
+            Term("A + s(soil, bs='re')", "s(factor(soil), bs='re') + A"),
+            "basis smooth factor",
+            "smooths plane",
+            weight=3,
+        ),
         "factor": Row(Term("A + soil", "soil + A - 1"), "factor", **_PLANAR_STEPS, weight=2),
     },
     "second term": {
@@ -194,6 +207,9 @@ FEATURES = {
         "kink": Row(Term("pmax(B, 0)", "I(abs(B) + B)"), "basis", **_STEPS, weight=2),
         "codes": Row(Term("factor(code)", "as.factor(code)"), "basis", **_PLANAR_STEPS),
         "distance": Row(Term("road", "I(road / 2)"), **_PLANAR_STEPS),
+        "field": Row(
+            Term("s(x, y, k=300)", "s(y, x, k=300)"), "basis smooth", "smooths plane", weight=5
+        ),
         "window": Row(Term("reserve", "I(!reserve)"), **_PLANAR_STEPS),
     },
     "offset": {
@@ -204,7 +220,7 @@ FEATURES = {
     "types": {
         "one": Row("{}", weight=6),
         "added": Row("marks + {}", "types", unless="derivative"),
-        "crossed": Row("marks * ({})", "types product", unless="derivative", weight=1.5),
+        "crossed": Row("marks * ({})", "types product", unless="derivative smooth", weight=1.5),
         "one intercept": Row("{} + marks:y", "types pooled", needs="plane", unless="derivative"),
     },
     "intercept": {
@@ -222,8 +238,8 @@ FEATURES = {
 
 # "total": it makes the count equal the number of points. "tables": it takes a background.
 ESTIMATORS = {
-    "default": Row(pyvare.vare, "total likelihood"),
-    "mcle": Row(pyvare.mcle, "total likelihood tables"),
+    "default": Row(pyvare.vare, "total likelihood smooths"),
+    "mcle": Row(pyvare.mcle, "total likelihood tables smooths"),
     "lasso": Row(functools.partial(pyvare.mcle, penalty="lasso"), "total penalised tables"),
     "ridge": Row(functools.partial(pyvare.mcle, penalty="ridge"), "total penalised tables"),
     "quasi": Row(pyvare.quasi),

@@ -247,12 +247,15 @@ def _at_no_places(case):
 OPERATIONS = {
     "summary": Row(lambda case: case.fit.summary().table["estimate"].dropna()),
     "confint": Row(lambda case: case.fit.confint(kind="cluster").dropna(), unless="penalised"),
-    "kernel errors": Row(_kernel_errors, unless="penalised"),
+    "kernel errors": Row(_kernel_errors, unless="penalised smooth"),
     "aic": Row(lambda case: [case.fit.aic(), case.fit.aic("cluster")], needs="likelihood"),
     "anova": Row(lambda case: pyvare.anova(case.fit).table["statistic"][1:], unless="penalised"),
     "step": Row(lambda case: pyvare.step(case.fit).coef().dropna(), needs="likelihood"),
     "effect": Row(_effect),
-    "scales": Row(lambda case: case.fit.scales().table["se"].dropna(), unless="penalised fixed"),
+    "scales": Row(
+        lambda case: case.fit.scales().table["se"].dropna(), unless="penalised fixed smooth"
+    ),
+    "smooths": Row(lambda case: case.fit.smooths("cluster")["p_value"], needs="smooth"),
     "plot": Row(_drawn, needs="plane", unless="background"),
     "clustering": Row(lambda case: case.fit.clustering().curves["K"], "", "plane", "background"),
     "simulate": Row(lambda case: case.fit.simulate(1).coords, unless="background"),
@@ -273,7 +276,7 @@ def operations_work_or_refuse(case):
             if OPERATIONS[name].suits(case.traits):
                 raise
         else:
-            assert found.size, name
+            assert found.size or not OPERATIONS[name].suits(case.traits), name
             assert np.isfinite(found).all(), name
 
 

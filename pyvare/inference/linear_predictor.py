@@ -1,0 +1,118 @@
+"""log ρ at any places, whole or from some of its terms, and its standard error."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from pyvare.compute import engine
+from pyvare.compute.blocks import spans
+from pyvare.compute.places import Places
+from pyvare.compute.program import Evaluator, Program
+from pyvare.datasets.binding import Binding
+from pyvare.datasets.dataset import Dataset
+from pyvare.datasets.standard import StandardTerms
+from pyvare.errors import InputError
+from pyvare.inference.fitted import Fitted
+from pyvare.model import selection
+from pyvare.model.rows import Rows
+from pyvare.model.selection import Selection
+from pyvare.smoothing.solution import FittedField
+
+_VALUES_AT_ONCE = 2**21
+
+
+class LinearPredictor:
+    """`intensity` at the `rows` of some places, with the covariates of a `binding`.
+
+    The field's mean f̄ over the domain cannot be told from the intercept, and goes with that. So
+    the field alone is f − f̄.
+    """
+
+    def __init__(self, fitted: Fitted, binding: Binding | Dataset, chosen: Selection) -> None:
+        model, sources, self._fitted = binding.model, binding.domain.covariates.sources(), fitted
+        self._columns = model.columns_with(fitted.coefficients.references)
+        self._coefficients = fitted.coefficients._replace(columns=self._columns)
+        self._reader, self._offset = model.reader(sources, None, engine.use_compiled(0), True), None
+        if (parts := chosen.parts(model)) is not None:
+            self._coefficients = selection.coefficients_of(model, self._coefficients, parts)
+            self._offset = Evaluator(
+                Program(model.by_type(selection.offset_of(model, parts))), sources
+            )
+        self.intensity = self._coefficients.intensity
+        has_level, has_field = parts is None or () in parts, self._coefficients.field is not None
+        # The predictor holds f and f̄ so many times.
+        self._times = int(has_field), has_level - has_field
+        if (field := fitted.coefficients.field) is not None and self._times[1]:
+            means = field.at(fitted.even_nodes.places) @ fitted.even_nodes.weights
+            self.intensity = self.intensity.times(np.exp(self._times[1] * means)[:, None])
+
+    def rows(self, places: Places) -> Rows:
+        rows = self._reader(places)
+        if self._offset is None or rows.offset is None:
+            return rows
+        return rows._replace(offset=np.where(np.isnan(rows.offset), np.nan, self._offset(places)))
+
+    def errors(self, kind: str | None) -> Callable[[Rows], np.ndarray]:
+        """Gives the standard error of log ρ, with a row for each type."""
+        fitted = self._fitted
+        if not np.array_equal(self._columns.loadings, fitted.coefficients.columns.loadings):
+            raise InputError("Errors need new covariates of the same kind as those of the fit.")
+        covariance = np.asarray(fitted.standard_covariance(kind).standard)
+        terms, field = fitted.solution.terms, None
+        if fitted.field is not None and any(self._times):
+            field = _FieldErrors(fitted, fitted.field, *self._times)
+        if self._offset is not None:
+            loadings = self._coefficients.columns.loadings @ terms.transform
+            terms = dataclasses.replace(terms, standardisation=None, loadings=loadings)
+        # In each group z = Lᵀb, so zᵀVz = bᵀ(L V Lᵀ)b, which is small however many the levels.
+        spread = terms.loadings @ covariance @ terms.loadings.swapaxes(2, 3)
+        return functools.partial(_errors, terms, covariance, spread, field)
+
+
+class _FieldErrors:
+    """For `own` f + `mean` f̄, whose weights on the nodes are v = own w + mean a: vᵀA⁻¹v and Gᵀv."""
+
+    def __init__(self, fitted: Fitted, field: FittedField, own: int, mean: int) -> None:
+        self._field, self._own, self._of_means = field, own, []
+        for type_code in range(field.matern.lattice.copies) if mean else ():
+            a = mean * field.matern.lattice.sums(*fitted.even_nodes, type_code)
+            self._of_means.append((*field.of_sum(a), field.covariance_with(a)))
+
+    def at(self, places: Places, type_code: int) -> tuple[np.ndarray, np.ndarray]:
+        variance, moved = (self._own * part for part in self._field.at(places, type_code))
+        if not self._of_means:
+            return variance, moved
+        copy = type_code % len(self._of_means)
+        of_mean, moved_by_mean, covariance = self._of_means[copy]
+        variance += of_mean + 2 * self._own * covariance.at(places)[copy]
+        return variance, moved + moved_by_mean[:, None]
+
+
+def _errors(
+    terms: StandardTerms,
+    covariance: np.ndarray,
+    spread: np.ndarray,
+    field: _FieldErrors | None,
+    rows: Rows,
+) -> np.ndarray:
+    """√(zᵀVz), or with a field √(wᵀA⁻¹w + (z − Gᵀw)ᵀV(z − Gᵀw))."""
+    rows = terms.standardisation.of(rows) if terms.standardisation else rows
+    variances, base = np.zeros((len(spread), rows.base.shape[1])), rows.base
+    for type_code, (variance, own) in enumerate(zip(variances, spread, strict=True)):
+        if field is not None:
+            for span in spans(len(variance), _VALUES_AT_ONCE // terms.size):
+                part = rows.take(np.arange(span.start, span.stop))
+                assert part.places is not None
+                variance[span], moved = field.at(part.places, type_code)
+                left = terms.at(part, type_code) - moved
+                variance[span] += (covariance @ left * left).sum(axis=0)
+        elif rows.stratum is None:
+            variance += (own[0] @ base * base).sum(axis=0)
+        else:
+            for term, values in enumerate(base):
+                variance += values * (own[:, term].T[:, rows.stratum] * base).sum(axis=0)
+    return np.sqrt(np.maximum(variances, 0))
