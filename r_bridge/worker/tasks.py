@@ -84,6 +84,11 @@ def _scales(fits: Fits, key: str, kind: str, level: float) -> Message:
     return {"text": str(report), "term": report.table["term"].tolist(), "table": table}
 
 
+def _smooths(fits: Fits, key: str, kind: str) -> Message:
+    table = fits[key].smooths(kind)
+    return {"terms": list(table.index), "table": _columns(table)}
+
+
 def _predict(
     fits: Fits,
     key: str,
@@ -94,15 +99,21 @@ def _predict(
     scenario: Message | None = None,
     table: pd.DataFrame | None = None,
     is_image: bool = False,
+    terms: object = None,
+    exclude: object = None,
+    threshold: float | None = None,
 ) -> Message:
     """For each of `what`, a column of values, or one for each type."""
     fit, columns = fits[key], {}
     data = table if scenario is None else fits.covariates(scenario["key"], scenario["covariates"])
+    named = {"terms": terms, "exclude": exclude}
+    chosen = {k: vector(names).tolist() for k, names in named.items() if names is not None}
     for name in vector(what).tolist():
-        options: dict[str, Any] = {"kind": kind} if name in ("se", "lower", "upper") else {}
+        options: dict[str, Any] = {} if name in ("intensity", "probability") else {"kind": kind}
+        options |= {"threshold": threshold} if name == "exceedance" else {}
         options |= {"level": level} if name in ("lower", "upper") else {}
         with interop.silenced() as heard:
-            values = fit.predict(places, data=data, what=name, **options)
+            values = fit.predict(places, data=data, what=name, **options, **chosen)
         for text, category in heard.items():
             # The user did not choose an image's pixels, of which some may lie beyond the domain.
             if not (is_image and "points lie outside" in text):
@@ -166,6 +177,6 @@ TASKS: dict[str, Callable[..., object]] = {
     task.__name__.removeprefix("_"): task
     for task in (
         *(_methods, _fit, _probes, _errors, _summary, _likelihood, _anova, _predict, _count),
-        *(_scales, _residuals, _pattern, _simulate, _for_ppm),
+        *(_scales, _smooths, _residuals, _pattern, _simulate, _for_ppm),
     )
 }

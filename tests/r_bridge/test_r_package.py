@@ -55,7 +55,8 @@ def test_the_call_from_r_gives_python_s_fit(bei, script, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["calling", "methods", "gis", "format_1", "format_2", "stored", "stored_integrals"]
+    "name",
+    ["calling", "methods", "smooths", "gis", "format_1", "format_2", "stored", "stored_integrals"],
 )
 def test_what_r_users_type(script, name):
     run = script(name)

@@ -68,6 +68,7 @@ changed <- function(object, changes, scope) {
       covariates = given$data <- as_data(value),
       method = given$method <- as_method(value),
       covfunargs = given$covfunargs <- value,
+      use.gam = NULL,
       window = given$window <- as_covariate(value),
       given$options[[name]] <- value
     )

@@ -2,16 +2,19 @@
 
 # A count, images, or values at places, in the shapes that predict.ppm() gives.
 predict.vare <- function(object, ..., locations = NULL, covariates = NULL, window = NULL,
-                         type = c("intensity", "trend", "lambda", "cif", "probability", "count"),
+                         type = c("intensity", "trend", "lambda", "cif", "probability", "count", "exceedance"),
                          se = FALSE, interval = c("none", "confidence"), level = 0.95, kind = NULL,
-                         ngrid = NULL, dimyx = ngrid, eps = NULL) {
+                         ngrid = NULL, dimyx = ngrid, eps = NULL, terms = NULL, exclude = NULL,
+                         threshold = NULL) {
   refuse_more(...)
   if (is.null(object$recipe) && !is.null(object$intensity) && nargs() == 1) return(object$intensity)
   type <- match.arg(type)
   limits <- if (match.arg(interval) == "confidence") c("lower", "upper")
   refuse_idle(is.null(limits) && !missing(level), "level needs interval = \"confidence\"")
-  refuse_idle(is.null(limits) && !se && !is.null(kind), "kind needs se = TRUE or an interval")
-  refuse_idle(type == "probability" && (se || length(limits)), "probabilities have no errors")
+  is_chance <- type %in% c("probability", "exceedance")
+  refuse_idle(is.null(limits) && !se && type != "exceedance" && !is.null(kind), "kind needs se = TRUE or an interval")
+  refuse_idle(type != "exceedance" && !is.null(threshold), "threshold needs type = \"exceedance\"")
+  refuse_idle(is_chance && (se || length(limits)), "probabilities have no errors")
   if (spatstat.geom::is.owin(locations) && is.null(window)) {
     window <- locations
     locations <- NULL
@@ -21,14 +24,15 @@ predict.vare <- function(object, ..., locations = NULL, covariates = NULL, windo
   refuse_idle(!is.null(locations) && !is.null(window), "give locations or a window, not both")
   asked <- list(object, kind = as_kind(object, kind), level = check_level(level))
   if (type == "count") {
-    refuse_idle(length(locations) || length(covariates), "a count takes only a window")
+    refuse_idle(length(locations) || length(covariates) || length(c(terms, exclude)), "a count takes only a window")
     counts <- do.call(ask_about, c(asked, task = "count", list(region = window)))
     table <- do.call(cbind, counts$table)
     rownames(table) <- counts$rows
     return(table[, c(colnames(table)[1], if (se) "se", limits)])
   }
 
-  first <- if (type == "probability") type else "intensity"
+  first <- if (is_chance) type else "intensity"
+  asked <- c(asked, list(terms = terms, exclude = exclude, threshold = threshold))
   asked$what <- c(if (is.null(limits)) first else limits, if (se) "se")
   if (is.data.frame(covariates)) {
     asked$table <- covariates

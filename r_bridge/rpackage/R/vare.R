@@ -1,7 +1,9 @@
 # Sorts out the forms of call that ppm() takes, and fits.
 vare <- function(formula, data = NULL, ..., method = "vare", trend = NULL,
-                 covariates = NULL, covfunargs = list(), subset = NULL, window = NULL) {
+                 covariates = NULL, covfunargs = list(), subset = NULL, window = NULL, use.gam = NULL) {
   call <- match.call()
+  # ppm() needs to be told that a formula has smooths. Here they are always allowed.
+  refuse_idle(!is.null(use.gam) && !isTRUE(use.gam) && !isFALSE(use.gam), "use.gam must be TRUE or FALSE")
   options <- list(...)
   if (inherits(formula, "formula") && length(formula) == 3) {
     if (!is.null(trend)) stop("give the terms in the formula or as trend, not both", call. = FALSE)

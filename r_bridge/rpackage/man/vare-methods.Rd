@@ -40,9 +40,9 @@
 \method{drop1}{vare}(object, scope, scale = 0, test = c("none", "Chisq", "LRT"), k = 2,
       trace = FALSE, kind = NULL, \dots)
 \method{predict}{vare}(object, \dots, locations = NULL, covariates = NULL, window = NULL,
-        type = c("intensity", "trend", "lambda", "cif", "probability", "count"),
+        type = c("intensity", "trend", "lambda", "cif", "probability", "count", "exceedance"),
         se = FALSE, interval = c("none", "confidence"), level = 0.95, kind = NULL,
-        ngrid = NULL, dimyx = ngrid, eps = NULL)
+        ngrid = NULL, dimyx = ngrid, eps = NULL, terms = NULL, exclude = NULL, threshold = NULL)
 \method{fitted}{vare}(object, \dots, dataonly = TRUE)
 \method{residuals}{vare}(object, \dots, sigma = NULL)
 \method{simulate}{vare}(object, nsim = 1, seed = NULL, \dots, kind = "poisson", clusters = NULL,
@@ -79,6 +79,9 @@
   \item{clusters}{\code{"Thomas"} or \code{"LGCP"}; by default the one that fits better.}
   \item{drop}{Whether a single pattern comes without a list.}
   \item{superimpose, main}{Whether to draw the points, and the title.}
+  \item{terms, exclude}{Predict only these terms, as a ratio; or all but these.}
+  \item{threshold}{\code{type = "exceedance"} is the chance that the prediction lies above this. With
+    \code{terms} it is 1 by default.}
 }
 \value{
   \code{predict} returns an image on the window, or one for each type; with \code{locations}, a

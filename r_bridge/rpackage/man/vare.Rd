@@ -7,7 +7,7 @@
 }
 \usage{
 vare(formula, data = NULL, \dots, method = "vare", trend = NULL,
-     covariates = NULL, covfunargs = list(), subset = NULL, window = NULL)
+     covariates = NULL, covfunargs = list(), subset = NULL, window = NULL, use.gam = NULL)
 }
 \arguments{
   \item{formula}{A point pattern on the left, and terms on the right. The pattern is a \code{ppp},
@@ -27,6 +27,8 @@ vare(formula, data = NULL, \dots, method = "vare", trend = NULL,
   \item{subset}{A window, a logical image or a condition, which restricts the fit.}
   \item{window}{For sf points, the region that was surveyed: a polygon layer, an \code{owin}, or
     \code{"hull"}.}
+  \item{use.gam}{Accepted, as by \code{ppm}. Terms such as \code{s(elev)} and \code{s(x, y)} work with
+    or without it; see \code{\link{smooths}}.}
 }
 \details{
   One Python process serves the R session. It starts on first use, ends with R, and starts again
