@@ -20,6 +20,7 @@ STUDIES = [
     "coverage",
     "clustered",
     "effort",
+    "smooths",
     "checks",
     "table1",
     "table2",

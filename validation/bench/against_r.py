@@ -106,7 +106,7 @@ def lansing() -> Iterator[Row]:
     yield faster("lansing, six types by a cubic", ours, "ppm and vcov", theirs, 20)
 
 
-def _in_r(name: str) -> Callable[[], float]:
+def in_r(name: str) -> Callable[[], float]:
     rival = datasets.source(Path(__file__).with_name("rivals.R")).rx2(name)
     return lambda: rival()[0]
 
@@ -117,14 +117,14 @@ def stepwise() -> Iterator[Row]:
     fits = [
         pyvare.vare(own, ".", rasters) for own, rasters in (anew(pattern, data) for _ in range(99))
     ]
-    [ours], theirs = in_turns([lambda: pyvare.step(fits.pop())], _in_r("step"), 5)
+    [ours], theirs = in_turns([lambda: pyvare.step(fits.pop())], in_r("step"), 5)
     yield faster("gorillas, step over seven covariates", ours, "R's step of ppm", theirs, 30)
 
 
 def quasi() -> Iterator[Row]:
     given = datasets.load("bei")[0], datasets.FORMULAS["bei"], datasets.load("bei")[1]
     [ours], theirs = in_turns(
-        [partial(fit_anew, pyvare.quasi, *given, "cluster")], _in_r("quasi"), 3
+        [partial(fit_anew, pyvare.quasi, *given, "cluster")], in_r("quasi"), 3
     )
     yield faster("bei, quasi with its errors", ours, "kppm and improve.kppm", theirs, 25)
     # The two roughest rasters are left out of the model, so the points are clustered.
