@@ -83,7 +83,7 @@ def _mcle(
 ) -> Estimate:
     """The likelihood: with a penalty, on dummy points, or with its integral in full."""
     if dataset.background is not None:
-        options.refuse_unused("with a background", dummy=dummy)
+        options.refuse_unused("with a background or controls", dummy=dummy)
     if penalty is not None:
         options.choice("penalty", penalty, penalties.PENALTIES)
         options.refuse_unused("with a penalty", dummy=dummy, n_dummy=n_dummy, seed=seed)
@@ -153,6 +153,10 @@ ESTIMATORS = {
     "ppm": Estimator("ppm", f"{_LIKELIHOOD}, by spatstat's ppm()", _SPATSTAT, _mcle, (), True),
     "kppm": Estimator("kppm", "Cluster process, by spatstat's kppm()", _SPATSTAT, _mcle, (), True),
 }
+WITH_CONTROLS = ESTIMATORS["mcle"]._replace(
+    title="Logistic regression of cases against controls",
+    citation="Diggle and Rowlingson (1994), J. R. Statist. Soc. A 157, 433–440",
+)
 TESTS = tuple(name for name, estimator in ESTIMATORS.items() if estimator.method == "vare")
 
 

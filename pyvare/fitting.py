@@ -108,6 +108,7 @@ def mcle(
     missing: str = "remove",
     subset: object = None,
     background: object = None,
+    controls: object = None,
     penalty: str | None = None,
     strength: float | None = None,
     **unknown: object,
@@ -128,6 +129,10 @@ def mcle(
     background : DataFrame or point layer, optional
         An even sample of the window, with coordinates. Covariates are its columns, and marks of
         the same names.
+    controls : PointPattern, table or str, optional
+        Controls for the cases in `pattern`, or a condition on its marks that picks them, such as
+        "present == 0". The fit is then logistic regression, whose covariates can be marks too, and
+        its maps show relative risk.
     penalty : {"lasso", "ridge"}, optional
         On terms scaled by their standard deviation at the points.
     strength : float, optional
@@ -146,10 +151,16 @@ def mcle(
     start = time.perf_counter()
     chosen = {"dummy": dummy, "n_dummy": n_dummy, "seed": seed}
     chosen |= {"penalty": penalty, "strength": strength}
-    options.refuse_unknown("mcle", unknown, (*chosen, "missing", "subset", "background"))
+    options.refuse_unknown(
+        "mcle", unknown, (*chosen, "missing", "subset", "background", "controls")
+    )
+    if controls is not None:
+        options.refuse_unused("with controls", background=background)
     with Job("fitting"):
         request = Request(formula, as_subset(subset), penalised=penalty is not None)
-        dataset = Dataset(as_pattern(pattern), request, data, missing, background=background)
+        dataset = Dataset(
+            as_pattern(pattern), request, data, missing, background=background, controls=controls
+        )
         return _fit(dataset, "mcle", chosen, start)
 
 

@@ -122,3 +122,9 @@ by_mgcv <- function(table) {
   fit <- mgcv::gam(n ~ wet + s(a, by = wet) + s(angle, bs = "cc"), stats::poisson, table, method = "REML")
   unlist(mgcv::predict.gam(fit, se.fit = TRUE))
 }
+
+chorley_by_glm <- function() {
+  X <- spatstat.data::chorley
+  d <- sqrt((X$x - 354.5)^2 + (X$y - 413.6)^2)
+  c(stats::coef(summary(stats::glm(X$marks == "larynx" ~ log(d), stats::binomial, epsilon = 1e-12)))[, 1:2])
+}

@@ -82,7 +82,7 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
     add(
         "--method",
         choices=["vare", "mcle", "quasi"],
-        help="the estimator (default: vare, or mcle with a penalty or a background)",
+        help="the estimator (default: vare, or mcle with a penalty, a background or controls)",
     )
     add("--penalty", choices=PENALTIES, help="shrink the slopes, as Maxent's lasso does")
     add("--strength", type=float, help="that of the penalty (default: from the number of points)")
@@ -90,6 +90,11 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
         "--background",
         metavar="FILE",
         help="a sample of the window, whose columns are the covariates",
+    )
+    add(
+        "--controls",
+        metavar="FILE|CONDITION",
+        help='for logistic regression: the controls, or which rows they are, as "present == 0"',
     )
     add("--subset", metavar="CONDITION", help='fit only where this holds, such as "elev > 100"')
     add("--test", choices=TESTS, help="the VARE's test function (default: auto)")

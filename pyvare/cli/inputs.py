@@ -14,7 +14,16 @@ from pyvare.data.hooks import features_of
 from pyvare.data.pattern import PointPattern
 from pyvare.data.window import Box, Window
 from pyvare.data.zones import Zones
-from pyvare.errors import AccuracyWarning, InputError, OptionError, collected, silenced, warn
+from pyvare.datasets.controls import names_in_condition
+from pyvare.errors import (
+    AccuracyWarning,
+    DuplicatePointsWarning,
+    InputError,
+    OptionError,
+    collected,
+    silenced,
+    warn,
+)
 from pyvare.estimators import ESTIMATORS
 from pyvare.files import paths
 from pyvare.files.gis import projection, vectors, windows
@@ -28,7 +37,7 @@ from pyvare.results.fit import Fit
 _FUNCTIONS: dict[str, Callable[..., Fit]] = {"vare": vare, "mcle": mcle, "quasi": quasi}
 # The function that takes each flag.
 _OWNERS = {name: own.method for own in ESTIMATORS.values() for name in own.takes}
-_OWNERS["background"] = "mcle"
+_OWNERS |= {"background": "mcle", "controls": "mcle"}
 
 
 def _numbers(text: str) -> list[float] | None:
@@ -153,11 +162,23 @@ def read_inputs(arguments: argparse.Namespace) -> tuple[PointPattern, dict[str, 
             name, source = _name_and_source("--distance", text)
             _add(data, {name: _distance(source, arguments)})
         window = _window(arguments, data)
-    pattern = _points(
-        arguments.points, window, arguments, counts=arguments.counts, where=arguments.where
-    )
+    controls = getattr(arguments, "controls", None)
+    used = tuple(f"The column {name!r} " for name in names_in_condition(_condition(controls)))
+    with silenced() as heard:
+        pattern = _points(
+            arguments.points, window, arguments, counts=arguments.counts, where=arguments.where
+        )
+    for text, category in heard.items():
+        if not text.startswith(used) and not (controls and category is DuplicatePointsWarning):
+            warn(text, category)
     pattern.warnings[:0] = said
     return pattern, data
+
+
+def _condition(controls: str | None) -> str | None:
+    """The value of --controls, unless it names a file."""
+    path = file_and_part(controls or "")[0]
+    return None if os.path.exists(path) or re.fullmatch(r"[^=<>!%]*\.[a-zA-Z]+", path) else controls
 
 
 def _points(
@@ -206,6 +227,9 @@ def fit_inputs(arguments: argparse.Namespace, pattern: PointPattern, data: dict[
         raise OptionError(f"--{unused[0]} has no effect with --method {method}. Leave it out.")
     if "background" in given:
         given["background"] = _background(given["background"], pattern, arguments)
+    if "controls" in given and _condition(given["controls"]) is None:
+        more = {"counts": arguments.counts, "where": arguments.where}
+        given["controls"] = _background(given["controls"], pattern, arguments, **more)
     return _FUNCTIONS[method](
         pattern,
         arguments.formula,
@@ -216,9 +240,11 @@ def fit_inputs(arguments: argparse.Namespace, pattern: PointPattern, data: dict[
     )
 
 
-def _background(source: str, pattern: PointPattern, arguments: argparse.Namespace) -> PointPattern:
+def _background(
+    source: str, pattern: PointPattern, arguments: argparse.Namespace, **more: Any
+) -> PointPattern:
     with silenced() as heard:
-        background = _points(source, pattern.window, arguments)
+        background = _points(source, pattern.window, arguments, **more)
     for text, category in heard.items():
         # In a background, a column of presences is 0 by right.
         if not re.match("The column .* every row", text):
@@ -234,7 +260,8 @@ def refuse_overwriting(arguments: argparse.Namespace, outputs: Iterable[str]) ->
         *texts,
         *(t.partition("=")[2] for t in texts),
     ]
-    named += [getattr(arguments, "background", None) or "", *getattr(arguments, "scenario", [])]
+    named += [getattr(arguments, flag, None) or "" for flag in ("background", "controls")]
+    named += [*getattr(arguments, "scenario", [])]
     read = {
         os.path.realpath(name)
         for text in named

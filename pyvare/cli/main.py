@@ -90,7 +90,11 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
             )
     if arguments.threshold is not None and not arguments.exceedance:
         raise OptionError("--threshold has no effect without --exceedance. Give that too.")
-    if arguments.exceedance and arguments.threshold is None and not arguments.terms:
+    if (
+        arguments.exceedance
+        and arguments.threshold is None
+        and not (arguments.terms or arguments.controls)
+    ):
         raise OptionError("--exceedance needs --threshold, or --terms.")
     figures = {arguments.plot: writers.PLOT_SUFFIXES, arguments.report: page.SUFFIXES}
     for name in filter(None, figures):

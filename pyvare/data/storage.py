@@ -5,7 +5,7 @@ from typing import Any
 
 from pyvare.errors import InputError
 
-FORMAT = 4
+FORMAT = 5
 
 # What rebuilds each class of object. These names are stored, so they stay; the functions may move.
 _BUILDERS = {

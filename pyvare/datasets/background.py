@@ -17,8 +17,11 @@ from pyvare.model.tables import Column, column_like
 
 
 class Background(NamedTuple):
+    """An even sample of the window; or, if it `is_subjects`, the cases and their controls."""
+
     coords: np.ndarray
     table: pd.DataFrame
+    is_subjects: bool = False
 
 
 class Tabled(NamedTuple):
@@ -62,8 +65,9 @@ def tabled(background: Background, pattern: PointPattern, names: Iterable[str]) 
         at_points[name] = column.numbers(name, marks[name])
         is_complete &= np.isfinite(labels[name])
     if not is_complete.all():
+        rows = "cases or controls" if background.is_subjects else "background points"
         warn(
-            f"{(~is_complete).sum()} background points lack a value and were dropped.",
+            f"{(~is_complete).sum()} {rows} lack a value and were dropped.",
             MissingDataWarning,
         )
     if not is_complete.any():

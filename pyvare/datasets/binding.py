@@ -74,6 +74,7 @@ def bind(
     learned: Learned | None = None,
     background: Places | None = None,
     earlier: Domain | None = None,
+    has_subjects: bool = False,
 ) -> Binding:
     """The domain of an `earlier` fit to this window is reused if its covariates are the same."""
     formula = algebra.expand(request.formula, tuple(data))
@@ -84,7 +85,9 @@ def bind(
         domain = earlier
     else:
         covariates = Covariates(given, window, in_offset, request.keep_gaps)
-        domain = Domain(covariates, _condition(request.subset, covariates), background)
+        domain = Domain(
+            covariates, _condition(request.subset, covariates), background, None, has_subjects
+        )
     scope, extras = domain.covariates.scope, [parse_expression(text) for text in request.extras]
     survey = DomainSurvey(domain)
     return Binding(domain, Model(formula, scope, survey, types, learned, request.penalised, extras))

@@ -17,6 +17,7 @@ from pyvare.data.pattern import PointPattern
 from pyvare.data.window import Window
 from pyvare.datasets.background import as_background, tabled
 from pyvare.datasets.binding import Request, bind, bind_coordinates
+from pyvare.datasets.controls import cases_and_subjects, names_in_condition
 from pyvare.datasets.data_argument import as_mapping, as_region
 from pyvare.datasets.inputs import in_one_crs, notes_on, warn_of_covariates
 from pyvare.errors import (
@@ -61,6 +62,7 @@ class Dataset:
         *,
         learned: Learned | None = None,
         background: object = None,
+        controls: object = None,
         earlier: Dataset | None = None,
     ) -> None:
         """The domain and the points of an `earlier` dataset are reused where they are the same."""
@@ -78,6 +80,13 @@ class Dataset:
         self.pattern, self.notes = in_one_crs(pattern, used)
         self.background = None if background is None else as_background(background, self.pattern)
         with collected() as heard:
+            if controls is not None:
+                own = [
+                    name
+                    for name in request.names(data)
+                    if name not in (*data, *coordinate_names(pattern.dimension))
+                ]
+                self.pattern, self.background = cases_and_subjects(self.pattern, controls, own)
             labels = self._bind(learned, earlier.domain if earlier else None)
             if (
                 earlier
@@ -87,17 +96,19 @@ class Dataset:
                 self.points, self.size, self.notes = earlier.points, earlier.size, earlier.notes
                 self.warnings = earlier.warnings
             else:
-                self.points, self.size = _places(self.pattern, labels), len(pattern)
+                self.points, self.size = _places(self.pattern, labels), len(self.pattern)
                 self.notes += [*pattern.notes, *notes_on(self.domain)]
                 self._restrict_points()
                 warn_of_covariates(self.domain)
-                self.warnings = [*pattern.warnings, *pattern.duplicate_warnings(), *heard]
+                self.warnings = [*_warnings_of(pattern, controls, self.has_controls), *heard]
         wanted = 1 if request.penalised else len(self.model.columns.free.names)
         if self.size < wanted:
             raise EstimationError(
                 f"pattern has {self.size or 'no'} points in use, too few for "
                 f"{wanted} coefficients. Use more points or fewer terms."
             )
+        if self.has_controls and not self.controls:
+            raise EstimationError("No controls are left where the covariates are known. Give some.")
         self.compiled = engine.use_compiled(self.size * (len(self.model.base) + 8))
 
     def _bind(self, learned: Learned | None, earlier: Domain | None) -> Labels:
@@ -115,7 +126,9 @@ class Dataset:
         if names := [k for k in names if k not in data and mark_named(k, pattern.marks)]:
             types, labels[TYPE] = types_of(pattern.marks, names)
         if data or learned or sample is not None or earlier is not None:
-            binding = bind(request, data, pattern.window, types, learned, sample, earlier)
+            binding = bind(
+                request, data, pattern.window, types, learned, sample, earlier, self.has_controls
+            )
         else:
             binding = bind_coordinates(request, pattern.window, types)
         self.domain, self.model = binding
@@ -146,7 +159,7 @@ class Dataset:
         """The same model on the domain's part in a region, with the points there, if any."""
         region = as_region(region, self.domain.window)
         part = copy.copy(self)
-        for name in ("sample", "area"):
+        for name in ("sample", "area", "controls"):
             vars(part).pop(name, None)
         part.domain = self.domain.within(region)
         part._map_points(part.domain.with_zones)
@@ -163,6 +176,16 @@ class Dataset:
         """Reads the model's rows at places of the domain."""
         sources = self.domain.covariates.sources(reading)
         return self.model.reader(sources, standardisation, compiled, lenient)
+
+    @property
+    def has_controls(self) -> bool:
+        """Whether the points are cases, and the model is of the log odds of being one."""
+        return self.background is not None and self.background.is_subjects
+
+    @functools.cached_property
+    def controls(self) -> int:
+        """The number of those in the domain."""
+        return survey.survey_rule(self.domain, True).size - self.size if self.has_controls else 0
 
     @property
     def lacks_covariates(self) -> bool:
@@ -185,7 +208,8 @@ class Dataset:
         domain = self.domain
         if self.background is not None:
             self._map_points(functools.partial(_where, Places.is_complete))
-            if lost := len(self.pattern) - self.size:
+            lost = len(self.pattern) - self.size
+            if lost and (self.missing == "raise" or not self.has_controls):
                 self._report_missing(
                     f"{lost} points lack a value, or have a level that the background lacks.",
                     "Fill them",
@@ -210,7 +234,9 @@ class Dataset:
         if domain.condition is None:
             known = self.area
         else:
-            known = survey.area_of(Domain(domain.covariates, None, domain.background))
+            known = survey.area_of(
+                Domain(domain.covariates, None, domain.background, None, domain.has_subjects)
+            )
         whole, lost = domain.window_area, domain.window_area - known
         if known <= 1e-9 * whole:
             raise domain.nowhere()
@@ -227,6 +253,14 @@ class Dataset:
         if self.missing == "raise":
             raise InputError(f"{fact} {remedy}, or use {spelled('missing', 'remove')}.")
         warn(f"{fact} {subject} were removed.", MissingDataWarning)
+
+
+def _warnings_of(pattern: PointPattern, controls: object, has_controls: bool) -> list[str]:
+    """Subjects may share an address, and a column of absences is used if it picks the controls."""
+    if not has_controls:
+        return [*pattern.warnings, *pattern.duplicate_warnings()]
+    used = tuple(f"The column {name!r} " for name in names_in_condition(controls))
+    return [text for text in pattern.warnings if not text.startswith(used)]
 
 
 def _places(pattern: PointPattern, labels: Labels) -> Blocks:

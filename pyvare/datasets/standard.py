@@ -51,6 +51,7 @@ class StandardTerms:
     strata_share_slopes: bool = True
     types_share_slopes: bool = True
     infinite: int = 0
+    is_logistic: bool = False
 
     @property
     def size(self) -> int:
@@ -69,7 +70,10 @@ class StandardTerms:
         return replace(self, blank=self.blank._replace(field=field))
 
     def intensity(self, standard: np.ndarray) -> Intensity:
-        """log ρ = t·z + offset, for the `standard` coefficients t."""
+        """log ρ = t·z + offset, for the `standard` coefficients t.
+
+        Its values are the expected number of points for a unit of a node's weight.
+        """
         table = self.loadings @ standard
         if table.size > len(table[0, 0]):
             # Slopes that are equal to the last digit are summed once for all groups.
@@ -78,7 +82,7 @@ class StandardTerms:
             if self.types_share_slopes:
                 table[:, :, 1:] = table[:1, :, 1:]
             table[self.blank.is_empty, 0] = -np.inf
-        return Intensity(table, self.blank.field)
+        return Intensity(table, self.blank.field, "chance" if self.is_logistic else "rho")
 
     def gauge(self, standard: np.ndarray) -> Gauge:
         return Gauge(self.intensity(standard), self.counts, self.whitening)
@@ -146,7 +150,7 @@ def standard_terms(dataset: Dataset) -> StandardTerms:
     sums = totals(dataset, standardisation, False)
     blank = Coefficients(model.columns, np.zeros(size), np.zeros((1, 1), bool), {})
     parts = loadings[None, None], transform, blank, sums[..., 0], sums[0, 0] @ loadings
-    return StandardTerms(standardisation, whitening, *parts)
+    return StandardTerms(standardisation, whitening, *parts, is_logistic=dataset.has_controls)
 
 
 def _with_groups(
@@ -212,6 +216,7 @@ def _with_groups(
         has_constant,
         *every.shared_slopes,
         infinite,
+        dataset.has_controls,
     )
 
 

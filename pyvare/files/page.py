@@ -103,7 +103,8 @@ def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
             parts.append(_picture(diagnosis.scales, "Each slope against the scale"))
         return "".join(parts)
 
-    title = html.escape(f"Intensity ~ {fit.formula}")
+    quantity = "Relative risk" if fit.fitted.dataset.has_controls else "Intensity"
+    title = html.escape(f"{quantity} ~ {fit.formula}")
     parts = [_HEAD, f"<title>{title}</title></head><body><h1>{title}</h1>", summary._repr_html_()]
     parts.append(
         _section("Maps", lambda: _picture(fit, "The fitted intensity, and smoothed residuals"))

@@ -47,7 +47,9 @@ def expected_count(
     table = pd.DataFrame({"estimate": sums[..., 0].sum(axis=1)})
     if not dataset.request.penalised:
         covariance = fitted.standard_covariance(kind)
-        gradient = np.einsum("ksb,ksbp->kp", sums, terms.loadings)
+        intensity = intensity.on("variance")
+        slopes = first_moments(nodes, intensity) if terms.is_logistic else sums
+        gradient = np.einsum("ksb,ksbp->kp", slopes, terms.loadings)
         variance = np.zeros(len(gradient))
         if fitted.field is not None:
             for k, sums_of_w in enumerate(_by_node(nodes, intensity, fitted.field.matern.lattice)):

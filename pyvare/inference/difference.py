@@ -60,7 +60,10 @@ def _squares(first: Part, second: Part, places: Places) -> np.ndarray:
 def same_points(first: Fitted, second: Fitted) -> bool:
     """Whether two fits have the same points, and domains of the same area."""
     one, other = first.dataset, second.dataset
-    if one.size != other.size or one.model.type_count != other.model.type_count:
+    if (one.size, one.controls) != (
+        other.size,
+        other.controls,
+    ) or one.model.type_count != other.model.type_count:
         return False
     # The area of a condition on the coordinates is only counted, on nodes that follow the terms.
     is_counted = one.request.subset == other.request.subset and not one.domain.is_pixelwise([])

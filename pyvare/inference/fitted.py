@@ -57,6 +57,8 @@ class Fitted:
     ) -> None:
         self.dataset, self.estimate, self.is_quiet = dataset, estimate, False
         self.estimator = estimators.estimator_of(estimate.method, estimate.options)
+        if dataset.has_controls:
+            self.estimator = estimators.WITH_CONTROLS
         self._coefficients, self.given = coefficients, covariances or {}
         self.covariances: dict[tuple[str, float | None], Covariance] = {}
 

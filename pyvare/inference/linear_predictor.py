@@ -49,6 +49,9 @@ class LinearPredictor:
         if (field := fitted.coefficients.field) is not None and self._times[1]:
             means = field.at(fitted.even_nodes.places) @ fitted.even_nodes.weights
             self.intensity = self.intensity.times(np.exp(self._times[1] * means)[:, None])
+        # The odds of all the subjects, by which those of a place are divided.
+        dataset = fitted.dataset
+        self.unit = dataset.size / dataset.controls if dataset.has_controls and has_level else 1.0
 
     def rows(self, places: Places) -> Rows:
         rows = self._reader(places)

@@ -63,10 +63,14 @@ def against(fitted: Fitted, variable: Node, kind: str, level: float) -> Lurking:
     values, background = value_at(dataset.sample)[0], dataset.domain.background
     # A background on a grid stands for the strips about its lines, which must not be cut.
     possible = values if background is None else value_at(dataset.domain.with_zones(background))[0]
-    classes = _classes(fitted, variable, value_at, _breaks(values, possible))
+    by_class = functools.partial(_classes, fitted, variable, value_at, _breaks(values, possible))
+    classes = spread = by_class("chance")
+    if dataset.has_controls:
+        spread = by_class("variance")
+        spread = spread._replace(points=classes.points - classes.mass + spread.mass)
     observed, expected = classes.points.sum(axis=1), classes.mass.sum(axis=1)
     is_clustered = kind == "cluster" and fitted.correlation.is_clustered
-    covariance = _covariance(fitted, classes, is_clustered)
+    covariance = _covariance(fitted, spread, is_clustered)
     df = typical_df(fitted.covariance("cluster")) if is_clustered else None
 
     running = np.cumsum(observed - expected)
@@ -101,10 +105,13 @@ class _Classes(NamedTuple):
     value_sums: np.ndarray
 
 
-def _classes(fitted: Fitted, variable: Node, value_at: Evaluator, breaks: np.ndarray) -> _Classes:
+def _classes(
+    fitted: Fitted, variable: Node, value_at: Evaluator, breaks: np.ndarray, on: str
+) -> _Classes:
+    """With controls, the masses are `on` the scale of the "chance" or of its "variance"."""
     solution, bins = fitted.solution, fitted.residuals.smoother.bins
     count, strata = len(breaks) + 1, fitted.dataset.model.strata
-    intensity = solution.terms.intensity(solution.standard)
+    intensity = solution.terms.intensity(solution.standard).on(on)
 
     def of_nodes(nodes: NodeRows) -> tuple[np.ndarray | BinSums, ...]:
         values, masses = value_at(nodes.places)[0], intensity.values(nodes.rows) * nodes.weights
@@ -116,9 +123,9 @@ def _classes(fitted: Fitted, variable: Node, value_at: Evaluator, breaks: np.nda
 
     mass, value_sums, *by_type = _nodes(fitted, variable, breaks).blocks.reduce(of_nodes)
     pairs = zip(by_type, solution.terms.loadings, strict=True)
-    term_sums = sum(own.mixed(z, count) for own, z in pairs)
+    term_sums = np.sum([own.mixed(z, count) for own, z in pairs], axis=0)
     points = fitted.dataset.points.reduce(functools.partial(_counts, value_at, breaks, bins))
-    scale = solution.count / mass.sum()
+    scale = 1.0 if fitted.dataset.has_controls else solution.count / mass.sum()
     return _Classes(
         points.reshape(count, -1),
         scale * mass.reshape(count, -1),

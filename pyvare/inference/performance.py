@@ -19,8 +19,9 @@ from pyvare.errors import EstimationError, InputError, listing
 from pyvare.inference.fitted import Fitted
 from pyvare.integration import bins, survey
 from pyvare.integration.integral import NodeRows
-from pyvare.integration.moments import first_moments
+from pyvare.integration.moments import first_moments, total
 from pyvare.integration.rules import Nodes
+from pyvare.likelihood.estimate import Solution
 from pyvare.likelihood.estimator import nodes_for
 from pyvare.model.intensity import Intensity
 from pyvare.model.model import Coefficients
@@ -36,7 +37,7 @@ def _sum_of_logs(reader: Reader, intensity: Intensity, places: Places) -> float:
 
 
 def loglik(fitted: Fitted) -> float:
-    """Σ log ρ − ∫ρ."""
+    """Σ log ρ − ∫ρ; or with controls Σ log ρ over the cases, less Σ log(1 + ρ) over all."""
     dataset, solution = fitted.ready("The likelihood"), fitted.solution
     field = solution.coefficients.field
     if dataset.model.offset.op == "constant" and field is None:
@@ -44,7 +45,13 @@ def loglik(fitted: Fitted) -> float:
     else:
         flat = Intensity(np.zeros(solution.terms.loadings.shape[:3]), field)
         offsets = dataset.points.reduce(functools.partial(_sum_of_logs, dataset.reader(), flat))
-    return float(solution.standard @ solution.terms.sums + offsets - solution.count)
+    cumulant = _cumulant(dataset, solution) if dataset.has_controls else solution.count
+    return float(solution.standard @ solution.terms.sums + offsets - cumulant)
+
+
+def _cumulant(dataset: Dataset, solution: Solution) -> float:
+    nodes = nodes_for(dataset, solution.terms, solution.standard)
+    return total(nodes, solution.terms.intensity(solution.standard).on("cumulant"))
 
 
 def _even_nodes(dataset: Dataset) -> Blocks:
@@ -71,7 +78,10 @@ def _ranked(intensity: Intensity, rows: Rows) -> np.ndarray:
 
 
 def auc(dataset: Dataset, intensity: Intensity) -> float:
-    """P(ρ(X) > ρ(U)) + P(ρ(X) = ρ(U)) / 2, for a point X and a place U that is drawn evenly."""
+    """P(ρ(X) > ρ(U)) + P(ρ(X) = ρ(U)) / 2, for a point X and a place U that is drawn evenly.
+
+    With controls, U is one of those.
+    """
     stride = dataset.size // _MOST_RANKED + 1
     places = joined(
         dataset.points.map(lambda own: own.take(np.arange(0, len(own), stride))).collect()
@@ -84,7 +94,11 @@ def auc(dataset: Dataset, intensity: Intensity) -> float:
         return np.array([nodes.weights @ below / 2, nodes.weights.sum()])
 
     outranked, area = _even_nodes(dataset).reduce(of_block)
-    return float(1 - outranked / area / len(at_points))
+    chance = float(1 - outranked / area / len(at_points))
+    if not dataset.has_controls:
+        return chance
+    # The nodes hold the cases too, and one case outranks another half of the time.
+    return (chance * area - dataset.size / 2) / dataset.controls if dataset.controls else np.nan
 
 
 def _folds(dataset: Dataset, count: int) -> list[Mask]:
@@ -150,11 +164,16 @@ def _scores(trained: Fitted, test: Dataset) -> dict[str, float]:
     nodes = nodes_for(test, solution.terms, solution.standard)
     expected = first_moments(nodes, solution.terms.intensity(solution.standard))[..., 0].sum()
     logs = test.points.reduce(functools.partial(_sum_of_logs, test.reader(), intensity))
-    scores = {"points": test.size, "expected": expected, "loglik": logs - expected}
+    cumulant = _cumulant(test, solution) if test.has_controls else expected
+    scores = {"points": test.size, "expected": expected, "loglik": logs - cumulant}
     if not test.size:
         return scores
-    density = _counts(train) / _area(train)
-    constant = special.xlogy(_counts(test), density).sum() - density.sum() * _area(test)
+    if test.has_controls:
+        odds = train.size / max(train.controls, 1)
+        constant = test.size * np.log(odds) - (test.size + test.controls) * np.log1p(odds)
+    else:
+        density = _counts(train) / _area(train)
+        constant = special.xlogy(_counts(test), density).sum() - density.sum() * _area(test)
     gain = (scores["loglik"] - constant) / test.size if logs > -np.inf else -np.inf
     return scores | {"gain": gain, "auc": auc(test, intensity)}
 

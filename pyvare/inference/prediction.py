@@ -18,6 +18,7 @@ from pyvare.data.window import Window
 from pyvare.datasets.binding import Binding, bind
 from pyvare.datasets.dataset import Dataset
 from pyvare.errors import InputError, MissingDataWarning, listing, warn
+from pyvare.formula.algebra import names_in
 from pyvare.formula.labels import label
 from pyvare.formula.syntax import Call, Name, Tree, parse_expression
 from pyvare.inference.covariance import quantile, typical_df
@@ -47,8 +48,7 @@ def scenario(fitted: Fitted, data: Mapping[str, object], window: Window | None) 
             f"data has {listing(data)}, but the model's covariates are {listing(own) or 'none'}."
         )
     request = dataset.request._replace(extras=(), also=(), keep_gaps=False)
-    if window is None:
-        data = {name: _on_old_pixels(item, own.get(name)) for name, item in data.items()}
+    data = {k: _held(fitted, k, item, window) if k in own else item for k, item in data.items()}
     # The names stay as they were, since a dot in the formula stands for them all.
     merged = {name: data.get(name, own.get(name, item)) for name, item in dataset.data.items()}
     merged |= {name: data.get(name, item) for name, item in own.items() if name not in merged}
@@ -88,15 +88,37 @@ def _fitted_subset(condition: str, dataset: Dataset) -> tuple[str | None, dict[s
     return (None, {}) if any(isinstance(own, Column) for own in used.values()) else (text, used)
 
 
-def _on_old_pixels(new: object, old: object) -> object:
-    """A number would vanish from the terms, and its coefficient's error with it."""
-    if isinstance(new, Real) and isinstance(old, Raster) and old.kind in ("real", "integer"):
-        return old.like(values=np.full(old.shape, float(new)), kind="real")
-    if isinstance(new, str) and isinstance(old, Raster) and new in (old.levels or ()):
-        return old.like(
-            values=np.where(np.isnan(old.read()), np.nan, (old.levels or ()).index(new))
-        )
-    return new
+def _held(fitted: Fitted, name: str, new: object, window: Window | None) -> object:
+    """One value for a covariate. A plain number would vanish from the terms, with its error."""
+    old = own_covariates(fitted)[name]
+    if not isinstance(new, Real | str) or isinstance(old, float):
+        return new
+    column = as_columns(fitted, [name])[name]
+    [value] = column.numbers(name, pd.Series([new]))
+    if not np.isfinite(value):
+        rule = f"one of {listing(column.levels)}" if column.levels else "a finite number"
+        raise InputError(f"{name!r} in data is {new!r:.60}, but must be {rule}.")
+    if isinstance(old, Raster) and window is None and old.kind != "logical":
+        # The map keeps its pixels.
+        kind = {} if old.levels else {"kind": "real"}
+        return old.like(values=np.full(old.shape, value), **kind)
+    return column._replace(held=float(value))
+
+
+def held_aside(fitted: Fitted, selection: Selection) -> dict[str, object]:
+    """Any values for those columns of a table that the selected terms do not use."""
+    dataset, model = fitted.dataset, fitted.dataset.model
+    if (parts := selection.parts(model)) is None:
+        return {}
+    trees = [
+        model.formula.variables[k] for term in model.formula.terms if term in parts for k in term
+    ]
+    used = names_in([*trees, *(tree for tree in model.formula.offsets if label(tree) in parts)])
+    return {
+        name: column._replace(held=float(dataset.sample.labels[name][0]))
+        for name, column in own_covariates(fitted).items()
+        if isinstance(column, Column) and name not in used
+    }
 
 
 def as_columns(fitted: Fitted, names: list[str]) -> dict[str, Column]:
@@ -135,9 +157,10 @@ class Predictor:
     ) -> None:
         dataset, self.what = fitted.ready("The intensity"), options.choice("what", what, WHATS)
         covariates, model = (scenario or dataset).domain.covariates, (scenario or dataset).model
-        if what == "probability" and model.types is None:
+        if what == "probability" and model.types is None and not dataset.has_controls:
             raise InputError(
-                "what='probability' is that of each type. Name the marks in the formula."
+                "what='probability' is that of each type, or of a case. Name the marks in the "
+                "formula, or give controls."
             )
         options.refuse_unused(
             f"with what={what!r}",
@@ -145,7 +168,9 @@ class Predictor:
             level=None if what in ("lower", "upper") else level,
             threshold=None if what == "exceedance" else threshold,
         )
-        if what == "exceedance" and threshold is None and selection.terms is None:
+        self._has_controls = dataset.has_controls
+        is_ratio = selection.terms is not None or dataset.has_controls
+        if what == "exceedance" and threshold is None and not is_ratio:
             raise InputError("what='exceedance' needs a threshold: an intensity per unit of area.")
         self._threshold = 1.0 if threshold is None else options.length("threshold", threshold)
         self._predictor = LinearPredictor(fitted, scenario or dataset, selection)
@@ -155,14 +180,17 @@ class Predictor:
             self._quantile = quantile(0.95 if level is None else level, self._df)
         self._ranges = {} if scenario is None else _fitted_ranges(dataset)
         watched = [covariates.scope[name].node for name in self._ranges]
-        watched += model.unseen.values() if scenario or selection != WHOLE else []
+        is_elsewhere = scenario or selection != WHOLE or dataset.has_controls
+        watched += model.unseen.values() if is_elsewhere else []
         self._watch = Evaluator(Program(watched), covariates.sources())
         self._tallies: list[np.ndarray] = []
 
     def __call__(self, places: Places) -> np.ndarray:
         rows = self._predictor.rows(places)
         values = self._predictor.intensity.values(rows)
-        if self.what == "probability":
+        if self._has_controls:
+            values /= 1 + values if self.what == "probability" else self._predictor.unit
+        if self.what == "probability" and not self._has_controls:
             with np.errstate(invalid="ignore"):
                 values /= values.sum(axis=0)
         elif self.what == "se":
@@ -172,7 +200,7 @@ class Predictor:
                 # A value that has no error exceeds the threshold only if it lies above it.
                 scores = (np.log(values / self._threshold) - 1e-12) / (self._errors(rows) + 1e-300)
             values = special.ndtr(scores) if self._df is None else special.stdtr(self._df, scores)
-        elif self.what != "intensity":
+        elif self.what in ("lower", "upper"):
             sign = -1 if self.what == "lower" else 1
             values *= np.exp(np.minimum(sign * self._quantile * self._errors(rows), 300))
         if self._watch.program.outputs:

@@ -115,7 +115,7 @@ def _beyond_quadratic(fitted: Fitted, solution: SmoothSolution, chosen: np.ndarr
     heights = []
     for own, penalty in ((t, with_them), (null, without)):
         at = integrals(nodes, terms, own, keep_level=True)
-        heights.append(own @ terms.sums - at.counts.sum() - own @ (penalty * own) / 2)
+        heights.append(own @ terms.sums - at.cumulant - own @ (penalty * own) / 2)
     change = guess - t
     expected = change @ (information @ change + with_them * change) + guess @ (
         (without - with_them) * guess

@@ -41,6 +41,16 @@ class Indicator(LookUp):
         return self.region.contains(places.points)
 
 
+class Held(LookUp):
+    """One value everywhere. Unlike a number in data, it stays a term of its own."""
+
+    def __init__(self, value: float) -> None:
+        self.value = value
+
+    def look_up(self, places: Places) -> np.ndarray:
+        return np.full(len(places), self.value)
+
+
 class ZoneField(LookUp):
     """The value of each place's zone, which the place may carry as the label `key`."""
 
@@ -102,6 +112,8 @@ class Covariates:
                 self._nearest[name] = Indicator(item)
             case Opaque():
                 self._nearest[name] = item
+            case Column(held=float() as held):
+                self._nearest[name] = Held(held)
             case Column():
                 self._nearest[name] = Label(name)
 

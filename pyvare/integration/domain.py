@@ -43,7 +43,8 @@ class Domain:
     """`condition` is true in the subset. `lower` and `upper` are the corners of a box about it.
 
     The window's edge and the zones' edges are cut exactly. Gaps stay masks of `usable` pixels.
-    A `background` is an even sample of the window, which then stands in for all of it.
+    A `background` is an even sample of the window, which then stands in for all of it. If
+    the domain `has_subjects`, the background is the cases and controls, and each has the weight 1.
     The condition is false beyond the box of `bounds`.
     """
 
@@ -53,8 +54,9 @@ class Domain:
         condition: Node | None = None,
         background: Places | None = None,
         bounds: Window | None = None,
+        has_subjects: bool = False,
     ) -> None:
-        self.background = background
+        self.background, self.has_subjects = background, has_subjects
         self.covariates, self.window, self.condition = covariates, covariates.window, condition
         self.dimension = self.window.dimension
         self.on_globe = covariates.crs is not None and is_geographic(covariates.crs)
@@ -91,7 +93,8 @@ class Domain:
         """The part of this domain that lies in a region."""
         name = f"{SUBSET} {len(self.covariates.given)}"
         condition = field(name) if self.condition is None else self.condition * field(name)
-        return Domain(self.covariates.including(name, region), condition, self.background, region)
+        covariates = self.covariates.including(name, region)
+        return Domain(covariates, condition, self.background, region, self.has_subjects)
 
     def nowhere(self) -> InputError:
         return InputError(

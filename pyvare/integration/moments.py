@@ -39,11 +39,26 @@ def first_moments(quadrature: Quadrature, intensity: Intensity) -> np.ndarray:
     return quadrature.blocks.reduce(of_block)
 
 
+def total(quadrature: Quadrature, intensity: Intensity) -> float:
+    """∫ρ, for all types together."""
+    return quadrature.blocks.reduce(
+        lambda nodes: float((intensity.values(nodes.rows) @ nodes.weights).sum())
+    )
+
+
 def _of_block(
     intensity: Intensity, pooled_in: np.ndarray | None, compiled: bool, nodes: NodeRows
 ) -> Scaled:
     """Σ w ρ b bᵀ over a block of nodes, by the cheapest way that the model allows."""
-    if intensity.field is not None:
+    if intensity.scale != "rho":
+        # The values become weights, under an intensity of 1.
+        nodes = NodeRows(
+            nodes.places,
+            nodes.weights * intensity.values(nodes.rows)[0],
+            nodes.rows._replace(offset=None),
+        )
+        intensity = Intensity(np.zeros_like(intensity.table))
+    elif intensity.field is not None:
         nodes = nodes._replace(rows=nodes.rows._replace(offset=intensity.offset(nodes.rows)))
         intensity = Intensity(intensity.table)
     rows, table = nodes.rows, intensity.table

@@ -7,6 +7,7 @@ from pyvare.integration.integral import Gauge, Integral, Quadrature
 
 _MOST_ADAPTIVE_CELLS = 2**17
 _HUGE_FROM = 2**24
+_RELATIVE_RISK = "The coefficients are log odds. Maps show the odds over those of all the subjects."
 
 
 def first_quadrature(integral: Integral) -> Quadrature:
@@ -23,7 +24,8 @@ def _on_every_pixel(integral: Integral) -> Quadrature:
     domain = integral.domain
     if domain.background is not None:
         rule = survey.survey_rule(domain, True)
-        return integral.on(rule, f"The integral is a sum over {rule.size:,} background points.")
+        note = f"The integral is a sum over {rule.size:,} background points."
+        return integral.on(rule, _RELATIVE_RISK if domain.has_subjects else note)
     if is_exact(integral):
         cover = domain.pixel_cover
         if integral.lines is not None or not survey.is_affordable(domain):

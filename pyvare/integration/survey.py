@@ -51,7 +51,7 @@ def survey_rule(domain: Domain, is_pixelwise: bool) -> Rule:
 
 
 def _background_rule(domain: Domain, places: Places) -> Rule:
-    weight = domain.window_area / len(places)
+    weight = 1.0 if domain.has_subjects else domain.window_area / len(places)
     places = domain.with_zones(places.take(np.flatnonzero(places.is_complete())))
     kept = domain.in_subset(places) & (domain.is_known(places) if domain.has_gaps else True)
     parts = np.array_split(np.flatnonzero(kept), len(kept) // rules.NODES_AT_ONCE + 1)
@@ -61,6 +61,14 @@ def _background_rule(domain: Domain, places: Places) -> Rule:
 
 def area_of(domain: Domain) -> float:
     """The domain's length, area or volume; in square metres if the coordinates are degrees."""
+    if domain.has_subjects:
+        # Subjects are not spread evenly, so they say nothing of the area.
+        edges = (
+            domain.breaks
+            if domain.condition is None
+            else lattice.overlaid(domain.breaks, domain.lattice(_CELLS))
+        )
+        return rules.lattice_rule(domain, domain.cover(edges)).blocks.reduce(_total_weight)
     if domain.background is not None and not domain.background.is_complete().all():
         return _area_of_nodes(domain)
     if not domain.has_gaps and domain.condition is None:
@@ -70,7 +78,11 @@ def area_of(domain: Domain) -> float:
 
 def _area_of_nodes(domain: Domain) -> float:
     blocks = survey_rule(domain, domain.is_pixelwise([])).blocks
-    return blocks.reduce(lambda nodes: float(nodes.weights.sum()))
+    return blocks.reduce(_total_weight)
+
+
+def _total_weight(nodes: Nodes) -> float:
+    return float(nodes.weights.sum())
 
 
 def _area_of_pixels(domain: Domain) -> float | None:

@@ -4,12 +4,14 @@ For standard terms z and coefficients t, with log ρ = t·z + offset, the object
 
     ℓ(t) = t·Σz − ∫ρ,    less a penalty  tᵀPt/2 + Σ w|t|.
 
-Its Poisson part has the score Σz − ∫zρ and the information ∫z zᵀρ.
+Its Poisson part has the score Σz − ∫zρ and the information ∫z zᵀρ. With controls, ρ is the odds and
+the nodes are the subjects. Then Σ log(1 + ρ) takes the place of ∫ρ: that is logistic regression.
 """
 
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -18,7 +20,7 @@ import numpy as np
 from pyvare.datasets.standard import StandardTerms
 from pyvare.errors import EstimationError
 from pyvare.integration.integral import Quadrature
-from pyvare.integration.moments import moments
+from pyvare.integration.moments import first_moments, moments, total
 from pyvare.likelihood import newton
 
 # In standard errors. The last step is still taken, which leaves an error of about its square.
@@ -38,12 +40,16 @@ NO_PENALTY = Penalty()
 
 
 class Integrals(NamedTuple):
-    """At the `standard` coefficients: ∫ρ in each group, ∫zρ, and ∫z zᵀρ."""
+    """At the `standard` coefficients: ∫ρ in each group, ∫zρ, and ∫z zᵀρ.
+
+    The log-likelihood subtracts the `cumulant`.
+    """
 
     standard: np.ndarray
     counts: np.ndarray
     sums: np.ndarray
     information: np.ndarray
+    cumulant: float
 
 
 class Maximum(NamedTuple):
@@ -59,19 +65,23 @@ def integrals(
 ) -> Integrals:
     """Unless it is kept, a model's constant is first moved so that ∫ρ is the number of points."""
     pooled_in = terms.counts.argmax(axis=1) if terms.strata_share_slopes else None
-    log_scale, products = moments(nodes, terms.intensity(standard), pooled_in)
-    total = products[..., 0, 0].sum()
-    if terms.has_constant and total > 0 and not keep_level:
+    intensity = terms.intensity(standard)
+    log_scale, products = moments(nodes, intensity.on("variance"), pooled_in)
+    count = products[..., 0, 0].sum()
+    if terms.has_constant and count > 0 and not keep_level and not terms.is_logistic:
         standard = standard.copy()
-        standard[0] += math.log(terms.sums[0] / total) - log_scale
-        products *= terms.sums[0] / total
+        standard[0] += math.log(terms.sums[0] / count) - log_scale
+        products *= terms.sums[0] / count
     else:
         products *= math.exp(min(log_scale, 300))
+    if terms.is_logistic:
+        firsts, cumulant = first_moments(nodes, intensity), total(nodes, intensity.on("cumulant"))
+    else:
+        firsts, cumulant = products[:, :, 0], products[..., 0, 0].sum()
     # In each group z = Lᵀb, so ∫z zᵀρ = Σ Lᵀ (∫b bᵀρ) L.
     loadings = terms.loadings.reshape(-1, terms.size)
-    sums = products[:, :, 0].ravel() @ loadings
     information = loadings.T @ (products @ terms.loadings).reshape(loadings.shape)
-    return Integrals(standard, products[..., 0, 0], sums, information)
+    return Integrals(standard, firsts[..., 0], firsts.ravel() @ loadings, information, cumulant)
 
 
 def maximise(
@@ -91,8 +101,8 @@ def maximise(
 
     def expand(moving: np.ndarray) -> newton.Expansion[np.ndarray, Integrals]:
         at = integrals(nodes, terms, np.concatenate([moving, fixed]))
-        t, count = at.standard, at.counts.sum()
-        value = t @ terms.sums - count if count > 0 else -math.inf
+        t = at.standard
+        value = t @ terms.sums - at.cumulant if at.cumulant > 0 else -math.inf
         score, information = terms.sums - at.sums, at.information
         if penalty.quadratic is not None:
             value -= t @ penalty.quadratic @ t / 2
@@ -114,7 +124,9 @@ def maximise(
             expand, start[:size], is_last, culprit, penalty.lasso, most
         )
     last = expansion.details if size else integrals(nodes, terms, start)
-    return Maximum(last.standard + step, float(last.counts.sum() + last.sums @ step), last)
+    # With controls the total moves by the variance, not by the mean.
+    moved = last.information[0] if terms.is_logistic and terms.has_constant else last.sums
+    return Maximum(last.standard + step, float(last.counts.sum() + moved @ step), last)
 
 
 def _start(nodes: Quadrature, terms: StandardTerms, penalty: Penalty) -> np.ndarray:
@@ -124,6 +136,9 @@ def _start(nodes: Quadrature, terms: StandardTerms, penalty: Penalty) -> np.ndar
             if np.linalg.norm(rough.standard - rough.last.standard) < 0.01:
                 return rough.standard
     start = np.zeros(terms.size)
+    if terms.is_logistic:
+        # The Poisson fit of the level takes up any offset, however large.
+        return integrals(nodes, dataclasses.replace(terms, is_logistic=False), start).standard
     return start if terms.levels <= terms.has_constant else with_levels_matched(nodes, terms, start)
 
 

@@ -104,7 +104,14 @@ def _scaled_terms(dataset: Dataset) -> StandardTerms:
     whitening = np.diag((pooled.sum(axis=(0, 1)).diagonal() / n + 1e-300) ** -0.5)
     sums = np.tensordot(products[:, :, 0], loadings, 3)
     parts = loadings, transform, blank, counts, sums, free.shape[1]
-    return StandardTerms(standardisation, whitening, *parts, True, *every.shared_slopes)
+    return StandardTerms(
+        standardisation,
+        whitening,
+        *parts,
+        True,
+        *every.shared_slopes,
+        is_logistic=dataset.has_controls,
+    )
 
 
 def _without_empty_types(model: Model, counts: np.ndarray) -> Coefficients:

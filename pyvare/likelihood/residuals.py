@@ -37,6 +37,9 @@ class Residuals(NamedTuple):
     term_sums  ∫zρ                               (types, terms, bins)
 
     There is a `second_smoother` where the clusters have two shapes along the axes beyond x and y.
+
+    With controls, a count's variance is not its mean. The integrals are then of the variance, and
+    the sums at the points are moved alike, so that the residuals stay.
     """
 
     smoother: Smoother
@@ -83,7 +86,16 @@ def residuals_of(
 
     points, _, observed = _unpacked(at_points, terms, bins, influence)
     integrals = _unpacked(at_nodes, terms, bins, influence)
-    mass, term_sums, expected = (part * (solution.count / integrals[0].sum()) for part in integrals)
+    if terms.is_logistic:
+        of_variance = _Binner(bins, binner.intensity.on("variance"), None).of_rows
+        mass, term_sums, expected = _unpacked(
+            nodes.blocks.reduce(of_variance), terms, bins, influence
+        )
+        points, observed = points + mass - integrals[0], observed + expected - integrals[2]
+    else:
+        mass, term_sums, expected = (
+            part * (solution.count / integrals[0].sum()) for part in integrals
+        )
     smoother, *others = smoothers_for(dataset.domain, bins, points, mass)
     return Residuals(smoother, observed.sum(axis=0), points, mass, expected, term_sums, *others)
 

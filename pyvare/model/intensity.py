@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from pyvare.compute import linear
 from pyvare.model.field import Field
@@ -14,11 +15,18 @@ from pyvare.model.rows import Rows
 class Intensity(NamedTuple):
     """log ρ = `table[type, stratum]` · base + offset + `field`.
 
-    A first entry of −∞ gives zero intensity.
+    A first entry of −∞ gives zero intensity. With controls ρ is the odds, and a subject is a case
+    with the chance p = ρ / (1 + ρ). The `scale` says what `values` gives: "rho", that "chance", its
+    "variance" p(1 − p), or the "cumulant" log(1 + ρ).
     """
 
     table: np.ndarray
     field: Field | None = None
+    scale: str = "rho"
+
+    def on(self, scale: str) -> Intensity:
+        """A Poisson count's mean is its variance and its cumulant too, so that stays as it is."""
+        return self if self.scale == "rho" else self._replace(scale=scale)
 
     def offset(self, rows: Rows) -> np.ndarray | None:
         """The model's offset plus the field: one row, or one for each type."""
@@ -52,10 +60,17 @@ class Intensity(NamedTuple):
     def values(self, rows: Rows) -> np.ndarray:
         """One row for each type. Sums of these and of their squares do not overflow."""
         logs = self.logs(rows)
+        match self.scale:
+            case "chance":
+                return special.expit(logs)
+            case "variance":
+                return special.expit(logs) * special.expit(-logs)
+            case "cumulant":
+                return np.logaddexp(0, logs)
         return np.exp(np.minimum(logs, 300, out=logs), out=logs)
 
     def times(self, factors: np.ndarray | float) -> Intensity:
         """With a factor for each type and stratum, or one for all."""
         table = self.table.copy()
         table[..., 0] += np.log(factors)
-        return Intensity(table, self.field)
+        return self._replace(table=table)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,14 @@ from pyvare.errors import InputError
 
 
 class Column(NamedTuple):
-    """A covariate that is known only at places which carry its values, under its name."""
+    """A covariate that is known only at places which carry its values, under its name.
+
+    For a prediction it can be `held` at one value or code everywhere.
+    """
 
     kind: str
     levels: tuple[str, ...]
+    held: float | None = None
 
     def numbers(self, name: str, column: pd.Series, unseen: float = np.nan) -> np.ndarray:
         """Values to carry: for a factor its codes, and `unseen` for a level that it lacks."""
@@ -31,3 +36,8 @@ class Column(NamedTuple):
 def column_like(column: pd.Series) -> Column:
     _, levels, kind = encoded(column)
     return Column("number" if kind == "real" else kind, levels or ())
+
+
+def unheld(covariates: Mapping[str, object]) -> list[str]:
+    """Those that only a table can give."""
+    return [k for k, own in covariates.items() if isinstance(own, Column) and own.held is None]

@@ -39,7 +39,7 @@ def draw_effect(effect: Effect, ax: Any = None, **style: Any) -> Any:
             )
     # A band can be vast where there are few points.
     top = min(ax.get_ylim()[1], 3 * table["intensity"].max())
-    ax.set(xlabel=literal(effect.name), ylabel="fitted intensity", ylim=(0, top))
+    ax.set(xlabel=literal(effect.name), ylabel=effect.quantity, ylim=(0, top))
     if len(groups) > 1:
         ax.legend()
     return ax.figure

@@ -18,7 +18,7 @@ from pyvare.inference.fitted import Fitted
 from pyvare.plots.layout import Frame, class_style, colour_bar, literal, panels
 from pyvare.results.fit import Fit
 from pyvare.results.residual_map import residual_map
-from pyvare.results.surface import Surface
+from pyvare.results.surface import Surface, has_map
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -153,13 +153,13 @@ def residual_panel(ax: Axes, fitted: Fitted) -> None:
 
 def draw_fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
     frame, types = _frame_of(fit.fitted), fit.fitted.dataset.model.types
-    rasters = (
-        [] if fit.fitted.dataset.background else Surface.fitted(fit.fitted).rasters()[:_MOST_TYPES]
-    )
+    dataset = fit.fitted.dataset
+    rasters = Surface.fitted(fit.fitted).rasters()[:_MOST_TYPES] if has_map(dataset) else []
+    quantity = "Relative risk and cases" if dataset.has_controls else "Fitted intensity and points"
     axes = panels(ax, len(rasters) + 1, frame.shape)
     for type_code, (panel, intensity) in enumerate(zip(axes, rasters, strict=False)):
         high = float(np.nanquantile(intensity.values, 0.995))
-        factor, unit = frame.intensity_unit(high)
+        factor, unit = (1.0, "ratio") if dataset.has_controls else frame.intensity_unit(high)
         drawn = image(
             panel, intensity, {"cmap": "YlGn", "vmin": 0, "vmax": high * factor} | style, factor
         )
@@ -170,9 +170,7 @@ def draw_fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
         else:
             _points(panel, _shown(fit.pattern), {})
         draw_window(fit.pattern.window, panel)
-        panel.set_title(
-            literal(types.levels[type_code]) if types else "Fitted intensity and points"
-        )
+        panel.set_title(literal(types.levels[type_code]) if types else quantity)
         _finish(panel, frame)
     for panel in axes[len(rasters) : len(rasters) + 1]:
         residual_panel(panel, fit.fitted)

@@ -12,7 +12,7 @@ import pandas as pd
 from pyvare import options
 from pyvare.data.hooks import Drawable
 from pyvare.data.pattern import PointPattern
-from pyvare.errors import warn
+from pyvare.errors import InputError, warn
 from pyvare.inference import cluster_models, second_order
 from pyvare.inference.fitted import Fitted
 from pyvare.integration import fields, survey
@@ -40,6 +40,11 @@ class Clustering(Report, Drawable):
 
 def clustering_of(fitted: Fitted, rmax: float | None) -> Clustering:
     """K and the two models of it. A Thomas cluster has mu = points / (area × kappa) on average."""
+    if fitted.dataset.has_controls:
+        raise InputError(
+            "Cases cluster wherever people do, so their K function says little. To look for "
+            "clusters beyond the controls', add s(x, y)."
+        )
     rmax = None if rmax is None else options.length("rmax", rmax)
     curves, warnings = second_order.k_function(fitted, rmax), []
     if rmax is not None and rmax > (longest := curves["r"].iloc[-1]):

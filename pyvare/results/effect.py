@@ -31,9 +31,13 @@ _VALUES = 256
 
 @dataclass(repr=False, eq=False, kw_only=True)
 class Effect(Report, Drawable):
-    """`table` has the covariate `name`, intensity, se, lower and upper, and perhaps the type."""
+    """`table` has the covariate `name`, intensity, se, lower and upper, and perhaps the type.
+
+    `quantity` says what its intensity is.
+    """
 
     name: str
+    quantity: str = "fitted intensity"
 
     def _shown(self) -> pd.DataFrame:
         return (
@@ -127,4 +131,5 @@ def effect_of(
     facts = {"Held": ", ".join([*shown, *(f"{term} at its mean" for term in random)]) or "nothing"}
     if "se" in curves:
         facts["Band"] = f"{level:.0%}, of kind {fitted.kind(kind)!r}"
-    return Effect(f"Effect of {name}", facts, table, name=name)
+    quantity = "relative risk" if dataset.has_controls else "fitted intensity"
+    return Effect(f"Effect of {name}", facts, table, name=name, quantity=quantity)

@@ -59,7 +59,7 @@ class ExternalModel:
         """The model of a fit, with its domain and its knots."""
         if fit.fitted.ready("Other software").background is not None:
             raise InputError(
-                "Other software needs covariates all over the window, not a background."
+                "Other software needs covariates all over the window, not a background or controls."
             )
         model = cls.__new__(cls)
         with silenced():

@@ -29,7 +29,7 @@ from pyvare.results.effect import Effect, effect_of
 from pyvare.results.report import Report
 from pyvare.results.residual_map import residual_map
 from pyvare.results.scales import Scales, scales_of
-from pyvare.results.simulator import Simulator
+from pyvare.results.simulator import Simulator, new_cases
 from pyvare.results.smooths import smooths_of
 from pyvare.text import printable
 
@@ -176,14 +176,15 @@ class Fit(Drawable):
             New values of some covariates, such as a future climate. Knots and scales stay.
         what : str
             "intensity", "se", "lower", "upper", "exceedance", or for a multitype model
-            "probability".
+            "probability". With controls the intensity is the relative risk, and "probability" is
+            that of a case.
         kind, level : optional
             The kind of error, and the level of the limits (0.95).
         terms, exclude : str or list of str, optional
             Only these terms, which gives the ratio by which they multiply the intensity; or all but
             these. A covariate's name stands for all the terms and offsets that have it.
         threshold : float, optional
-            "exceedance" is the chance that the value lies above this. With `terms` it is 1.
+            "exceedance" is the chance that the value lies above this. For a ratio it is 1.
 
         Returns
         -------
@@ -258,9 +259,15 @@ class Fit(Drawable):
 
         `clusters` is "Thomas" or "LGCP"; by default the one that fits better, or in degrees "LGCP".
         With a field, the Poisson kind keeps the fitted one, and the cluster kind draws a new one.
+        With controls, it is the subjects that are drawn as cases.
         """
         fitted, random = self.fitted, options.generator(seed)
         fitted.ready("The intensity")
+        if fitted.dataset.has_controls:
+            options.refuse_unused(
+                "with controls", kind=None if kind == "poisson" else kind, clusters=clusters
+            )
+            return new_cases(fitted, random)
         if options.choice("kind", kind, KINDS) == "poisson":
             options.refuse_unused("with kind='poisson'", clusters=clusters)
             return self._simulator.poisson(random)

@@ -22,7 +22,7 @@ from pyvare.inference.fitted import Fitted
 from pyvare.inference.prediction import Predictor
 from pyvare.model.scope import coordinate_names
 from pyvare.model.selection import Selection
-from pyvare.model.tables import Column
+from pyvare.model.tables import Column, unheld
 from pyvare.results.surface import Surface
 
 Prediction: TypeAlias = Raster | dict[str, Raster] | np.ndarray | pd.DataFrame
@@ -64,16 +64,17 @@ def predict(
         name: adapt(item) if name in prediction.own_covariates(fitted) else item
         for name, item in new.items()
     }
+    new = prediction.held_aside(fitted, selection) | new
     binding = None
     if new or isinstance(where, Window):
         binding = prediction.scenario(fitted, new, _region(fitted, where, new))
     elif isinstance(where, Raster):
         _warn_if_meant_as_data(fitted, where)
     domain = dataset.domain if binding is None else binding.domain
-    if tabled := [k for k, v in domain.covariates.given.items() if isinstance(v, Column)]:
+    if tabled := unheld(domain.covariates.given):
         raise InputError(
-            f"{listing(tabled)} is known only at the points and the background. Give a table with "
-            "those columns as where, or their rasters as data."
+            f"{listing(tabled)} is known only in a table. Give as data a raster or one value for "
+            "each, or as where a table with those columns."
         )
     predictor = Predictor(fitted, binding, what, kind, level, selection, threshold)
     surface = Surface(domain, predictor, types)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyvare import limits
-from pyvare.compute.places import Places
+from pyvare.compute.places import Places, joined
 from pyvare.data.pattern import PointPattern
 from pyvare.data.window import Window
 from pyvare.datasets.binding import Request, bind
@@ -60,7 +60,7 @@ class Simulator:
         dataset = fitted.ready("The intensity")
         if dataset.background is not None:
             raise InputError(
-                "A fit on a background knows its covariates at too few places to simulate."
+                "A fit on a background or controls has no intensity all over its window."
             )
         intensity = fitted.coefficients.intensity
         intensity = intensity._replace(field=field or intensity.field)
@@ -116,6 +116,21 @@ class Simulator:
                 return points[chance * ceiling < values]
             ceiling = 2 * highest
         return np.empty((0, window.dimension))
+
+
+def new_cases(fitted: Fitted, random: np.random.Generator) -> PointPattern:
+    """Each subject of a fit with controls is drawn as a case with its fitted chance."""
+    dataset = fitted.dataset
+    subjects = joined(
+        [own.places for own in survey.survey_rule(dataset.domain, True).blocks.collect()]
+    )
+    chances = fitted.coefficients.intensity._replace(scale="chance").values(
+        dataset.reader()(subjects)
+    )
+    with silenced(DuplicatePointsWarning):
+        return PointPattern(
+            subjects.points[random.random(len(subjects)) < chances[0]], dataset.domain.window
+        )
 
 
 def _offset_itself(rows: Rows) -> np.ndarray:

@@ -29,6 +29,7 @@ from pyvare.model.values import Learned
 from pyvare.variational.derivative.stencil import stencil_dataset
 
 Probes = tuple[np.ndarray, np.ndarray]
+StoredBackground = tuple[np.ndarray, pd.DataFrame] | tuple[np.ndarray, pd.DataFrame, bool]
 
 
 def reduce_fit(fitted: Fitted, seconds: float) -> tuple[Any, ...]:
@@ -41,7 +42,7 @@ def reduce_fit(fitted: Fitted, seconds: float) -> tuple[Any, ...]:
     given = {k: item for k, item in dataset.domain.covariates.given.items() if k in dataset.data}
     return storage.stored(
         "Fit",
-        4 if dataset.model.smooths else 3,
+        5 if dataset.has_controls else 4 if dataset.model.smooths else 3,
         pattern=dataset.pattern,
         formula=dataset.request.formula,
         data={name: _portable(item) for name, item in given.items()},
@@ -70,11 +71,12 @@ def reduce_fit(fitted: Fitted, seconds: float) -> tuple[Any, ...]:
     )
 
 
-def _used_part(background: Background, dataset: Dataset) -> tuple[np.ndarray, pd.DataFrame]:
+def _used_part(background: Background, dataset: Dataset) -> StoredBackground:
     """The columns that the points have too, which are all that an update could add."""
     marks = dataset.pattern.marks
     names = [name for name in background.table if marks is not None and name in marks]
-    return background.coords, background.table[names]
+    part = background.coords, background.table[names]
+    return (*part, True) if background.is_subjects else part
 
 
 def _portable(covariate: Covariate) -> object:
@@ -106,7 +108,7 @@ def restored(
     subset: Window | str | None = None,
     keep_gaps: bool | None = None,
     also: tuple[str, ...] = (),
-    background: tuple[np.ndarray, pd.DataFrame] | None = None,
+    background: StoredBackground | None = None,
     learned: Learned | None = None,
     is_empty: np.ndarray | None = None,
     references: dict[int, int] | None = None,
@@ -117,7 +119,8 @@ def restored(
     """The estimator runs again only for figures that are not stored.
 
     Format 1 has the arguments up to `mean`, which is not needed. Format 2 lacks `asked`.
-    Format 4 is that of fits with smooths, and adds the `field`.
+    Format 4 is that of fits with smooths, and adds the `field`. In format 5 the
+    `background` can be cases and controls.
     """
     test = options.get("test")
     extras = tuple(test) if isinstance(test, list) else ()

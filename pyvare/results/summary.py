@@ -47,6 +47,8 @@ def summarise(fitted: Fitted, bandwidth: float | None) -> Report:
         "Formula": dataset.request.formula,
         "Points": f"{dataset.size:,} in {dataset.pattern.window!r}",
     }
+    if dataset.has_controls:
+        facts["Controls"] = f"{dataset.controls:,}"
     facts["Method"] = fitted.estimator.citation
     if "test" in estimate.options and fitted.estimator.run is not ESTIMATORS["likelihood"].run:
         facts["Test"] = _test_text(estimate.options)
@@ -143,7 +145,7 @@ def _set_beside_likelihood(report: Report, fitted: Fitted, kind: str) -> None:
 
 def _pooled_types(dataset: Dataset) -> list[str]:
     marks = dataset.pattern.marks
-    if marks is None or dataset.model.types:
+    if marks is None or dataset.model.types or dataset.has_controls:
         return []
     marks = marks.iloc[:: len(marks) // 5000 + 1]
     names = [

@@ -14,10 +14,19 @@ from pyvare.data.globe import within_longitudes
 from pyvare.data.locations import as_coordinates
 from pyvare.data.raster import Raster
 from pyvare.data.reference import needs_projecting
+from pyvare.datasets.dataset import Dataset
 from pyvare.errors import InputError, MissingDataWarning, warn
 from pyvare.inference.fitted import Fitted
 from pyvare.integration import maps
 from pyvare.integration.domain import Domain
+from pyvare.model.tables import unheld
+
+
+def has_map(dataset: Dataset) -> bool:
+    """Whether the fit's covariates are known all over its domain."""
+    if not dataset.has_controls:
+        return dataset.background is None
+    return not unheld(dataset.domain.covariates.given)
 
 
 class Surface(NamedTuple):
@@ -30,10 +39,12 @@ class Surface(NamedTuple):
     @classmethod
     def fitted(cls, fitted: Fitted) -> Surface:
         dataset, intensity = fitted.ready("The intensity"), fitted.coefficients.intensity
-        if dataset.background is not None:
+        if not has_map(dataset):
             raise InputError(
-                "A fit on a background has no map of its own. Use predict(data=rasters)."
+                "A fit on a table of covariates has no map of its own. Use predict(data=rasters)."
             )
+        if dataset.has_controls:
+            intensity = intensity.times(dataset.controls / dataset.size)
         reader = dataset.reader(None, engine.use_compiled(0), lenient=True)
 
         def values(places: Places) -> np.ndarray:

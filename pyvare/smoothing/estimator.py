@@ -12,6 +12,7 @@ from pyvare.data import screening
 from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.standard import StandardTerms, standard_terms
 from pyvare.errors import warn
+from pyvare.integration import moments
 from pyvare.likelihood import checks
 from pyvare.likelihood.estimate import Estimate, Influence
 from pyvare.likelihood.estimator import Settled, first_nodes, settle
@@ -85,10 +86,13 @@ def _with_field(
 
     posterior, factors, t = mode.curvature.posterior, mode.curvature.factors, search.standard
     growth = mode.curvature.growth
-    total = float((posterior.likelihood.mass + growth).sum()) * dispersion
     information = posterior.likelihood.information(growth)[2] * dispersion
     quadratic = Quadratic(factors.profile, factors.profile @ t + search.strengths * t)
     terms = terms.with_field(search.field)
+    if terms.is_logistic:
+        total = moments.total(search.nodes, terms.intensity(t))
+    else:
+        total = float((posterior.likelihood.mass + growth).sum()) * dispersion
     solution = _solution(dataset, terms, t, total, information, quadratic, search.strengths)
     solution.field = FittedField(search.matern, posterior.prior, factors)
     solution.field_gain, solution.dispersion = gain, dispersion
@@ -103,9 +107,9 @@ def _dispersion(dataset: Dataset) -> float:
     """φ = Σ m² / Σ m, over the places at which m points coincide.
 
     Heaps at independent places give any count the variance φ times its mean. A field would take
-    that for clusters smaller than its lattice.
+    that for clusters smaller than its lattice. Controls share the cases' heaps.
     """
-    if not dataset.pattern.duplicate_warnings():
+    if dataset.has_controls or not dataset.pattern.duplicate_warnings():
         return 1.0
     if dataset.size <= _HEAPS_IN_FULL:
         points = joined(dataset.points.collect()).points

@@ -36,7 +36,7 @@ class Lattices:
         self._columns, sides = len(dataset.model.columns.names), bins.sides(domain)
         share = min(domain.window.volume / float((domain.upper - domain.lower).prod()), 1)
         area, most = share * float(sides.prod()), max(_MOST_CELLS / self._copies, _MOST_CELLS / 4)
-        if domain.background is not None:
+        if domain.background is not None and not domain.has_subjects:
             most = min(most, len(domain.background) / _BACKGROUND_PER_CELL)
         self._area, self.longest_side = area, float(sides.max())
         # In a thin window the cells that it cuts outnumber those that its area asks for.

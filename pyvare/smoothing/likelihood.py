@@ -8,6 +8,10 @@ their terms. About x₀, with δ = x − x₀,
 H = ∫X Xᵀρ is the information. A cell c of the lattice has the mass M_c = ∫ρ, and η_c = X̄_c·δ for
 its mean X̄_c under ρ. The last sum lets the approximation follow large changes of the field, so
 that its range and variance can be sought without further passes.
+
+With controls ρ becomes the variance p(1 − p). In that sum exp(η) − 1 − η is then
+(log(1 + p (exp(η) − 1)) / p − η) / (1 − p), for the cell's typical chance p. Its limit as p → 0 is
+the Poisson one.
 """
 
 from __future__ import annotations
@@ -22,6 +26,7 @@ from pyvare.compute.places import Places
 from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.standard import StandardTerms
 from pyvare.integration.integral import NodeRows, Quadrature
+from pyvare.integration.moments import total
 from pyvare.model.field import Field, Lattice
 from pyvare.model.intensity import Intensity
 from pyvare.model.values import TYPE
@@ -58,14 +63,9 @@ class Likelihood:
         dispersion: float,
     ) -> None:
         corners, self.size = field.lattice.corners, field.lattice.size
-        task = functools.partial(
-            _of_block, terms, terms.with_field(field).intensity(standard), field
-        )
-        parts, dense = nodes.blocks.reduce(task)
-        sums = np.zeros((len(corners), 4, 4 + terms.size))
-        for cells, part in parts:
-            sums[cells] += part / dispersion
-        self.pairs, self.dense = sums[..., :4].copy(), dense / dispersion
+        intensity = terms.with_field(field).intensity(standard)
+        sums, self.dense = _sums(nodes, terms, intensity.on("variance"), field, dispersion)
+        self.pairs = sums[..., :4].copy()
         starts = np.arange(0, corners.size + 1)
         to_nodes = sparse.csc_array((np.ones(corners.size), corners.ravel(), starts))
         self.cross = to_nodes @ sums[..., 4:].reshape(corners.size, -1)
@@ -80,22 +80,28 @@ class Likelihood:
         entries = np.repeat(corners, 4, axis=1).ravel(), np.tile(corners, 4).ravel()
         self._h = sparse.csr_array((self.pairs.ravel(), entries))
 
+        cumulant, self._chance = self.mass.sum(), np.full(len(corners), 1e-100)
+        if terms.is_logistic:
+            sums, _ = _sums(nodes, terms, intensity, field, dispersion)
+            w_sums, z_sums = sums[..., :4].sum(axis=2), sums[..., 4:].sum(axis=1)
+            cumulant = total(nodes, intensity.on("cumulant")) / dispersion
+            self._chance = (1 - self.mass / (w_sums.sum(axis=1) + 1e-300)).clip(1e-100, 0.999)
         self.centre = np.append(field.values, standard)
-        self.value = float(self.centre @ observed / dispersion - self.mass.sum())
+        self.value = float(self.centre @ observed / dispersion - cumulant)
         expected = np.append(to_nodes @ w_sums.ravel(), z_sums.sum(axis=0))
         self.score = observed / dispersion - expected
 
     def at(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """The value, the score, and each cell's change of mass M (exp(η) − 1)."""
-        delta = x - self.centre
+        """The value, the score, and each cell's change of mass: M (exp(η) − 1) if p = 0."""
+        delta, p = x - self.centre, self._chance
         f, t = delta[: self.size], delta[self.size :]
         eta = self._w @ f + self.z_means @ t
-        growth = self.mass * np.expm1(np.minimum(eta, 200))
-        beyond = growth - self.mass * eta
+        rise = np.expm1(np.minimum(eta, 200))
+        remainder = self.mass @ ((np.log1p(p * rise) / p - eta) / (1 - p) - eta**2 / 2)
+        beyond = self.mass * (rise / (1 + p * rise) - eta)
+        growth = self.mass * ((1 + rise) / (1 + p * rise) ** 2 - 1)
         curved = np.append(self._h @ f + self.cross @ t, f @ self.cross + self.dense @ t)
-        value = (
-            self.value + delta @ (self.score - curved / 2) - beyond.sum() + self.mass @ eta**2 / 2
-        )
+        value = self.value + delta @ (self.score - curved / 2) - remainder
         score = self.score - curved - np.append(self._w_transposed @ beyond, beyond @ self.z_means)
         return float(value), score, growth
 
@@ -104,6 +110,17 @@ class Likelihood:
         w, z = self.w_means * growth[:, None], self.z_means * growth[:, None]
         pairs = self.pairs + w[:, :, None] * self.w_means[:, None]
         return pairs, self.cross + self._w_transposed @ z, self.dense + z.T @ self.z_means
+
+
+def _sums(
+    nodes: Quadrature, terms: StandardTerms, intensity: Intensity, field: Field, dispersion: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """∫ wᵢ (w, z) ρ for all cells, and ∫z zᵀρ, each over the dispersion."""
+    parts, dense = nodes.blocks.reduce(functools.partial(_of_block, terms, intensity, field))
+    sums = np.zeros((len(field.lattice.corners), 4, 4 + terms.size))
+    for cells, part in parts:
+        sums[cells] += part / dispersion
+    return sums, dense / dispersion
 
 
 def _of_block(

@@ -109,7 +109,7 @@ class Search:
             # On the same nodes, so that the integrals' errors cancel.
             at = integrals(self.nodes, self.terms, self._plain.standard)
             quadratic, t = Quadratic.about(at, self.terms, self.dispersion), at.standard
-            value = (t @ self.terms.sums - at.counts.sum()) / self.dispersion
+            value = (t @ self.terms.sums - at.cumulant) / self.dispersion
             at_zero = value - t @ (quadratic.score - quadratic.information @ t / 2)
             best, _ = strengths.chosen(quadratic, self._groups, self._plain.strengths)
             self._plain_marginal = float(at_zero + quadratic.marginal(best))

@@ -3,23 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Hashable
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from pyvare import limits
-from pyvare.compute.graph import coordinate, field
-from pyvare.compute.places import Label, Places
-from pyvare.compute.program import Program
-from pyvare.errors import AccuracyWarning, InputError, MissingDataWarning, listing, warn
+from pyvare.errors import AccuracyWarning, InputError, MissingDataWarning, warn
 from pyvare.files.tables.frames import Points
 from pyvare.formula.algebra import names_in
 from pyvare.formula.syntax import parse_expression
-from pyvare.model.scope import coordinate_names
-from pyvare.model.tables import column_like
-from pyvare.model.translation import CONSTANTS, Translator
-from pyvare.model.values import Value
+from pyvare.model.conditions import column_of, truth_of
 from pyvare.text import spelled
 
 _PRESENCE = re.compile(r"pres(ence|ent)?(absence)?|occ(urrence)?(status)?|pa|detected|observed")
@@ -34,39 +28,16 @@ def names_used(where: str | None) -> tuple[str, ...]:
     return () if where is None else names_in([parse_expression(where)])
 
 
-def _column(points: Points, name: str, option: str) -> pd.Series:
-    names = [] if points.marks is None else list(points.marks.columns)
-    if points.marks is None or names.count(name) != 1:
-        raise InputError(
-            f"{option} needs one column {name!r:.60}; the columns are "
-            f"{listing(names, 20) or 'none'}."
-        )
-    return points.marks[name]
-
-
 def where_true(points: Points, where: str) -> Points:
     """As in R's subset(), a row is left out where the condition is NA."""
-    axes = coordinate_names(points.coords.shape[1])
-    scope = {name: Value(coordinate(axis)) for name, axis in axes.items()}
-    columns: dict[Hashable, np.ndarray] = {}
-    for name in names_used(where):
-        if name not in (*axes, *CONSTANTS):
-            given = _column(points, name, "where")
-            column = column_like(given)
-            scope[name] = Value(field(name), column.kind, column.levels)
-            columns[name] = column.numbers(name, given)
-    value = Translator(scope).value(parse_expression(where))
-    if value.kind != "logical":
-        raise InputError(f"where={where!r:.60} must be true or false, as 'year > 2000' is.")
-    places, sources = Places(points.coords, columns), {name: Label(name) for name in columns}
-    kept = Program([value.node]).evaluate(places, sources)[0] > 0
+    kept = truth_of(where, "where", points.coords, points.marks) > 0
     if len(kept) and not kept.any():
         raise InputError(f"where={where!r:.60} holds in none of the {len(kept)} rows.")
     return points.take(kept)
 
 
 def counts_in(points: Points, name: str) -> np.ndarray:
-    column = _column(points, name, "counts")
+    column = column_of(points.marks, name, "counts")
     counts = pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
     if len(bad := np.flatnonzero(~((counts >= 0) & (counts == np.rint(counts))))):
         raise InputError(
@@ -105,7 +76,7 @@ def warn_of_unused(marks: pd.DataFrame | None, used: Collection[str | None]) -> 
         if _PRESENCE.fullmatch(folded):
             absent = int(words.isin(["0", "0.0", "false", "absent", "no"]).sum())
             problem = f"marks {absent} rows as absences" if absent else None
-            remedy = "To leave them out, give a condition by where= or --where."
+            remedy = "Leave them out by where= or --where, or fit them by controls= or --controls."
         else:
             numbers = pd.to_numeric(words, errors="coerce")
             is_count = (numbers % 1 == 0).all() and (numbers != 1).any()

@@ -96,6 +96,8 @@ def usual_scales(dataset: Dataset) -> list[float]:
 
 def ladder_of(dataset: Dataset, scales: Sequence[float]) -> list[Rung]:
     """A fit for each of the rising `scales`, and then the likelihood's."""
+    if dataset.has_controls:
+        raise InputError("Controls already allow for the effort, so there are no scales to check.")
     if dataset.model.smooths:
         raise InputError(
             "Local contrasts take no smooths. Check the model with ns() in their place."

@@ -73,7 +73,7 @@ changed <- function(object, changes, scope) {
       given$options[[name]] <- value
     )
   }
-  if ("penalty" %in% names(changes) && !"method" %in% names(changes)) given$method <- "mcle"
+  if (any(c("penalty", "controls") %in% names(changes)) && !"method" %in% names(changes)) given$method <- "mcle"
   if ("subset" %in% names(changes)) given$options$subset <- as_subset(changes$subset, given$data, scope)
   given
 }

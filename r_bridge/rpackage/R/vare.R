@@ -26,7 +26,7 @@ vare <- function(formula, data = NULL, ..., method = "vare", trend = NULL,
   } else {
     stop("formula must have a point pattern on its left, as in bei ~ elev + grad", call. = FALSE)
   }
-  if (missing(method) && any(c("penalty", "background") %in% names(options))) method <- "mcle"
+  if (missing(method) && any(c("penalty", "background", "controls") %in% names(options))) method <- "mcle"
   options$subset <- as_subset(substitute(subset), data, parent.frame())
   given <- list(
     pattern = as_pattern(pattern, window), window = as_covariate(window), data = data,

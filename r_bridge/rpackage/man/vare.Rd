@@ -17,9 +17,10 @@ vare(formula, data = NULL, \dots, method = "vare", trend = NULL,
     and numbers, or a stack of terra rasters. Other names are looked for where the formula was
     written. Functions and tessellations are evaluated exactly.}
   \item{\dots}{Options of the Python function, such as \code{test = "likelihood"},
-    \code{test = "div"} or \code{penalty = "lasso"}; for sf points also \code{outside = "drop"}.}
+    \code{test = "div"} or \code{penalty = "lasso"}; for sf points also \code{outside = "drop"}.
+    \code{controls}, a pattern or a condition on the marks as text, gives logistic regression.}
   \item{method}{The Python function that fits: \code{"vare"}, \code{"mcle"}, or \code{"quasi"} for
-    clustered points. A penalty implies \code{"mcle"}. In up to three dimensions \code{"vare"}
+    clustered points. A penalty or controls imply \code{"mcle"}. In up to three dimensions \code{"vare"}
     maximises the likelihood, unless \code{test} asks for a variational estimator.
     \code{summary} names the estimator that ran, and cites it.}
   \item{trend}{The right side, if \code{formula} is a pattern.}

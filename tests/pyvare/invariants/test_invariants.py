@@ -218,6 +218,20 @@ def an_update_is_a_new_fit(case):
     assert_same_fit(case, case, updated.update(". - C"), same_terms=False)
 
 
+def controls_give_a_logistic_regression(case):
+    """Every second point is a control, so that cases and controls have the same density."""
+    points = case.world(case.points)
+    is_control = np.arange(len(points)) % 2 == 1
+    pattern = pyvare.PointPattern(points, case.fit.pattern.window, is_control)
+    fitter, subset = ESTIMATORS[case.estimator].value, case["subset"](case)
+    fit = fitter(pattern, case.formula, case.data, controls="marks", subset=subset)
+    chances = pickle.loads(pickle.dumps(fit)).predict(points, what="probability")
+    assert_counts([chances.sum(), fit.count()["estimate"]], (~is_control).sum(), "cases")
+    assert_counts(-fit.loglik(), -stats.bernoulli.logpmf(~is_control, chances).sum(), "loglik")
+    assert np.isfinite(fit.summary().table.dropna().to_numpy()).all()
+    assert np.isfinite(fit.effect("A").table["intensity"]).all()
+
+
 def _effect(case):
     return case.fit.effect("A").table["intensity"]
 
@@ -307,6 +321,7 @@ INVARIANTS = [
     Row(an_update_is_a_new_fit, unless="cells", weight=0.2),
     Row(an_update_is_a_new_fit, needs="cells", weight=0.6),
     Row(operations_work_or_refuse),
+    Row(controls_give_a_logistic_regression, needs="tables", unless="types background fixed"),
 ]
 
 

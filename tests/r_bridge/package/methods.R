@@ -72,3 +72,14 @@ stopifnot(
   any(grepl("likelihood", capture.output(by_scale)))
 )
 plot(by_scale)
+
+risk <- suppressWarnings(vare(chorley ~ x, controls = "marks == 'lung'"))
+apart <- suppressWarnings(vare(split(chorley)$larynx ~ x, controls = split(chorley)$lung))
+by_glm <- glm(marks == "larynx" ~ x, binomial, as.data.frame(chorley))
+stopifnot(
+  near(coef(risk), coef(by_glm), 1e-5),
+  near(coef(apart), coef(by_glm), 1e-5),
+  near(AIC(reopened(risk)), AIC(by_glm), 1e-6),
+  near(predict(risk, locations = chorley, type = "probability"), fitted(by_glm), 1e-5),
+  is.im(predict(risk, type = "exceedance"))
+)
