@@ -193,7 +193,8 @@ def _field(plan: Plan, section: Section, runs: int) -> None:
         {runs} runs. The RMSEs of the slopes and the map's L1 error, against the intensity that was
         realised, are ratios to those of `mcle` without the field. Targets under the LGCP: 0.55 for
         grad, 0.6 for the map, and a coverage of 0.90. Under Poisson: RMSEs of at most 1.1.""")
-    rows, said, cells = [], [], [("LGCP",), ("Poisson",), ("Thomas",)][: 1 if plan.quick else None]
+    cells = [("LGCP",), ("Poisson",), ("Thomas",)][: 1 if plan.quick else None]
+    rows, said, covered = [], [], []
     for (process,), results in plan.replicate(with_field, cells, runs).items():
         without, ours = results.transpose(1, 2, 0)
         elev, grad = (
