@@ -43,6 +43,15 @@ def cases_and_subjects(
             f"{outside} of {len(coords)} controls lie outside the cases' window {window!r}, or "
             "have no coordinates. Give both the same window."
         )
+    if (
+        isinstance(controls, PointPattern)
+        and controls.crs == pattern.crs
+        and controls.window.volume < 0.99 * window.volume
+    ):
+        warn(
+            "The controls' window is smaller than the cases'. Where no controls were sought, the "
+            "risk will seem high. Give both the same window."
+        )
     theirs = _columns_of(controls)
     ours = pd.DataFrame(index=range(len(pattern))) if pattern.marks is None else pattern.marks
     if one_sided := [name for name in used if (name in ours) != (name in theirs)]:

@@ -8,15 +8,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyvare.compute import engine
+from pyvare.compute import engine, weighted
 from pyvare.compute.blocks import spans
-from pyvare.compute.places import Places
+from pyvare.compute.places import Places, joined
 from pyvare.compute.program import Evaluator, Program
 from pyvare.datasets.binding import Binding
 from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.standard import StandardTerms
 from pyvare.errors import InputError
 from pyvare.inference.fitted import Fitted
+from pyvare.integration import survey
 from pyvare.model import selection
 from pyvare.model.rows import Rows
 from pyvare.model.selection import Selection
@@ -43,6 +44,8 @@ class LinearPredictor:
                 Program(model.by_type(selection.offset_of(model, parts))), sources
             )
         self.intensity = self._coefficients.intensity
+        if parts is not None and fitted.dataset.has_controls:
+            self._centre_on_subjects(parts)
         has_level, has_field = parts is None or () in parts, self._coefficients.field is not None
         # The predictor holds f and f̄ so many times.
         self._times = int(has_field), has_level - has_field
@@ -52,6 +55,28 @@ class LinearPredictor:
         # The odds of all the subjects, by which those of a place are divided.
         dataset = fitted.dataset
         self.unit = dataset.size / dataset.controls if dataset.has_controls and has_level else 1.0
+
+    def _centre_on_subjects(self, parts: set[selection.Part]) -> None:
+        """Terms that are left out stay at their mean over the subjects; a ratio is to that mean.
+
+        Otherwise a relative risk without age would be that of the newborn.
+        """
+        dataset, has_level = self._fitted.dataset, () in parts
+        blocks = survey.survey_rule(dataset.domain, True).blocks.collect()
+        rows = dataset.reader()(subjects := joined([own.places for own in blocks]))
+        strata, chosen = dataset.model.strata, self._coefficients.columns
+        means = weighted.sums_by(rows.group(strata), strata, rows.base).T / len(subjects)
+        loadings = chosen.loadings.copy()
+        loadings[:, :, 0] += np.tensordot(
+            means, has_level * self._columns.loadings[0] - loadings[0]
+        )
+        self._coefficients = self._coefficients._replace(columns=chosen._replace(loadings=loadings))
+        offset = Program([selection.offset_of(dataset.model, parts)])
+        kept = Evaluator(offset, dataset.domain.covariates.sources())(subjects)[0]
+        shift = has_level * rows.own_offset() - kept
+        self.intensity = self._coefficients.intensity.times(
+            np.exp(shift[np.isfinite(shift)].mean())
+        )
 
     def rows(self, places: Places) -> Rows:
         rows = self._reader(places)
