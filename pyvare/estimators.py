@@ -53,7 +53,7 @@ def _automatic(dataset: Dataset) -> Estimate:
     with silenced() as heard:
         settled = likelihood.settle(likelihood.first_nodes(dataset, terms), terms)
     is_hard = dataset.domain.dimension > survey.LATTICE_DIMENSIONS
-    if is_hard and settled.error > _LARGEST_SAMPLING_ERROR:
+    if is_hard and not dataset.parts and settled.error > _LARGEST_SAMPLING_ERROR:
         with contextlib.suppress(InputError, EstimationError):
             estimate = derivative.estimate(dataset, "gradient")
             estimate.notes.append(
@@ -194,6 +194,8 @@ def run(dataset: Dataset, method: str, given: Mapping[str, Any]) -> Estimate:
     unused = {k: value for k, value in given.items() if k not in (*estimator.takes, "test")}
     options.refuse_unused(f"with test={test!r}", **unused)
     taken = {k: given[k] for k in estimator.takes if k in given}
+    if dataset.parts:
+        _refuse_unless_likelihood(estimator, taken)
     if dataset.model.smooths:
         estimate = _with_smooths(dataset, estimator, taken)
     else:
@@ -201,6 +203,15 @@ def run(dataset: Dataset, method: str, given: Mapping[str, Any]) -> Estimate:
     kept = {k: v for k, v in estimate.options.items() if k in given or k not in _CHOSEN}
     estimate.asked = {} if estimator is ESTIMATORS["auto"] else kept
     return estimate
+
+
+def _refuse_unless_likelihood(estimator: Estimator, taken: Mapping[str, Any]) -> None:
+    if not estimator.takes_smooths:
+        raise InputError(
+            "Only the likelihood fits replicates. Use the default test or mcle; kind='cluster' "
+            "then allows for any clustering within the patterns."
+        )
+    options.refuse_unused("with replicates", dummy=taken.get("dummy"))
 
 
 def _with_smooths(dataset: Dataset, estimator: Estimator, taken: Mapping[str, Any]) -> Estimate:

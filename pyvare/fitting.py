@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
+
+import pandas as pd
 
 from pyvare import options
 from pyvare.compute import engine
@@ -12,6 +14,8 @@ from pyvare.compute.progress import Job
 from pyvare.data.pattern import PointPattern, as_pattern
 from pyvare.datasets.binding import Request, as_subset
 from pyvare.datasets.dataset import Dataset
+from pyvare.datasets.design import as_patterns
+from pyvare.datasets.replicates import dataset_of
 from pyvare.errors import InputError
 from pyvare.estimators import TESTS
 from pyvare.inference.fitted import fit_to
@@ -20,11 +24,13 @@ from pyvare.options import Seed
 from pyvare.results.fit import Fit
 from pyvare.variational.derivative.stencil import stencil_dataset
 
+Patterns: TypeAlias = PointPattern | Sequence[PointPattern] | Mapping[Any, PointPattern] | pd.Series
+
 
 def vare(
-    pattern: PointPattern,
+    pattern: Patterns,
     formula: str,
-    data: Mapping[str, Any] | None = None,
+    data: Mapping[str, Any] | pd.DataFrame | None = None,
     *,
     test: str | Sequence[str] = "auto",
     eps: float | None = None,
@@ -39,11 +45,13 @@ def vare(
 
     Parameters
     ----------
-    pattern : PointPattern
+    pattern : PointPattern, or a list, dict or Series of them
+        Several are replicates, each in its own window. `id` in the formula names the pattern.
     formula : str
         The right-hand side of an R formula. Naming a categorical mark gives a multitype model.
     data : dict, optional
-        Maps the formula's names to rasters, zones, windows, numbers or functions of x and y.
+        Maps the formula's names to rasters, zones, windows, numbers or functions of x and y. For
+        replicates it can be a DataFrame with a row for each, of such things or of labels.
     test : str or list of str
         "div" or "z" (the paper's), a list of expressions (your own h), "gradient", "reweighted",
         "local", "likelihood", or "auto". That is the likelihood wherever its integral settles, and
@@ -81,8 +89,11 @@ def vare(
     if derivatives is not None:
         options.choice("derivatives", derivatives, ("spline", "stencil"))
     with Job("fitting"):
-        bound = stencil_dataset if derivatives == "stencil" else Dataset
-        return _fit(bound(as_pattern(pattern), request, data, missing), "vare", chosen, start)
+        if derivatives == "stencil" and as_patterns(pattern) is None:
+            dataset = stencil_dataset(as_pattern(pattern), request, data, missing)
+        else:
+            dataset = dataset_of(pattern, request, data, missing)
+        return _fit(dataset, "vare", chosen, start)
 
 
 def _own_tests(test: object) -> tuple[str, ...]:
@@ -98,9 +109,9 @@ def _own_tests(test: object) -> tuple[str, ...]:
 
 
 def mcle(
-    pattern: PointPattern,
+    pattern: Patterns,
     formula: str,
-    data: Mapping[str, Any] | None = None,
+    data: Mapping[str, Any] | pd.DataFrame | None = None,
     *,
     dummy: object = None,
     n_dummy: int | None = None,
@@ -158,16 +169,16 @@ def mcle(
         options.refuse_unused("with controls", background=background)
     with Job("fitting"):
         request = Request(formula, as_subset(subset), penalised=penalty is not None)
-        dataset = Dataset(
-            as_pattern(pattern), request, data, missing, background=background, controls=controls
+        dataset = dataset_of(
+            pattern, request, data, missing, background=background, controls=controls
         )
         return _fit(dataset, "mcle", chosen, start)
 
 
 def quasi(
-    pattern: PointPattern,
+    pattern: Patterns,
     formula: str,
-    data: Mapping[str, Any] | None = None,
+    data: Mapping[str, Any] | pd.DataFrame | None = None,
     *,
     missing: str = "remove",
     subset: object = None,
@@ -196,7 +207,7 @@ def quasi(
     start = time.perf_counter()
     options.refuse_unknown("quasi", unknown, ("missing", "subset"))
     with Job("fitting"):
-        dataset = Dataset(as_pattern(pattern), Request(formula, as_subset(subset)), data, missing)
+        dataset = dataset_of(pattern, Request(formula, as_subset(subset)), data, missing)
         return _fit(dataset, "quasi", {}, start)
 
 

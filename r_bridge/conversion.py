@@ -41,7 +41,8 @@ def is_r_object(value: object) -> bool:
 def to_python(obj: object) -> Any:
     """A ppp, pp3 or ppx as a PointPattern, an owin as a window, an im as a Raster.
 
-    Named lists become dicts, other lists stay lists, and data frames become pandas tables.
+    Named lists become dicts, other lists stay lists, and data frames and hyperframes become
+    pandas tables.
 
     Parameters
     ----------
@@ -85,7 +86,7 @@ def to_r(obj: object) -> Any:
     Parameters
     ----------
     obj : object
-        It may also be a vector or a table.
+        It may also be a vector or a table. A table with such cells becomes a hyperframe.
 
     Returns
     -------
@@ -149,9 +150,14 @@ def encode(obj: object) -> Any:
     if isinstance(obj, Real | str | np.bool_):
         return marks.r_column(pd.Series([obj]))
     if isinstance(obj, np.ndarray | pd.Series | pd.api.extensions.ExtensionArray) and obj.ndim == 1:
-        return marks.r_column(pd.Series(obj))
+        column = pd.Series(obj)
+        return encode(column.tolist()) if _holds_objects(column) else marks.r_column(column)
     if isinstance(obj, pd.DataFrame):
-        return marks.r_table(obj)
+        if not any(_holds_objects(column) for _, column in obj.items()):
+            return marks.r_table(obj)
+        columns = listed(encode(column) for _, column in obj.items())
+        rows = obj.index + 1 if isinstance(obj.index, pd.RangeIndex) else obj.index
+        return call("make_hyperframe", columns, texts(map(str, obj)), texts(map(str, rows)))
     if isinstance(obj, Mapping):
         return call("make_list", listed(map(encode, obj.values())), texts(map(str, obj)))
     if isinstance(obj, list | tuple):
@@ -160,6 +166,12 @@ def encode(obj: object) -> Any:
         f"to_r cannot convert {type(obj).__name__}. It takes patterns, windows, rasters, vectors, "
         "tables, and dicts and lists of these."
     )
+
+
+def _holds_objects(column: pd.Series) -> bool:
+    """Whether a table with this column is a hyperframe."""
+    spatial = PointPattern | Window | Raster
+    return column.dtype == object and any(isinstance(cell, spatial) for cell in column)
 
 
 def _units(obj: Window | Raster) -> Any:

@@ -59,7 +59,7 @@ awkward_objects <- function() {
 }
 
 unsupported_objects <- function() {
-  list(lpp = spatstat.data::spiders, quad = quadscheme(spatstat.data::cells), hyperframe = spatstat.data::flu)
+  list(lpp = spatstat.data::spiders, quad = quadscheme(spatstat.data::cells))
 }
 
 bei_objects <- function() list(spatstat.data::bei, spatstat.data::bei.extra)
@@ -127,4 +127,10 @@ chorley_by_glm <- function() {
   X <- spatstat.data::chorley
   d <- sqrt((X$x - 354.5)^2 + (X$y - 413.6)^2)
   c(stats::coef(summary(stats::glm(X$marks == "larynx" ~ log(d), stats::binomial, epsilon = 1e-12)))[, 1:2])
+}
+
+mppm_of_text <- function(table, text) {
+  table$Points <- solapply(table$Points, quadscheme, nd = 72)
+  fit <- mppm(stats::as.formula(paste("Points ~", text)), table)
+  c(stats::coef(fit), sqrt(diag(stats::vcov(fit))))
 }

@@ -58,6 +58,12 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
     add("--columns", metavar="X,Y", help="the coordinates' names, or their numbers counting from 1")
     add("--where", metavar="CONDITION", help="the rows to keep, such as \"species == 'oak'\"")
     add("--counts", metavar="COLUMN", help="the number of events in each row")
+    add(
+        "--by",
+        metavar="COLUMN",
+        help="for replicates, each row's pattern. A --window layer with this column gives each its "
+        "polygons, and its other columns as covariates",
+    )
     for name, rows in (
         ("incomplete", "rows without coordinates"),
         ("outside", "points beyond the window"),

@@ -9,9 +9,13 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
+
 from pyvare.data.distance import Distance, distance_to
 from pyvare.data.hooks import features_of
+from pyvare.data.locations import as_coordinates
 from pyvare.data.pattern import PointPattern
+from pyvare.data.projection import with_crs
 from pyvare.data.window import Box, Window
 from pyvare.data.zones import Zones
 from pyvare.datasets.controls import names_in_condition
@@ -25,7 +29,7 @@ from pyvare.errors import (
     warn,
 )
 from pyvare.estimators import ESTIMATORS
-from pyvare.files import paths
+from pyvare.files import paths, replicates
 from pyvare.files.gis import projection, vectors, windows
 from pyvare.files.gis.rasters import read_raster, read_rasters
 from pyvare.files.paths import file_and_part
@@ -138,7 +142,7 @@ def _window(arguments: argparse.Namespace, data: dict[str, Any]) -> Window | str
     return Box(lower, upper)
 
 
-def read_inputs(arguments: argparse.Namespace) -> tuple[PointPattern, dict[str, Any]]:
+def read_inputs(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     """The pattern and the covariates that the arguments name.
 
     Examples
@@ -161,18 +165,39 @@ def read_inputs(arguments: argparse.Namespace) -> tuple[PointPattern, dict[str, 
         for text in arguments.distance:
             name, source = _name_and_source("--distance", text)
             _add(data, {name: _distance(source, arguments)})
-        window = _window(arguments, data)
+        by = getattr(arguments, "by", None)
+        design = replicates.design_in(arguments.window, by) if by else {}
+        window = arguments.window if design else _window(arguments, data)
+        data = design | data
     controls = getattr(arguments, "controls", None)
+    if controls and _condition(controls) is None and arguments.window in windows.FROM_POINTS:
+        window = _window_about([arguments.points, controls], arguments)
     used = tuple(f"The column {name!r} " for name in names_in_condition(_condition(controls)))
     with silenced() as heard:
         pattern = _points(
-            arguments.points, window, arguments, counts=arguments.counts, where=arguments.where
+            arguments.points,
+            window,
+            arguments,
+            counts=arguments.counts,
+            where=arguments.where,
+            by=by,
         )
     for text, category in heard.items():
         if not text.startswith(used) and not (controls and category is DuplicatePointsWarning):
             warn(text, category)
-    pattern.warnings[:0] = said
+    for own in pattern.values() if by else [pattern]:
+        own.warnings[:0] = said
     return pattern, data
+
+
+def _window_about(sources: list[str], arguments: argparse.Namespace) -> Window:
+    """The hull or the box of the points in several files."""
+    with silenced():
+        more = {"counts": arguments.counts, "where": arguments.where}
+        patterns = [_points(own, "bbox", arguments, **more) for own in sources]
+    crs = patterns[0].crs
+    coords = np.vstack([as_coordinates("points", own, own.dimension, crs) for own in patterns])
+    return with_crs(windows.window_from(coords, arguments.window), crs)
 
 
 def _condition(controls: str | None) -> str | None:
@@ -183,7 +208,7 @@ def _condition(controls: str | None) -> str | None:
 
 def _points(
     source: str, window: Window | str | None, arguments: argparse.Namespace, **more: Any
-) -> PointPattern:
+) -> Any:
     path, part = file_and_part(source)
     names = arguments.columns and [name.strip() for name in arguments.columns.split(",")]
     return read_points(
@@ -225,6 +250,8 @@ def fit_inputs(arguments: argparse.Namespace, pattern: PointPattern, data: dict[
     method = arguments.method or ("mcle" if "mcle" in map(_OWNERS.get, given) else "vare")
     if unused := [name for name in given if _OWNERS[name] != method]:
         raise OptionError(f"--{unused[0]} has no effect with --method {method}. Leave it out.")
+    if getattr(arguments, "by", None) and (tables := given.keys() & {"background", "controls"}):
+        raise OptionError(f"--{min(tables)} cannot be used with --by. Leave one out.")
     if "background" in given:
         given["background"] = _background(given["background"], pattern, arguments)
     if "controls" in given and _condition(given["controls"]) is None:

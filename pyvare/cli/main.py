@@ -80,6 +80,8 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     if arguments.coefficients:
         paths.writable(arguments.coefficients, writers.TABLE_SUFFIXES)
     maps = [name for name in (arguments.intensity, arguments.errors, arguments.exceedance) if name]
+    if maps and arguments.by:
+        raise OptionError("Replicates have no one map to write. --plot and --report show theirs.")
     for name in maps:
         paths.writable(name, writers.RASTER_SUFFIXES)
         require("rasterio", "Writing a GeoTIFF", "geo")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import time
 from abc import ABC, abstractmethod
@@ -21,6 +22,7 @@ Combine = Callable[[Any, Any], Any]
 
 # Threads take longer to start and to hand over than they save on a shorter pass.
 _THREADED_FROM_SECONDS = 0.008
+_MERGED_SIZE = 2**15
 
 
 def add(first: Any, second: Any) -> Any:
@@ -114,6 +116,29 @@ class LocalBlocks(Blocks):
         threads = min(settings.thread_count(), left) if is_long else 1
         rest = map(task, blocks) if threads == 1 else _in_order(task, blocks, threads)
         return itertools.chain([first], rest)
+
+
+@dataclass(frozen=True)
+class Chained(Blocks):
+    """The blocks of each of the `parts` in turn."""
+
+    parts: Sequence[Blocks]
+
+    @property
+    def is_local(self) -> bool:
+        return all(own.is_local for own in self.parts)
+
+    def reduce(self, task: Task, combine: Combine = add) -> Any:
+        return functools.reduce(combine, (own.reduce(task, combine) for own in self.parts))
+
+
+def merged(blocks: Sequence[Any], sizes: Sequence[int], join: Task) -> LocalBlocks:
+    """Small blocks `join`ed into a few, since each block costs a fixed time on every pass."""
+    batch = (np.cumsum(sizes) - sizes) // _MERGED_SIZE
+    starts = np.flatnonzero(np.diff(batch, prepend=-1)).tolist()
+    return LocalBlocks.of(
+        [join(blocks[a:b]) for a, b in itertools.pairwise([*starts, len(blocks)])]
+    )
 
 
 def as_points(rows: np.ndarray) -> np.ndarray:

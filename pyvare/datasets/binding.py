@@ -77,20 +77,40 @@ def bind(
     has_subjects: bool = False,
 ) -> Binding:
     """The domain of an `earlier` fit to this window is reused if its covariates are the same."""
+    domain = domain_for(request, data, window, types, background, earlier, has_subjects)
+    return Binding(domain, model_on(domain, request, data, types, learned))
+
+
+def domain_for(
+    request: Request,
+    data: Mapping[str, object],
+    window: Window,
+    types: Types | None,
+    background: Places | None = None,
+    earlier: Domain | None = None,
+    has_subjects: bool = False,
+) -> Domain:
     formula = algebra.expand(request.formula, tuple(data))
     given = _chosen(request, data, window, types)
     in_terms = algebra.names_in(formula.variables[i] for term in formula.terms for i in term)
     in_offset = set(algebra.names_in(formula.offsets)) - set(in_terms)
     if earlier and earlier.covariates.given == given and earlier.covariates.in_offset == in_offset:
-        domain = earlier
-    else:
-        covariates = Covariates(given, window, in_offset, request.keep_gaps)
-        domain = Domain(
-            covariates, _condition(request.subset, covariates), background, None, has_subjects
-        )
+        return earlier
+    covariates = Covariates(given, window, in_offset, request.keep_gaps)
+    condition = _condition(request.subset, covariates)
+    return Domain(covariates, condition, background, None, has_subjects)
+
+
+def model_on(
+    domain: Domain,
+    request: Request,
+    data: Mapping[str, object],
+    types: Types | None,
+    learned: Learned | None,
+) -> Model:
+    formula = algebra.expand(request.formula, tuple(data))
     scope, extras = domain.covariates.scope, [parse_expression(text) for text in request.extras]
-    survey = DomainSurvey(domain)
-    return Binding(domain, Model(formula, scope, survey, types, learned, request.penalised, extras))
+    return Model(formula, scope, DomainSurvey(domain), types, learned, request.penalised, extras)
 
 
 # A simulation study fits one model in one window many times: the benchmark "Table 3 in a loop".

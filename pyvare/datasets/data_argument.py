@@ -45,7 +45,7 @@ def as_covariate(name: str, given: object, window: Window) -> Covariate:
             f"is not used. For that, give Zones(layer, {name!r}).",
             AccuracyWarning,
         )
-    if isinstance(given, Column):
+    if isinstance(given, Column | Opaque):
         return given
     value = adapt(given)
     if isinstance(value, Distance):
@@ -66,7 +66,7 @@ def as_covariate(name: str, given: object, window: Window) -> Covariate:
         return value
     if isinstance(value, Real) and math.isfinite(value):
         return float(value)
-    if isinstance(value, Opaque | Traced):
+    if isinstance(value, Traced):
         return value
     if callable(value):
         return as_function(name, value, window)

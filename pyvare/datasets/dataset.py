@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
+from types import MappingProxyType
 
 import numpy as np
 
@@ -31,8 +32,10 @@ from pyvare.errors import (
 )
 from pyvare.integration import survey
 from pyvare.integration.domain import Domain
+from pyvare.model.model import Model
 from pyvare.model.rows import Reader, Standardisation
 from pyvare.model.scope import coordinate_names
+from pyvare.model.tables import Column
 from pyvare.model.types import mark_named, types_of
 from pyvare.model.values import TYPE, Learned
 from pyvare.text import spelled
@@ -48,10 +51,15 @@ class Dataset:
     `points` are blocks of `Places`. `notes` and `warnings` say what was left out or is doubtful.
     """
 
+    pattern: PointPattern
+    domain: Domain
+    model: Model
     points: Blocks
     size: int
     notes: list[str]
     warnings: list[str]
+    parts: Mapping[Hashable, Dataset] = MappingProxyType({})
+    """Those of each pattern, if there are replicates."""
 
     def __init__(
         self,
@@ -68,16 +76,8 @@ class Dataset:
         """The domain and the points of an `earlier` dataset are reused where they are the same."""
         self.request = request
         self.missing = options.choice("missing", missing, ("remove", "raise"))
-        if not isinstance(request.formula, str):
-            raise InputError(
-                f"formula must be text such as 'elev + grad', not {request.formula!r:.60}."
-            )
-        data = as_mapping(data)
-        used = {name: data[name] for name in request.names(data) if name in data} if data else {}
-        # Foreign objects are converted once. A layer keeps its columns, to be asked about them.
-        used |= {k: adapt(item) for k, item in used.items() if not comes_from(item, "geopandas")}
-        self.data = {**data, **used}
-        self.pattern, self.notes = in_one_crs(pattern, used)
+        refuse_unless_text(request.formula)
+        self._take_inputs(pattern, data := as_mapping(data))
         self.background = None if background is None else as_background(background, self.pattern)
         with collected() as heard:
             if controls is not None:
@@ -96,12 +96,29 @@ class Dataset:
                 self.points, self.size, self.notes = earlier.points, earlier.size, earlier.notes
                 self.warnings = earlier.warnings
             else:
-                self.points, self.size = _places(self.pattern, labels), len(self.pattern)
-                self.notes += [*pattern.notes, *notes_on(self.domain)]
-                self._restrict_points()
-                warn_of_covariates(self.domain)
+                self._take_points(labels, pattern.notes)
                 self.warnings = [*_warnings_of(pattern, controls, self.has_controls), *heard]
-        wanted = 1 if request.penalised else len(self.model.columns.free.names)
+        self._refuse_too_few()
+
+    def _take_inputs(self, pattern: PointPattern, data: Mapping[str, object]) -> None:
+        used = {k: data[k] for k in self.request.names(data) if k in data} if data else {}
+        # Foreign objects are converted once. A layer keeps its columns, to be asked about them.
+        used |= {
+            k: adapt(item)
+            for k, item in used.items()
+            if not isinstance(item, Column) and not comes_from(item, "geopandas")
+        }
+        self.data = {**data, **used}
+        self.pattern, self.notes = in_one_crs(pattern, used)
+
+    def _take_points(self, labels: Labels, notes: list[str]) -> None:
+        self.points, self.size = _places(self.pattern, labels), len(self.pattern)
+        self.notes += [*notes, *notes_on(self.domain)]
+        self._restrict_points()
+        warn_of_covariates(self.domain)
+
+    def _refuse_too_few(self) -> None:
+        wanted = 1 if self.request.penalised else len(self.model.columns.free.names)
         if self.size < wanted:
             raise EstimationError(
                 f"pattern has {self.size or 'no'} points in use, too few for "
@@ -109,7 +126,11 @@ class Dataset:
             )
         if self.has_controls and not self.controls:
             raise EstimationError("No controls are left where the covariates are known. Give some.")
-        self.compiled = engine.use_compiled(self.size * (len(self.model.base) + 8))
+
+    @functools.cached_property
+    def compiled(self) -> bool:
+        """Whether passes over the points are long enough for the compiled loops."""
+        return engine.use_compiled(self.size * (len(self.model.base) + 8))
 
     def _bind(self, learned: Learned | None, earlier: Domain | None) -> Labels:
         """Find the domain and the model. Give what the points must carry: types and columns."""
@@ -244,15 +265,22 @@ class Dataset:
             self._report_missing(
                 f"Values of {listing(domain.incomplete)} are missing (NaN, or beyond the raster) "
                 f"in an area of {lost:.6g}, {100 * lost / whole:.3g}% of the window, which holds "
-                f"{total - self.size} of {total} points.",
+                f"{total - self.size} of {total} {'cases' if self.has_controls else 'points'}.",
                 "Fill the gaps, shrink the window",
-                "That area and those points",
+                "They and the controls there"
+                if self.has_controls
+                else "That area and those points",
             )
 
     def _report_missing(self, fact: str, remedy: str, subject: str) -> None:
         if self.missing == "raise":
             raise InputError(f"{fact} {remedy}, or use {spelled('missing', 'remove')}.")
         warn(f"{fact} {subject} were removed.", MissingDataWarning)
+
+
+def refuse_unless_text(formula: object) -> None:
+    if not isinstance(formula, str):
+        raise InputError(f"formula must be text such as 'elev + grad', not {formula!r:.60}.")
 
 
 def _warnings_of(pattern: PointPattern, controls: object, has_controls: bool) -> list[str]:

@@ -94,8 +94,12 @@ def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
 
     def checks() -> str:
         diagnosis = fit.diagnose(kind)
-        parts = [diagnosis._repr_html_(), _picture(diagnosis, "Residuals against each covariate")]
-        if diagnosis.scales is not None and len(diagnosis.scales.tests):
+        parts = [diagnosis._repr_html_(), _picture(diagnosis, "The residuals")]
+        if (
+            not fit.fitted.dataset.parts
+            and diagnosis.scales is not None
+            and len(diagnosis.scales.tests)
+        ):
             parts.append(
                 "<p>Each slope, if places are compared only with others within some distance. It "
                 "is level unless the effort is uneven or a trend is missing.</p>"

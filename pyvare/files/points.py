@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,7 +21,7 @@ from pyvare.data.projection import pulled_inside, window_in, with_crs
 from pyvare.data.reference import as_crs, crs_name, is_geographic, needs_projecting, project
 from pyvare.data.window import Window
 from pyvare.errors import DuplicatePointsWarning, InputError, collected, require, silenced
-from pyvare.files import archives, paths
+from pyvare.files import archives, paths, replicates
 from pyvare.files.gis import projection, vectors, windows
 from pyvare.files.r import r_files
 from pyvare.files.tables import columns as column_names
@@ -47,8 +48,9 @@ def read_points(
     counts: str | None = None,
     incomplete: str = "raise",
     outside: str = "raise",
+    by: str | None = None,
     **unknown: object,
-) -> PointPattern:
+) -> Any:
     """A pattern from a file or a table. Other columns become marks.
 
     What is not given is found out where it can be.
@@ -73,10 +75,14 @@ def read_points(
         The column with the number of events in each row.
     incomplete, outside : {"raise", "drop"}
         What to do with rows without coordinates, and with points beyond the window.
+    by : str, optional
+        The column that names each row's pattern, for replicates. If `window` is a layer with the
+        same column, each gets its own polygons, and those without points are empty patterns.
 
     Returns
     -------
     PointPattern
+        With `by`, a dict of them.
 
     Examples
     --------
@@ -85,38 +91,64 @@ def read_points(
     >>> len(read_points(table, pyvare.Box([0, 0], [1000, 500]), counts="deaths"))
     3
     """
-    known = "columns layer crs to_crs sep decimal encoding where counts incomplete outside"
+    known = "columns layer crs to_crs sep decimal encoding where counts incomplete outside by"
     options.refuse_unknown("read_points", unknown, known.split())
     options.choice("incomplete", incomplete, ("raise", "drop"))
     with collected() as said:
-        if window is not None and not (isinstance(window, str) and window in windows.FROM_POINTS):
-            is_bare = isinstance(window, Window) and window.crs is None
-            own = crs if crs == projection.PLANAR else None
-            window = windows.read_window(window, crs=own, to_crs=None if is_bare else to_crs)
+        layers = {} if by is None else replicates.layers_by(window, by)
+        windows_by = {key: _as_window(own, crs, to_crs) for key, own in layers.items()}
+        window = None if windows_by else _as_window(window, crs, to_crs)
         dimension = window.dimension if isinstance(window, Window) else len(columns or "xy")
         decimal = None if decimal is None else options.choice("decimal", decimal, (".", ","))
         request = Request(dimension, column_names.as_wanted(columns, dimension), decimal)
         points = _read(source, request, layer, sep, encoding)
         if isinstance(points, PointPattern):
-            if all(option is None for option in (window, crs, to_crs, where, counts)):
+            if all(option is None for option in (window, crs, to_crs, where, counts, by)):
                 return points
             window = window or windows.read_window(points.window, crs=crs)
             points = Points(points.coords, points.marks, points.crs, np.arange(len(points)) + 1)
 
+        every, used = points, {*selection.names_used(where), counts}
         points = points if where is None else selection.where_true(points, where)
         if counts is not None:
             points = points.take(selection.counts_in(points, counts) > 0)
         points = selection.complete(points, incomplete)
-        selection.warn_of_unused(points.marks, {*selection.names_used(where), counts})
+        selection.warn_of_unused(points.marks, used)
         points = points._replace(crs=projection.stated_crs(points.crs, crs))
-        coords, window, notes = _placed(points, window, as_crs(to_crs))
-        if window.crs is None and crs is None:
-            projection.warn_if_degrees(coords)
 
+    make = functools.partial(_pattern, list(said), crs, as_crs(to_crs), counts, outside)
+    if by is None:
+        return make(points, window)
+    keys = replicates.keys_of(every, by, windows_by, where)
+    return replicates.split(points, by, {key: windows_by.get(key, window) for key in keys}, make)
+
+
+def _as_window(given: Any, crs: object, to_crs: object) -> Window | str | None:
+    if given is None or (isinstance(given, str) and given in windows.FROM_POINTS):
+        return given
+    is_bare = isinstance(given, Window) and given.crs is None
+    own = crs if crs == projection.PLANAR else None
+    return windows.read_window(given, crs=own, to_crs=None if is_bare else to_crs)
+
+
+def _pattern(
+    said: list[str],
+    crs: object,
+    target: str | None,
+    counts: str | None,
+    outside: str,
+    points: Points,
+    window: Window | str | None,
+) -> PointPattern:
+    """The rows in their window. `said` are the warnings that reading them gave."""
+    with collected() as heard:
+        coords, window, notes = _placed(points, window, target)
+        if window.crs is None and crs is None and len(coords):
+            projection.warn_if_degrees(coords)
     # Rows of counts may share a place, such as one address in several weeks.
     with contextlib.nullcontext() if counts is None else silenced(DuplicatePointsWarning):
         pattern = PointPattern(coords, window, points.marks, outside=outside)
-    pattern.warnings[:0], pattern.notes = said, notes
+    pattern.warnings[:0], pattern.notes = [*said, *heard], notes
     if counts is None or pattern.marks is None:
         return pattern
     return repeated(pattern, pd.to_numeric(pattern.marks[counts]).to_numpy(np.intp))

@@ -17,6 +17,7 @@ from pyvare.inference.difference import same_points
 from pyvare.inference.fitted import Fitted, fit_to
 from pyvare.inference.performance import loglik
 from pyvare.inference.safeguard import safeguarded
+from pyvare.model.tables import unheld
 
 
 class Test(NamedTuple):
@@ -80,10 +81,12 @@ def _p_value(
     bearing = np.linalg.norm(transform @ constraints.T, axis=1)
     bearing /= np.linalg.norm(transform, axis=1) + 1e-300
     df = float(np.median(covariance.df[np.argsort(-bearing)[: len(constraints)]]))
-    if covariance.bandwidth is None:
+    if fitted.dataset.parts and count > len(fitted.dataset.parts) - 2 and count > 1:
+        return np.nan  # No patterns are left from which to judge the variance.
+    if covariance.bandwidth is None and not fitted.dataset.parts:
         # Under one fitted pair correlation the variances err together, which costs nothing more.
         return float(special.fdtrc(count, df, statistic / count))
-    # The kernel's variances err apart, hence Hotelling's F.
+    # Variances from a kernel or from replicates err apart, hence Hotelling's F.
     left = max(df - count + 1, 1)
     return float(special.fdtrc(count, left, statistic / count * left / (left + count - 1)))
 
@@ -213,6 +216,7 @@ def refit(
     old = fitted.ready()
     if also is None:
         also = [name for name in old.domain.incomplete if name in old.data]
+        also += _columns_with_gaps(old)
     also = dict.fromkeys([*also, *_type_names(old)])
     request = old.request._replace(formula=formula, also=tuple(also))
     dataset = old.again(request, data, None if data else old.model.learned)
@@ -226,6 +230,14 @@ def without(dataset: Dataset, term: editing.Term) -> Dataset:
     also = dict.fromkeys([*covariate_names(dataset), *_type_names(dataset)])
     request = dataset.request._replace(formula=editing.with_terms(formula, rest), also=tuple(also))
     return dataset.again(request, None, dataset.model.learned)
+
+
+def _columns_with_gaps(dataset: Dataset) -> list[str]:
+    """Those of a background or of controls, for want of which some rows were left out."""
+    if dataset.background is None or (marks := dataset.pattern.marks) is None:
+        return []
+    names, tables = unheld(dataset.domain.covariates.given), (dataset.background.table, marks)
+    return [name for name in names if any(own[name].isna().any() for own in tables)]
 
 
 def _type_names(dataset: Dataset) -> tuple[str, ...]:

@@ -36,7 +36,7 @@ def expected_count(
     if nodes.refine is not None and (total := sums[..., 0].sum()) > 0:
         # A small region's count is known to as small a share as the whole count is, so the nodes
         # are judged as if the region held all the points.
-        as_if_all = gauge._replace(intensity=intensity.times(whole.size / total))
+        as_if_all = gauge._replace(intensity=intensity.times(terms.counts.sum() / total))
         if (finer := quadrature.refined(nodes, as_if_all)) is not nodes:
             sums = first_moments(finer, intensity)
     if region is not None and not sums.any() and not dataset.area:

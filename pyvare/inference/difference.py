@@ -65,6 +65,8 @@ def same_points(first: Fitted, second: Fitted) -> bool:
         other.controls,
     ) or one.model.type_count != other.model.type_count:
         return False
+    if [own.size for own in one.parts.values()] != [own.size for own in other.parts.values()]:
+        return False
     # The area of a condition on the coordinates is only counted, on nodes that follow the terms.
     is_counted = one.request.subset == other.request.subset and not one.domain.is_pixelwise([])
     if not np.isclose(area_of(one.domain), area_of(other.domain), 0.01 if is_counted else 1e-6, 0):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from pyvare.compute.places import Places
 from pyvare.compute.progress import Job
 from pyvare.datasets.dataset import Dataset
 from pyvare.errors import InputError, PyvareWarning, collected
-from pyvare.inference import cluster, modelled
+from pyvare.inference import between_patterns, cluster, modelled
 from pyvare.inference.bandwidth import choose_bandwidth
 from pyvare.inference.covariance import KINDS, Covariance, of_coefficients
 from pyvare.integration import survey
@@ -27,6 +27,8 @@ from pyvare.smoothing.solution import FittedField, SmoothSolution
 from pyvare.variational.derivative.levels import gaps_text
 
 _EVEN_NODES = 2**16
+CLUSTERED_FROM = 1.5
+"""Cluster errors that are so many times the Poisson ones are to be preferred."""
 
 Figure = TypeVar("Figure")
 
@@ -118,6 +120,14 @@ class Fitted:
         )
 
     @functools.cached_property
+    def ranges(self) -> dict[str, list[float]]:
+        """Those of the terms' numeric covariates over the domain."""
+        domain, model = self.dataset.domain, self.dataset.model
+        scope, of_domain = domain.covariates.scope, survey.DomainSurvey(domain)
+        names = [k for k in domain.covariates.names_in(model.base) if scope[k].kind == "number"]
+        return {name: of_domain.sample(scope[name].node, model.offset).range() for name in names}
+
+    @functools.cached_property
     def poisson(self) -> np.ndarray:
         """The covariance of the standard coefficients, for a Poisson process."""
         return self._worked_out(self.solution.poisson)
@@ -135,6 +145,22 @@ class Fitted:
     @functools.cached_property
     def correlation(self) -> Correlation:
         return correlation_of(self.residuals, self.poisson)
+
+    @property
+    def is_clustered(self) -> bool:
+        """Whether the residuals vary more than those of a Poisson process."""
+        if not self.dataset.parts:
+            return self.correlation.is_clustered
+        poisson, clustered = (self.covariance(kind).matrix.diagonal() for kind in KINDS)
+        return bool(np.nanmax(clustered / poisson) > CLUSTERED_FROM**2)
+
+    def of_pattern(self, key: Hashable) -> Fitted:
+        """The fit as one of its replicates sees it: for maps, counts and simulation."""
+        return _OfPattern(self, self.dataset.parts[key])
+
+    def refuse_replicates(self, subject: str) -> None:
+        if self.dataset.parts:
+            raise InputError(f"{subject} needs one pattern, not replicates. Fit one of them alone.")
 
     @property
     def by_likelihood(self) -> Fitted:
@@ -216,6 +242,9 @@ class Fitted:
         terms = self.solution.terms
         if kind == "poisson":
             return Covariance(of_coefficients(terms, self.poisson), standard=self.poisson)
+        if self.dataset.parts:
+            options.refuse_unused("with replicates, which are the units", bandwidth=bandwidth)
+            return between_patterns.covariance(self.ready(), self.solution)
         residuals = self.residuals
 
         def by_kernel() -> Covariance:
@@ -230,3 +259,21 @@ class Fitted:
                 # The quasi-likelihood leans on that correlation, so its residuals get a say too.
                 return modelled.at_least(by_model, by_kernel(), terms)
             return by_model
+
+
+class _OfPattern(Fitted):
+    """One pattern's dataset, with the estimates and the errors of all."""
+
+    def __init__(self, fitted: Fitted, part: Dataset) -> None:
+        super().__init__(part, fitted.estimate, fitted.coefficients)
+        self._fitted, self.solution = fitted, fitted.solution
+
+    @functools.cached_property
+    def ranges(self) -> dict[str, list[float]]:
+        return self._fitted.ranges
+
+    def covariance(self, kind: str | None, bandwidth: float | None = None) -> Covariance:
+        return self._fitted.covariance(kind, bandwidth)
+
+    def standard_covariance(self, kind: str | None) -> Covariance:
+        return self._fitted.standard_covariance(kind)

@@ -10,8 +10,9 @@ from scipy import linalg
 from pyvare.compute.places import Labels, Places, joined
 from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.standard import StandardTerms
+from pyvare.integration.joint import PATTERN
 from pyvare.model.rows import Reader
-from pyvare.model.tables import Column
+from pyvare.model.tables import unheld
 from pyvare.model.values import TYPE
 
 # A standard term is about 1 in size, so this is the share of it that may be left unexplained.
@@ -28,7 +29,7 @@ def constraints(
     of C span the null space of M.
     """
     places = _telling_points(large)
-    carried = [k for k, v in small.domain.covariates.given.items() if isinstance(v, Column)]
+    carried = [] if small.parts else unheld(small.domain.covariates.given)
     if small.model.offset is not large.model.offset or not set(carried) <= set(places.labels):
         return None
     small_rows = small.reader(small_terms.standardisation)(places)
@@ -49,7 +50,9 @@ def _telling_points(dataset: Dataset) -> Places:
     task = functools.partial(_from_each_group, dataset.reader(), model.strata)
     places = joined([dataset.sample, *dataset.points.map(task).collect()])
     # Another model's zones may differ from these, though they have the same name.
-    labels: Labels = {k: v for k, v in places.labels.items() if k == TYPE or isinstance(k, str)}
+    labels: Labels = {
+        k: v for k, v in places.labels.items() if k in (TYPE, PATTERN) or isinstance(k, str)
+    }
     return Places(places.points, labels)
 
 

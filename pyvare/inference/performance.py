@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from pyvare.compute.progress import Job
 from pyvare.data.mask import Mask
 from pyvare.data.raster import Raster
 from pyvare.datasets.dataset import Dataset
+from pyvare.datasets.replicates import Replicates
 from pyvare.errors import EstimationError, InputError, listing
 from pyvare.inference.fitted import Fitted
 from pyvare.integration import bins, survey
@@ -122,14 +124,27 @@ def _folds(dataset: Dataset, count: int) -> list[Mask]:
     ]
 
 
+def _splits(dataset: Dataset, count: int) -> Iterator[tuple[Dataset, Dataset]]:
+    """The data to train on and to test on. Replicates are dealt out whole."""
+    if not isinstance(dataset, Replicates):
+        for fold in _folds(dataset, count):
+            rest = Mask(fold.raster.like(values=~fold.raster.values))
+            yield dataset.within(rest), dataset.within(fold)
+        return
+    keys = list(dataset.parts)
+    if len(keys) < 2:
+        raise InputError("Replicates are held out whole, so this needs at least two.")
+    for first in range(min(count, len(keys))):
+        others = [key for k, key in enumerate(keys) if k % count != first]
+        yield dataset.only(others), dataset.only(keys[first::count])
+
+
 def held_out(fitted: Fitted, count: int) -> tuple[pd.DataFrame, list[str]]:
     """A row for each fold, and warnings about the folds that cannot be predicted."""
     dataset, rows = fitted.ready("Validation"), []
     unknown: dict[str, None] = {}
     with Job("validating"):
-        for fold in _folds(dataset, count):
-            rest = Mask(fold.raster.like(values=~fold.raster.values))
-            train, test = dataset.within(rest), dataset.within(fold)
+        for train, test in _splits(dataset, count):
             if train.size < len(train.model.columns.free.names) and not dataset.request.penalised:
                 raise EstimationError("Without one fold, too few points are left. Use more folds.")
             trained = fitted.refitted(train)

@@ -24,10 +24,9 @@ from pyvare.formula.syntax import Call, Name, Tree, parse_expression
 from pyvare.inference.covariance import quantile, typical_df
 from pyvare.inference.fitted import Fitted
 from pyvare.inference.linear_predictor import LinearPredictor
-from pyvare.integration.survey import DomainSurvey
 from pyvare.model.factors import UNSEEN
 from pyvare.model.selection import WHOLE, Selection
-from pyvare.model.tables import Column
+from pyvare.model.tables import Column, unheld
 
 WHATS = ("intensity", "se", "lower", "upper", "probability", "exceedance")
 
@@ -105,7 +104,7 @@ def _held(fitted: Fitted, name: str, new: object, window: Window | None) -> obje
     return column._replace(held=float(value))
 
 
-def held_aside(fitted: Fitted, selection: Selection) -> dict[str, object]:
+def held_aside(fitted: Fitted, selection: Selection) -> dict[str, Column]:
     """Any values for those columns of a table that the selected terms do not use."""
     dataset, model = fitted.dataset, fitted.dataset.model
     if (parts := selection.parts(model)) is None:
@@ -114,10 +113,11 @@ def held_aside(fitted: Fitted, selection: Selection) -> dict[str, object]:
         model.formula.variables[k] for term in model.formula.terms if term in parts for k in term
     ]
     used = names_in([*trees, *(tree for tree in model.formula.offsets if label(tree) in parts)])
+    names = [name for name in unheld(own_covariates(fitted)) if name not in used]
+    read = Evaluator(Program(list(map(field, names))), dataset.domain.covariates.sources())
     return {
-        name: column._replace(held=float(dataset.sample.labels[name][0]))
-        for name, column in own_covariates(fitted).items()
-        if isinstance(column, Column) and name not in used
+        name: column._replace(held=float(read(dataset.sample)[k, 0]))
+        for k, (name, column) in enumerate(as_columns(fitted, names).items())
     }
 
 
@@ -126,15 +126,16 @@ def as_columns(fitted: Fitted, names: list[str]) -> dict[str, Column]:
     return {name: Column(scope[name].kind, scope[name].levels) for name in names}
 
 
-def on_table(fitted: Fitted, table: pd.DataFrame, points: np.ndarray) -> tuple[Binding, Places]:
+def on_table(
+    fitted: Fitted, table: pd.DataFrame, points: np.ndarray, selection: Selection = WHOLE
+) -> tuple[Binding, Places]:
     """For rows that hold covariates' values. Those that a row lacks are read at its `points`."""
     columns = as_columns(fitted, [name for name in own_covariates(fitted) if name in table])
     labels: dict[Hashable, np.ndarray] = {
         k: own.numbers(k, table[k], UNSEEN) for k, own in columns.items()
     }
-    if lacking := [
-        k for k, v in own_covariates(fitted).items() if isinstance(v, Column) and k not in table
-    ]:
+    columns = held_aside(fitted, selection) | columns
+    if lacking := [name for name in unheld(own_covariates(fitted)) if name not in columns]:
         raise InputError(f"The table has no column {listing(lacking)}, which the model needs.")
     return scenario(fitted, columns, None), Places(points, labels)
 
@@ -178,7 +179,7 @@ class Predictor:
             self._errors = self._predictor.errors(kind)
             self._df = typical_df(fitted.standard_covariance(kind))
             self._quantile = quantile(0.95 if level is None else level, self._df)
-        self._ranges = {} if scenario is None else _fitted_ranges(dataset)
+        self._ranges = {} if scenario is None else fitted.ranges
         watched = [covariates.scope[name].node for name in self._ranges]
         is_elsewhere = scenario or selection != WHOLE or dataset.has_controls
         watched += model.unseen.values() if is_elsewhere else []
@@ -228,10 +229,3 @@ class Predictor:
                 "and get NaN.",
                 MissingDataWarning,
             )
-
-
-def _fitted_ranges(dataset: Dataset) -> dict[str, list[float]]:
-    covariates, model = dataset.domain.covariates, dataset.model
-    names = [k for k in covariates.names_in(model.base) if covariates.scope[k].kind == "number"]
-    survey = DomainSurvey(dataset.domain)
-    return {name: survey.sample(field(name), model.offset).range() for name in names}

@@ -24,7 +24,7 @@ from pyvare.integration.rules import NODES_AT_ONCE, gauss_pattern
 from pyvare.model.model import Model
 from pyvare.model.rows import Rows
 
-_FIRST_CELLS = 2048
+_FIRST_CELLS, _FEWEST_CELLS = 2048, 64
 _TOLERANCE = 0.02
 _NEAR_CORNER = 0.495
 # Cells are split until those left hold this share of the error.
@@ -78,7 +78,7 @@ class _Mesh(NamedTuple):
 def first_quadrature(integral: Integral) -> Quadrature:
     """On a lattice of the pixels, with further lines where they are few."""
     domain, points = integral.domain, integral.points
-    if integral.lines or domain.covariates.given:
+    if integral.lines or domain.covariates.given or integral.among > 1:
         patches, edges, numbers, order = _first_cells(integral)
     else:
         patches, edges, numbers, order = _first_cells_of_coordinates(domain, integral.model)
@@ -100,7 +100,8 @@ def _first_cells(integral: Integral) -> tuple[list[_Patch], Edges, np.ndarray, n
     """With their lattice, their rising numbers in it, and the order that makes those rise."""
     domain = integral.domain
     edges = lattice.overlaid(domain.breaks, integral.lines)
-    even = domain.lattice(_FIRST_CELLS / 3 ** max(domain.dimension - 2, 0))
+    count = max(_FIRST_CELLS / integral.among, _FEWEST_CELLS)
+    even = domain.lattice(count / 3 ** max(domain.dimension - 2, 0))
     wanted = [
         new if domain.is_sparse or np.diff(old).max() > 1.5 * (new[1] - new[0]) else new[:0]
         for old, new in zip(edges, even, strict=True)
@@ -135,7 +136,7 @@ def _values_per_cell(integral: Integral) -> int:
 
 def _patches(integral: Integral, cells: Cells, already: int) -> list[_Patch]:
     """New cells in blocks, beside those that the mesh has `already`."""
-    room = _HELD_VALUES // _values_per_cell(integral) - already
+    room = _HELD_VALUES // integral.among // _values_per_cell(integral) - already
 
     def of_span(span: slice) -> _Patch:
         own = cells.take(np.arange(span.start, span.stop))

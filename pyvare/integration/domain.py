@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -45,8 +45,10 @@ class Domain:
     The window's edge and the zones' edges are cut exactly. Gaps stay masks of `usable` pixels.
     A `background` is an even sample of the window, which then stands in for all of it. If
     the domain `has_subjects`, the background is the cases and controls, and each has the weight 1.
-    The condition is false beyond the box of `bounds`.
+    The condition is false beyond the box of `bounds`. Only replicates have `parts`.
     """
+
+    parts: Sequence[Domain] = ()
 
     def __init__(
         self,

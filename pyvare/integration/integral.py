@@ -83,7 +83,7 @@ class Integral:
     """An integral of a model's terms over a domain. No node straddles the `lines`.
 
     `points` are a sample of the pattern, which show where the intensity is high. With
-    `may_sample`, a huge raster need not be read in full.
+    `may_sample`, a huge raster need not be read in full. It shares the memory `among` so many.
     """
 
     domain: Domain
@@ -92,6 +92,7 @@ class Integral:
     points: Places | None = None
     lines: Edges | None = None
     may_sample: bool = False
+    among: int = 1
 
     def reader(self, nodes: int = 0, lenient: bool = False) -> Reader:
         """Reads the terms, by the engine that suits so many nodes."""
@@ -106,7 +107,7 @@ class Integral:
             stride = min(rule.size // _PREVIEW_NODES | 1, _MOST_THINNING)
             preview = functools.partial(self._thinned, rule.thinned, stride)
         blocks = rule.blocks.map(functools.partial(_read, self.reader(rule.size)))
-        size = 8 * rule.size * (len(self.model.base) + 4)
+        size = 8 * self.among * rule.size * (len(self.model.base) + 4)
         return Quadrature(blocks.kept(size), rule.size, note, preview=preview)
 
     def _thinned(self, thinned: Callable[[int], Rule], stride: int) -> Quadrature:

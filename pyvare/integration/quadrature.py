@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
-from pyvare.integration import adaptive, lattice, rules, sampling, survey
+from dataclasses import replace
+
+import numpy as np
+
+from pyvare.compute.places import Places
+from pyvare.integration import adaptive, lattice, replicated, rules, sampling, survey
 from pyvare.integration.integral import Gauge, Integral, Quadrature
+from pyvare.integration.joint import PATTERN
 
 _MOST_ADAPTIVE_CELLS = 2**17
 _HUGE_FROM = 2**24
@@ -12,12 +18,25 @@ _RELATIVE_RISK = "The coefficients are log odds. Maps show the odds over those o
 
 def first_quadrature(integral: Integral) -> Quadrature:
     """The nodes before any refinement."""
+    if parts := integral.domain.parts:
+        each = (
+            replace(integral, domain=own, points=_points_in(k, integral.points), among=len(parts))
+            for k, own in enumerate(parts)
+        )
+        return replicated.joined_quadrature(
+            list(map(first_quadrature, each)), len(integral.model.base)
+        )
     domain, pixels = integral.domain, integral.domain.pixels
     is_huge = pixels is not None and pixels[0].size * pixels[1].size > _HUGE_FROM
     is_plain = domain.background is None and not domain.regions
     if is_huge and is_plain and integral.may_sample and integral.points and not domain.is_sparse:
         return sampling.in_groups_of_pixels(integral, lambda: _on_every_pixel(integral))
     return _on_every_pixel(integral)
+
+
+def _points_in(number: int, points: Places | None) -> Places | None:
+    """Those of one replicate."""
+    return points and points.take(np.flatnonzero(points.labels[PATTERN] == number))
 
 
 def _on_every_pixel(integral: Integral) -> Quadrature:

@@ -8,21 +8,23 @@ from collections.abc import Callable
 import numpy as np
 
 from pyvare import limits
-from pyvare.compute.blocks import Blocks, LocalBlocks, spans
+from pyvare.compute.blocks import Blocks, Chained, LocalBlocks, spans
 from pyvare.compute.graph import ZERO, Node, in_order
-from pyvare.compute.places import Places
+from pyvare.compute.places import Places, joined
 from pyvare.compute.program import Evaluator, Program
 from pyvare.data.window import Box
 from pyvare.errors import InputError
 from pyvare.integration import lattice, rules
 from pyvare.integration.bins import Bins
 from pyvare.integration.domain import Domain
+from pyvare.integration.joint import in_pattern
 from pyvare.integration.rules import Nodes, Rule
 from pyvare.model.model import Model
+from pyvare.model.tables import Column
 from pyvare.model.values import TYPE_FIELD, Sample
 
 LATTICE_DIMENSIONS = 3
-_CELLS, _SAMPLED_NODES, _MOST_CORNERS = 2**15, 2**17, 2**12
+_CELLS, _FEWEST_CELLS, _SAMPLED_NODES, _MOST_CORNERS = 2**15, 2**10, 2**17, 2**12
 # All pixels of differing grids are told apart if that takes no more cells than these.
 _FEW_CELLS, _TIMES_THE_FINEST = 2**20, 4.5
 
@@ -35,8 +37,11 @@ def is_affordable(domain: Domain) -> bool:
     return lattice.cell_count(domain.breaks) <= max(_FEW_CELLS, _TIMES_THE_FINEST * finest)
 
 
-def survey_rule(domain: Domain, is_pixelwise: bool) -> Rule:
+def survey_rule(domain: Domain, is_pixelwise: bool, cells: int = _CELLS) -> Rule:
     """Nodes that meet every pixel, and that are spread finely if more than pixels matter."""
+    if domain.parts:
+        cells = max(cells // len(domain.parts), _FEWEST_CELLS)
+        return _joint_rule([survey_rule(own, is_pixelwise, cells) for own in domain.parts])
     if domain.background is not None:
         return _background_rule(domain, domain.background)
     if domain.dimension > LATTICE_DIMENSIONS and not is_pixelwise:
@@ -45,9 +50,26 @@ def survey_rule(domain: Domain, is_pixelwise: bool) -> Rule:
     if domain.pixels is not None and not is_affordable(domain):
         edges = domain.breaks_of([domain.pixels])
     if not is_pixelwise:
-        edges = lattice.overlaid(edges, domain.lattice(_CELLS))
+        edges = lattice.overlaid(edges, domain.lattice(cells))
     cover = domain.pixel_cover if edges is domain.breaks else domain.cover(edges)
     return rules.lattice_rule(domain, cover)
+
+
+def _joint_rule(parts: list[Rule]) -> Rule:
+    def labelled(number: int, nodes: Nodes) -> Nodes:
+        return Nodes(in_pattern(number, nodes.places), nodes.weights)
+
+    def thinned(stride: int) -> Rule:
+        """A pattern with few nodes keeps them all, or its level could be missed."""
+        return _joint_rule(
+            [
+                own.thinned(stride) if own.thinned and own.size > 64 * stride else own
+                for own in parts
+            ]
+        )
+
+    blocks = [own.blocks.map(functools.partial(labelled, k)) for k, own in enumerate(parts)]
+    return Rule(Chained(blocks), sum(own.size for own in parts), thinned)
 
 
 def _background_rule(domain: Domain, places: Places) -> Rule:
@@ -61,6 +83,8 @@ def _background_rule(domain: Domain, places: Places) -> Rule:
 
 def area_of(domain: Domain) -> float:
     """The domain's length, area or volume; in square metres if the coordinates are degrees."""
+    if domain.parts:
+        return sum(map(area_of, domain.parts))
     if domain.has_subjects:
         # Subjects are not spread evenly, so they say nothing of the area.
         edges = (
@@ -143,7 +167,7 @@ class DomainSurvey:
         # The extremes count for the range, though they have no area.
         extremes = [*_extremes_of(rule.blocks.map(read) if drawn is not rule else None)]
         if not self.domain.is_pixelwise([node]):
-            extremes += read(self._corners()).values.tolist()
+            extremes += read(_corners(self.domain)).values.tolist()
         values = np.concatenate([*(part.values for part in parts), extremes])
         shares = np.concatenate([*(part.shares for part in parts), np.zeros(len(extremes))])
         if not shares.any():
@@ -153,6 +177,8 @@ class DomainSurvey:
         return Sample(values, shares / shares.sum())
 
     def distinct(self, node: Node, offset: Node) -> list[float]:
+        if self.domain.parts and offset is ZERO and (held := _held_values(self.domain, node)):
+            return _few(np.unique(held)).tolist()
         rule, read = self._reading(node, offset)
 
         def of_block(nodes: Nodes) -> np.ndarray:
@@ -179,16 +205,31 @@ class DomainSurvey:
 
         return self._rule(self.domain.is_pixelwise([node])), read
 
-    def _corners(self) -> Nodes:
-        window = self.domain.window
-        if isinstance(window, Box):
-            corners = np.array([window.lower, window.upper])
-        else:
-            corners = window.boundary.segments[:, 0]
-            outermost = corners[[*corners.argmin(axis=0), *corners.argmax(axis=0)]]
-            corners = np.vstack([outermost, corners[:: len(corners) // _MOST_CORNERS + 1]])
-        places = self.domain.locate(corners)[1]
+
+def _corners(domain: Domain) -> Nodes:
+    """Places on the window's edge, without any weight."""
+    if domain.parts:
+        parts = (Places(_corners(own).places.points) for own in domain.parts)
+        places = joined([in_pattern(k, own) for k, own in enumerate(parts)])
         return Nodes(places, np.zeros(len(places)))
+    window = domain.window
+    if isinstance(window, Box):
+        corners = np.array([window.lower, window.upper])
+    else:
+        corners = window.boundary.segments[:, 0]
+        outermost = corners[[*corners.argmin(axis=0), *corners.argmax(axis=0)]]
+        corners = np.vstack([outermost, corners[:: len(corners) // _MOST_CORNERS + 1]])
+    places = domain.locate(corners)[1]
+    return Nodes(places, np.zeros(len(places)))
+
+
+def _held_values(domain: Domain, node: Node) -> list[float]:
+    """Those of a factor that has one level in each pattern, which need no nodes."""
+    if node.op != "field":
+        return []
+    given = [own.covariates.given.get(node.value[0]) for own in domain.parts]
+    held = [own.held for own in given if isinstance(own, Column) and own.held is not None]
+    return held if len(held) == len(given) else []
 
 
 def _extremes_of(samples: Blocks | None) -> list[float]:

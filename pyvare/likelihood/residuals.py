@@ -11,6 +11,7 @@ import numpy as np
 
 from pyvare.compute.places import Places
 from pyvare.datasets.dataset import Dataset
+from pyvare.datasets.replicates import Part
 from pyvare.datasets.standard import StandardTerms
 from pyvare.integration.binned import BinSums
 from pyvare.integration.bins import BINS, Bins, bins_over
@@ -93,9 +94,9 @@ def residuals_of(
         )
         points, observed = points + mass - integrals[0], observed + expected - integrals[2]
     else:
-        mass, term_sums, expected = (
-            part * (solution.count / integrals[0].sum()) for part in integrals
-        )
+        # One replicate holds only its share of the count.
+        scale = 1 if isinstance(dataset, Part) else solution.count / integrals[0].sum()
+        mass, term_sums, expected = (part * scale for part in integrals)
     smoother, *others = smoothers_for(dataset.domain, bins, points, mass)
     return Residuals(smoother, observed.sum(axis=0), points, mass, expected, term_sums, *others)
 

@@ -21,6 +21,14 @@ _PROBES = 256
 
 
 def as_function(name: str, function: Callable[..., Any], window: Window) -> Traced | Opaque:
+    """Traced to an expression, if that can be done."""
+    opaque = as_opaque(name, function, window)
+    points = opaque.probes[0]
+    values = opaque.probes[1] > 0 if opaque.logical else opaque.probes[1]
+    return trace(function, points, values) or opaque
+
+
+def as_opaque(name: str, function: Callable[..., Any], window: Window) -> Opaque:
     opaque = Opaque(name, function, window)
     points = scattered_points(window, _PROBES)
     values = opaque.values(points)
@@ -29,7 +37,7 @@ def as_function(name: str, function: Callable[..., Any], window: Window) -> Trac
     _refuse_unless_pointwise(opaque, points, values.astype(np.float64))
     # A function from R that gives a factor returns its codes, and keeps the levels.
     opaque.levels = tuple(getattr(function, "levels", None) or ())
-    return trace(function, points, values) or opaque
+    return opaque
 
 
 def _refuse_unless_pointwise(opaque: Opaque, points: np.ndarray, values: np.ndarray) -> None:

@@ -11,6 +11,7 @@ from pyvare.plots.maps import residual_panel
 from pyvare.results.clustering import Clustering
 from pyvare.results.diagnosis import Diagnosis
 from pyvare.results.effect import Effect
+from pyvare.results.replicates import PatternChecks
 from pyvare.results.scales import Scales
 
 _MOST_CHECKS = 8
@@ -68,6 +69,17 @@ def draw_diagnosis(diagnosis: Diagnosis, ax: Any = None, **style: Any) -> Any:
     if has_map and (last := next(axes, None)) is not None:
         residual_panel(last, diagnosis.fitted)
     return running.figure
+
+
+def draw_pattern_checks(checks: PatternChecks, ax: Any = None, **style: Any) -> Any:
+    ax, table = panels(ax, 1, 0.75, 3.6)[0], checks.table
+    ax.axhspan(-2, 2, color="0.88")
+    ax.plot(table["expected"], table["residual"], "o", **dict[str, Any](color="black") | style)
+    for key, row in table.loc[table["residual"].abs().nlargest(3).index].iterrows():
+        place = row["expected"], row["residual"]
+        ax.annotate(literal(key), place, (4, 4), textcoords="offset points")
+    ax.set(xlabel="fitted count of a pattern", ylabel="Pearson residual")
+    return ax.figure
 
 
 def draw_scales(scales: Scales, ax: Any = None, **style: Any) -> Any:

@@ -12,6 +12,7 @@ from pyvare.results.clustering import Clustering
 from pyvare.results.diagnosis import Diagnosis
 from pyvare.results.effect import Effect
 from pyvare.results.fit import Fit
+from pyvare.results.replicates import PatternChecks
 from pyvare.results.scales import Scales
 
 _FIGURES: dict[type, Callable[..., Any]] = {
@@ -22,6 +23,7 @@ _FIGURES: dict[type, Callable[..., Any]] = {
     Fit: maps.draw_fit,
     Effect: curves.draw_effect,
     Diagnosis: curves.draw_diagnosis,
+    PatternChecks: curves.draw_pattern_checks,
     Scales: curves.draw_scales,
     Clustering: curves.draw_clustering,
 }

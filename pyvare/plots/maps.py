@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_POINTS, _MOST_PIXELS_A_SIDE, _MOST_TYPES = 100_000, 2000, 11
-_SEPARATE_RINGS_UP_TO = 20
+_SEPARATE_RINGS_UP_TO, _MOST_PATTERNS = 20, 12
 # A hole that is thinner than this share of the map is a gap between digitised neighbours.
 _SLIVER = 2e-5
 _LEAST_RESIDUAL_LIMIT = 3.0
@@ -151,7 +151,29 @@ def residual_panel(ax: Axes, fitted: Fitted) -> None:
     _finish(ax, _frame_of(fitted))
 
 
+def _draw_replicates(fitted: Fitted, ax: Any, style: dict[str, Any]) -> Any:
+    """The first few patterns on their fitted intensities, of all types, on one colour scale."""
+    shown = {key: fitted.of_pattern(key) for key in list(fitted.dataset.parts)[:_MOST_PATTERNS]}
+    by_type = [Surface.fitted(own).rasters() for own in shown.values()]
+    rasters = [own[0].like(values=sum(raster.values for raster in own)) for own in by_type]
+    high, frame = (
+        max(float(np.nanquantile(own.values, 0.995)) for own in rasters),
+        _frame_of(fitted),
+    )
+    (factor, unit), axes = frame.intensity_unit(high), panels(ax, len(shown), frame.shape, 2.6)
+    style = {"cmap": "YlGn", "vmin": 0, "vmax": high * factor} | style
+    for panel, (key, own), raster in zip(axes, shown.items(), rasters, strict=False):
+        colour_bar(panel, image(panel, raster, style, factor), unit, "max")
+        _points(panel, _shown(own.dataset.pattern), {})
+        draw_window(own.dataset.pattern.window, panel)
+        panel.set_title(literal(key))
+        _finish(panel, _frame_of(own))
+    return axes[0].figure
+
+
 def draw_fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
+    if fit.fitted.dataset.parts:
+        return _draw_replicates(fit.fitted, ax, style)
     frame, types = _frame_of(fit.fitted), fit.fitted.dataset.model.types
     dataset = fit.fitted.dataset
     rasters = Surface.fitted(fit.fitted).rasters()[:_MOST_TYPES] if has_map(dataset) else []

@@ -35,7 +35,7 @@ def _report(title: str, table: pd.DataFrame, fitted: Fitted, kind: str) -> Repor
         kind == "poisson"
         and not fitted.dataset.lacks_covariates
         and not fitted.field
-        and fitted.correlation.is_clustered
+        and fitted.is_clustered
     ):
         report.warnings.append(
             "The points are clustered, so these tests are too eager. Use kind='cluster'."
@@ -100,8 +100,10 @@ def validation_of(fitted: Fitted, folds: int) -> Report:
         "Held-out log-likelihood": f"{table['loglik'].sum():.2f}",
         "Mean AUC": f"{table['auc'].mean():.3f}",
     }
+    units = "whole patterns" if fitted.dataset.parts else "square blocks"
     notes = [
-        "Each fold is a set of square blocks, predicted by a fit to the others. gain is the "
+        f"Each fold is a set of {units}, predicted by a fit to the others. gain is the "
         "log-likelihood for each point, beyond that of a constant intensity for each type."
     ]
-    return Report("Validation on spatial blocks", facts, table, notes, warnings)
+    title = "Validation on " + ("patterns" if fitted.dataset.parts else "spatial blocks")
+    return Report(title, facts, table, notes, warnings)

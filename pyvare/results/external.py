@@ -57,6 +57,7 @@ class ExternalModel:
     @classmethod
     def like(cls, fit: Fit) -> ExternalModel:
         """The model of a fit, with its domain and its knots."""
+        fit.fitted.refuse_replicates("Other software")
         if fit.fitted.ready("Other software").background is not None:
             raise InputError(
                 "Other software needs covariates all over the window, not a background or controls."
@@ -197,6 +198,8 @@ def thinning(intensity: object, window: Window | None) -> tuple[Window, Callable
     >>> thin(lambda rate: (np.array([[0.2, 0.3]]), np.array([0.5])))
     array([[0.2, 0.3]])
     """
+    if isinstance(intensity, Fit):
+        intensity.fitted.refuse_replicates("Simulation in spatstat")
     if isinstance(intensity, Fit) and window in (None, intensity.pattern.window):
         simulator = Simulator.fitted(intensity.fitted)
     elif window is None:

@@ -12,8 +12,7 @@ import pandas as pd
 
 from pyvare import options
 from pyvare.data.hooks import Drawable
-from pyvare.data.pattern import PointPattern, as_window
-from pyvare.data.raster import Raster
+from pyvare.data.pattern import as_window
 from pyvare.formula import editing
 from pyvare.inference import choice, performance
 from pyvare.inference.count import expected_count
@@ -21,10 +20,9 @@ from pyvare.inference.covariance import KINDS
 from pyvare.inference.fitted import Fitted
 from pyvare.model.selection import Selection
 from pyvare.options import Seed
-from pyvare.results import diagnosis, prediction, stored, summary, tables
+from pyvare.results import diagnosis, prediction, replicates, stored, summary, tables
 from pyvare.results.choice import drop1_of, validation_of
 from pyvare.results.clustering import Clustering, ClusterSimulator, clustering_of
-from pyvare.results.diagnosis import Diagnosis
 from pyvare.results.effect import Effect, effect_of
 from pyvare.results.report import Report
 from pyvare.results.residual_map import residual_map
@@ -40,7 +38,8 @@ class Fit(Drawable):
     Wherever a method takes `kind`, it is "poisson" for the errors of a Poisson process, or
     "cluster" for errors that allow for clustering. The default is "poisson", except after `quasi`.
     With a `bandwidth`, cluster errors come from the residuals within a Gaussian kernel of that
-    standard deviation, in place of a fitted pair correlation.
+    standard deviation, in place of a fitted pair correlation. For replicates they come from the
+    differences between the patterns, and maps are dicts by pattern.
 
     Attributes
     ----------
@@ -78,9 +77,10 @@ class Fit(Drawable):
         return self.fitted.dataset.request.formula
 
     @property
-    def pattern(self) -> PointPattern:
-        """The points, in the CRS of the fit."""
-        return self.fitted.dataset.pattern
+    def pattern(self) -> Any:
+        """The points, in the CRS of the fit; or a dict of the replicates."""
+        dataset = self.fitted.dataset
+        return {key: own.pattern for key, own in dataset.parts.items()} or dataset.pattern
 
     @property
     def theta(self) -> pd.Series:
@@ -189,20 +189,28 @@ class Fit(Drawable):
         Returns
         -------
         Raster or ndarray
-            For a multitype model, a dict of rasters or a DataFrame, by type.
+            For a multitype model, a dict of rasters or a DataFrame, by type. Replicates give a
+            dict of those by pattern, except for a table of values.
         """
         selection = Selection(terms, exclude)
-        return prediction.predict(self.fitted, where, data, what, kind, level, selection, threshold)
+
+        def predict(fitted: Fitted, new: object) -> prediction.Prediction:
+            return prediction.predict(fitted, where, new, what, kind, level, selection, threshold)
+
+        if self.fitted.dataset.parts and not replicates.is_table_of_values(data):
+            return replicates.predicted(self.fitted, data, predict)
+        return predict(self.fitted, data)
 
     def count(self, region: object = None, *, kind: str | None = None, level: float = 0.95) -> Any:
         """The expected number of points in the domain's part of a region, with se, lower and upper.
 
         `region` is a window or a polygon layer. The result is a Series, or for a multitype model a
-        DataFrame with a row for each type.
+        DataFrame with a row for each type. Replicates have a row each.
         """
-        table = expected_count(
-            self.fitted, None if region is None else as_window(region), kind, level
-        )
+        window = None if region is None else as_window(region)
+        if self.fitted.dataset.parts:
+            return replicates.counts(self.fitted, window, kind, level)
+        table = expected_count(self.fitted, window, kind, level)
         types = self.fitted.dataset.model.types
         return table.set_axis(list(types.levels)) if types else table.iloc[0].rename("count")
 
@@ -220,21 +228,25 @@ class Fit(Drawable):
         """
         return effect_of(self.fitted, name, held, kind, level)
 
-    def residuals(self, *, bandwidth: float | None = None) -> Raster:
-        """Observed less fitted intensity, smoothed by a Gaussian kernel."""
-        return residual_map(
-            self.fitted, None if bandwidth is None else options.length("bandwidth", bandwidth)
-        )
+    def residuals(self, *, bandwidth: float | None = None) -> Any:
+        """A Raster of observed less fitted intensity, smoothed by a Gaussian kernel."""
+        width = None if bandwidth is None else options.length("bandwidth", bandwidth)
+        return replicates.by_pattern(self.fitted, lambda own: residual_map(own, width))
 
-    def diagnose(self, kind: str | None = None) -> Diagnosis:
-        """Residuals against each covariate and coordinate, and `scales()`. It can be plotted."""
-        return diagnosis.diagnose(self.fitted, self.fitted.kind(kind))
+    def diagnose(self, kind: str | None = None) -> Any:
+        """Residuals against each covariate and coordinate, and `scales()`. It can be plotted.
+
+        For replicates, each pattern's count against the fitted one.
+        """
+        check = replicates.checks if self.fitted.dataset.parts else diagnosis.diagnose
+        return check(self.fitted, self.fitted.kind(kind))
 
     def scales(self, kind: str | None = None, *, level: float = 0.95) -> Scales:
         """Each slope by local contrasts at rising scales, up to the likelihood. It can be plotted.
 
         A slope that changes with the scale points to uneven effort or a missing trend.
         """
+        self.fitted.refuse_replicates("The check of scales")
         return scales_of(self.fitted, self.fitted.kind(kind), level)
 
     def auc(self) -> float:
@@ -250,16 +262,17 @@ class Fit(Drawable):
 
     def clustering(self, *, rmax: float | None = None) -> Clustering:
         """The K function and pair correlation up to `rmax`, with Thomas and LGCP models of them."""
+        self.fitted.refuse_replicates("A model of the clusters")
         return clustering_of(self.fitted, rmax)
 
     def simulate(
         self, seed: Seed = None, *, kind: str = "poisson", clusters: str | None = None
-    ) -> PointPattern:
+    ) -> Any:
         """A pattern with the fitted intensity: Poisson, or of kind "cluster" from `clustering()`.
 
         `clusters` is "Thomas" or "LGCP"; by default the one that fits better, or in degrees "LGCP".
         With a field, the Poisson kind keeps the fitted one, and the cluster kind draws a new one.
-        With controls, it is the subjects that are drawn as cases.
+        With controls, it is the subjects that are drawn as cases. Replicates give a dict.
         """
         fitted, random = self.fitted, options.generator(seed)
         fitted.ready("The intensity")
@@ -270,6 +283,8 @@ class Fit(Drawable):
             return new_cases(fitted, random)
         if options.choice("kind", kind, KINDS) == "poisson":
             options.refuse_unused("with kind='poisson'", clusters=clusters)
+            if fitted.dataset.parts:
+                return {key: own.poisson(random) for key, own in self._simulator.items()}
             return self._simulator.poisson(random)
         if fitted.field is not None:
             options.refuse_unused("with a field", clusters=clusters)
@@ -279,8 +294,8 @@ class Fit(Drawable):
         return self._cluster_simulators[key].draw(random)
 
     @functools.cached_property
-    def _simulator(self) -> Simulator:
-        return Simulator.fitted(self.fitted)
+    def _simulator(self) -> Any:
+        return replicates.by_pattern(self.fitted, Simulator.fitted)
 
     def __repr__(self) -> str:
         slopes = ", ".join(f"{name}={value:.6g}" for name, value in self.theta.items())

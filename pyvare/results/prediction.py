@@ -52,7 +52,10 @@ def predict(
     table = _table(fitted, where, data)
     if table is not None:
         on_table, places = prediction.on_table(
-            fitted, table, _row_places(fitted, table if where is None else where, len(table))
+            fitted,
+            table,
+            _row_places(fitted, table if where is None else where, len(table)),
+            selection,
         )
         predictor = Predictor(fitted, on_table, what, kind, level, selection, threshold)
         values = predictor(places)

@@ -17,6 +17,7 @@ from pyvare.data.window import Window
 from pyvare.datasets.background import Background
 from pyvare.datasets.binding import Request
 from pyvare.datasets.dataset import Dataset
+from pyvare.datasets.replicates import dataset_of
 from pyvare.errors import InputError, silenced
 from pyvare.inference.covariance import Covariance
 from pyvare.inference.fitted import Fitted
@@ -25,10 +26,10 @@ from pyvare.model.field import Field
 from pyvare.model.functions import Opaque
 from pyvare.model.model import Coefficients
 from pyvare.model.scope import Covariate
+from pyvare.model.tables import Column
 from pyvare.model.values import Learned
 from pyvare.variational.derivative.stencil import stencil_dataset
 
-Probes = tuple[np.ndarray, np.ndarray]
 StoredBackground = tuple[np.ndarray, pd.DataFrame] | tuple[np.ndarray, pd.DataFrame, bool]
 
 
@@ -39,13 +40,13 @@ def reduce_fit(fitted: Fitted, seconds: float) -> tuple[Any, ...]:
     if not dataset.request.penalised:
         kinds.add("poisson")
     covariances = {kind: fitted.covariance(kind)._replace(standard=None) for kind in sorted(kinds)}
-    given = {k: item for k, item in dataset.domain.covariates.given.items() if k in dataset.data}
+    pattern, data, probes = _inputs(dataset)
     return storage.stored(
         "Fit",
-        5 if dataset.has_controls else 4 if dataset.model.smooths else 3,
-        pattern=dataset.pattern,
+        5 if dataset.has_controls or dataset.parts else 4 if dataset.model.smooths else 3,
+        pattern=pattern,
         formula=dataset.request.formula,
-        data={name: _portable(item) for name, item in given.items()},
+        data=data,
         method=estimate.method,
         options=estimate.options,
         asked=estimate.asked,
@@ -66,9 +67,35 @@ def reduce_fit(fitted: Fitted, seconds: float) -> tuple[Any, ...]:
         learned=dataset.model.learned,
         is_empty=coefficients.is_empty,
         references=coefficients.references,
-        probes={name: item.probes for name, item in given.items() if isinstance(item, Opaque)},
+        probes=probes,
         **({"field": coefficients.field.as_data()} if coefficients.field else {}),
     )
+
+
+def _inputs(dataset: Dataset) -> tuple[Any, dict[str, Any], dict[Any, Any]]:
+    """The pattern, the covariates in use, and what each function gave; by pattern, if need be."""
+    if not dataset.parts:
+        given = {k: v for k, v in dataset.domain.covariates.given.items() if k in dataset.data}
+        probes = {name: item.probes for name, item in given.items() if isinstance(item, Opaque)}
+        return dataset.pattern, {name: _portable(item) for name, item in given.items()}, probes
+    patterns, each, of_parts = zip(*map(_inputs, dataset.parts.values()), strict=True)
+    data = {}
+    for name, first in each[0].items():
+        if not isinstance(cells := dataset.data[name], pd.Series):
+            data[name] = first
+        else:
+            pairs = zip(cells, (own[name] for own in each), strict=True)
+            items = [cell if isinstance(item, Column) else item for cell, item in pairs]
+            data[name] = pd.Series(items, cells.index, cells.dtype)
+    return dict(zip(dataset.parts, patterns, strict=True)), data, dict(enumerate(of_parts))
+
+
+def _restore_probes(dataset: Dataset, probes: dict[Any, Any]) -> None:
+    for k, part in enumerate(dataset.parts.values()):
+        _restore_probes(part, probes[k])
+    for name, then in () if dataset.parts else probes.items():
+        if isinstance(item := dataset.domain.covariates.given[name], Opaque):
+            item.probes = then
 
 
 def _used_part(background: Background, dataset: Dataset) -> StoredBackground:
@@ -112,7 +139,7 @@ def restored(
     learned: Learned | None = None,
     is_empty: np.ndarray | None = None,
     references: dict[int, int] | None = None,
-    probes: dict[str, Probes] | None = None,
+    probes: dict[Any, Any] | None = None,
     asked: dict[str, Any] | None = None,
     field: dict[str, Any] | None = None,
 ) -> Fitted:
@@ -120,7 +147,7 @@ def restored(
 
     Format 1 has the arguments up to `mean`, which is not needed. Format 2 lacks `asked`.
     Format 4 is that of fits with smooths, and adds the `field`. In format 5 the
-    `background` can be cases and controls.
+    `background` can be cases and controls, and the `pattern` a dict of replicates.
     """
     test = options.get("test")
     extras = tuple(test) if isinstance(test, list) else ()
@@ -131,7 +158,7 @@ def restored(
         if learned is None and options.get("derivatives") == "stencil":
             dataset = stencil_dataset(pattern, request, data, "remove")
         else:
-            dataset = Dataset(
+            dataset = dataset_of(
                 pattern,
                 request,
                 data,
@@ -139,9 +166,7 @@ def restored(
                 background=background and Background(*background),
             )
     dataset.warnings = list(doubts)
-    for name, then in (probes or {}).items():
-        if isinstance(item := dataset.domain.covariates.given[name], Opaque):
-            item.probes = then
+    _restore_probes(dataset, probes or {})
 
     columns = dataset.model.columns_with(references or {})
     values = np.array([coefficients.get(name, np.nan) for name in columns.names])

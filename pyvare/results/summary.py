@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from pyvare.datasets.dataset import Dataset
 from pyvare.errors import EstimationError, listing
 from pyvare.estimators import ESTIMATORS
 from pyvare.inference import difference
 from pyvare.inference.cluster import FEW_PATCHES
-from pyvare.inference.covariance import quantile
-from pyvare.inference.fitted import Fitted
+from pyvare.inference.covariance import Covariance, quantile
+from pyvare.inference.fitted import CLUSTERED_FROM, Fitted
 from pyvare.likelihood.estimate import Estimate
 from pyvare.model.types import is_categorical
 from pyvare.results.report import Report
 from pyvare.results.scales import still_moving
 from pyvare.results.smooths import smooths_of
 
-_CLUSTERED_FROM = 1.5
-_FEW_DF, _MOST_TYPES = 8, 50
+_FEW_DF, _FEW_PATTERNS, _MOST_TYPES = 8, 3, 50
 _ON_SMOOTHS = "Wood (2011), J. R. Statist. Soc. B 73, 3–36"
 _ON_FIELDS = "Lindgren, Rue and Lindström (2011), J. R. Statist. Soc. B 73, 423–498"
 
@@ -45,7 +45,7 @@ def summarise(fitted: Fitted, bandwidth: float | None) -> Report:
     table = pd.DataFrame({"estimate": coefficients.values}, coefficients.columns.labels.view())
     facts = {
         "Formula": dataset.request.formula,
-        "Points": f"{dataset.size:,} in {dataset.pattern.window!r}",
+        "Points": f"{dataset.size:,} in {_place(dataset)}",
     }
     if dataset.has_controls:
         facts["Controls"] = f"{dataset.controls:,}"
@@ -60,12 +60,18 @@ def summarise(fitted: Fitted, bandwidth: float | None) -> Report:
         kind = _add_errors(report, fitted, bandwidth)
         if "eps" in estimate.options and not dataset.lacks_covariates:
             _set_beside_likelihood(report, fitted, kind)
+        report.warnings += _unfitted_levels(fitted)
         if "scale" in estimate.options:
             report.warnings += still_moving(fitted, kind)
         if dataset.model.smooths:
             _add_smooths(report, fitted, kind)
     report.warnings[:0] = fitted.warnings
     return report
+
+
+def _place(dataset: Dataset) -> str:
+    count = len(dataset.parts)
+    return f"{count:,} pattern{'s' * (count > 1)}" if count else repr(dataset.pattern.window)
 
 
 def _add_smooths(report: Report, fitted: Fitted, kind: str) -> None:
@@ -80,7 +86,9 @@ def _add_errors(report: Report, fitted: Fitted, bandwidth: float | None) -> str:
     """Give the kind of error that suits the data."""
     table, kind, used = report.table, "poisson", fitted.covariance("poisson")
     table["se (poisson)"] = np.sqrt(used.matrix.diagonal())
-    if not fitted.dataset.lacks_covariates:
+    if fitted.dataset.parts:
+        kind, used = _add_errors_between_patterns(report, fitted, bandwidth)
+    elif not fitted.dataset.lacks_covariates:
         cluster = fitted.covariance("cluster", bandwidth)
         table["se (cluster)"] = np.sqrt(cluster.matrix.diagonal())
         if cluster.bandwidth is not None:
@@ -102,7 +110,7 @@ def _add_errors(report: Report, fitted: Fitted, bandwidth: float | None) -> str:
             )
         if fitted.estimator.errors == "cluster":
             kind, used = "cluster", cluster
-        elif (ratio := (table["se (cluster)"] / table["se (poisson)"]).max()) > _CLUSTERED_FROM:
+        elif (ratio := (table["se (cluster)"] / table["se (poisson)"]).max()) > CLUSTERED_FROM:
             kind, used = "cluster", cluster
             model, is_planar = fitted.dataset.model, fitted.dataset.domain.dimension == 2
             remedy = ", or add a field: + s(x, y)" * (is_planar and not model.smooths.field)
@@ -114,6 +122,27 @@ def _add_errors(report: Report, fitted: Fitted, bandwidth: float | None) -> str:
     table["lower"], table["upper"] = table["estimate"] - half_width, table["estimate"] + half_width
     report.facts["Intervals"] = f"95%, of kind {kind!r}"
     return kind
+
+
+def _add_errors_between_patterns(
+    report: Report, fitted: Fitted, bandwidth: float | None
+) -> tuple[str, Covariance]:
+    """Patterns are the units of a replicated study, so their spread is used if there are enough."""
+    table, cluster = report.table, fitted.covariance("cluster", bandwidth)
+    assert cluster.df is not None
+    table["se (cluster)"] = np.sqrt(cluster.matrix.diagonal())
+    report.notes.append("The cluster errors take the patterns as the independent units.")
+    listed = len(fitted.coefficients.columns.free.names)
+    is_few = (cluster.df < _FEW_PATTERNS)[:listed] & table["se (cluster)"][:listed].notna()
+    if is_few.any():
+        report.warnings.append(
+            f"The cluster errors of {listing(table.index[:listed][is_few])} rest on too few "
+            f"patterns to be trusted: they have under {_FEW_PATTERNS} degrees of freedom."
+        )
+    if fitted.is_clustered or not is_few.any():
+        report.notes.append("The intervals are of that kind. For it elsewhere, use kind='cluster'.")
+        return "cluster", cluster
+    return "poisson", fitted.covariance("poisson")
 
 
 def _set_beside_likelihood(report: Report, fitted: Fitted, kind: str) -> None:
@@ -143,8 +172,30 @@ def _set_beside_likelihood(report: Report, fitted: Fitted, kind: str) -> None:
         )
 
 
+def _unfitted_levels(fitted: Fitted) -> list[str]:
+    """Types without a level each, as years under a trend, may differ by more than the model says.
+
+    Pearson's Σ (O − E)² / E over the types tells. No kind of error allows for it.
+    """
+    dataset, types = fitted.dataset, fitted.dataset.model.types
+    if types is None or dataset.parts or dataset.lacks_covariates:
+        return []
+    df = len(types.levels) - np.linalg.matrix_rank(dataset.model.columns.loadings[:, 0, 0])
+    if not df:
+        return []
+    observed, expected = fitted.residuals.points.sum(axis=1), fitted.residuals.mass.sum(axis=1)
+    pearson = ((observed - expected) ** 2 / (expected + 1e-300)).sum()
+    if special.chdtrc(df, pearson) > 0.01:
+        return []
+    return [
+        f"The counts by {types.column!r} vary {pearson / df:.1f} times as much about the model as "
+        "Poisson counts would, so the errors of a trend over them are too small. If they are years "
+        "or surveys, make each a replicate, as read_points(by=) does, and use kind='cluster'."
+    ]
+
+
 def _pooled_types(dataset: Dataset) -> list[str]:
-    marks = dataset.pattern.marks
+    marks = next(iter(dataset.parts.values()), dataset).pattern.marks
     if marks is None or dataset.model.types or dataset.has_controls:
         return []
     marks = marks.iloc[:: len(marks) // 5000 + 1]

@@ -70,7 +70,11 @@ def warn_of(dataset: Dataset, solution: SmoothSolution) -> None:
         and solution.edf[strengths.positions(block, terms.free)].mean() > _FULL
     ]
     if full:
-        cause = "" if solution.field else "; or, if the points are clustered, add s(x, y)"
+        cause = (
+            ""
+            if solution.field or dataset.parts
+            else "; or, if the points are clustered, add s(x, y)"
+        )
         warn(f"{listing(full, 3)} uses nearly all its degrees of freedom. Raise k{cause}.")
     if solution.field is None or solution.allowance is None:
         return

@@ -23,6 +23,14 @@ make_list <- function(items, names) {
   if (length(items) && all(vapply(items, is.sob, NA))) as.solist(items) else items
 }
 
+make_hyperframe <- function(columns, names, rows) {
+  # Named afterwards, since a column's name could be that of an argument of hyperframe().
+  table <- do.call(hyperframe, c(stats::setNames(columns, paste0("V", seq_along(columns))), stringsAsFactors = FALSE))
+  names(table) <- names
+  row.names(table) <- rows
+  table
+}
+
 make_box <- function(lower, upper, units, planar) {
   sides <- Map(c, lower, upper)
   units <- make_units(units)

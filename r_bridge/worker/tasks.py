@@ -27,6 +27,10 @@ def _unless_refused(work: Callable[[], Any]) -> Any:
         return None
 
 
+def _patterns(fit: pyvare.Fit) -> list[pyvare.PointPattern]:
+    return list(fit.pattern.values()) if isinstance(fit.pattern, dict) else [fit.pattern]
+
+
 def _methods(fits: Fits) -> list[str]:
     return list(ESTIMATORS)
 
@@ -38,14 +42,14 @@ def _fit(fits: Fits, key: str) -> Message:
         "terms": fit.coef().index.tolist(),
         "coefficients": fit.coef().to_numpy(),
         "poisson": _unless_refused(lambda: fit.vcov("poisson").to_numpy()),
-        "points": float(len(fit.pattern)),
+        "points": float(sum(map(len, _patterns(fit)))),
         "learned": interop.learned_by(fit),
     }
 
 
 def _probes(fits: Fits, key: str) -> list[np.ndarray]:
     """The coordinates at which R records its functions: some of the points, and of the window."""
-    pattern = fits[key].pattern
+    pattern = _patterns(fits[key])[0]
     window, points = pattern.window, np.asarray(pattern.coords)
     even = np.random.default_rng(0).uniform(
         window.lower, window.upper, (_PROPOSALS, window.dimension)
@@ -125,12 +129,34 @@ def _predict(
 def _count(fits: Fits, key: str, kind: str, level: float, region: object = None) -> Message:
     count = fits[key].count(region, kind=kind, level=level)
     table = count if isinstance(count, pd.DataFrame) else count.to_frame().T
-    return {"rows": list(table.index), "table": _columns(table)}
+    return {
+        "rows": [
+            own if isinstance(own, str) else ", ".join(map(str, np.atleast_1d(own)))
+            for own in table.index
+        ],
+        "table": _columns(table),
+    }
 
 
-def _residuals(fits: Fits, key: str, bandwidth: float | None = None) -> Message:
-    image = fits[key].residuals(bandwidth=bandwidth)
-    return {"v": np.asarray(image.values, np.float64), "extent": np.array(image.extent)}
+def _image(raster: pyvare.Raster) -> Message:
+    return {"v": np.asarray(raster.values, np.float64), "extent": np.array(raster.extent)}
+
+
+def _residuals(fits: Fits, key: str, bandwidth: float | None = None) -> object:
+    smoothed = fits[key].residuals(bandwidth=bandwidth)
+    return list(map(_image, smoothed.values())) if isinstance(smoothed, dict) else _image(smoothed)
+
+
+def _maps(fits: Fits, key: str, what: str, kind: str, level: float) -> list[Message]:
+    """For each replicate, an image or one for each type."""
+    options: dict[str, Any] = {} if what in ("intensity", "probability") else {"kind": kind}
+    options |= {"level": level} if what in ("lower", "upper") else {}
+    return [
+        {"types": {name: _image(raster) for name, raster in own.items()}}
+        if isinstance(own, dict)
+        else _image(own)
+        for own in fits[key].predict(what=what, **options).values()
+    ]
 
 
 def _points(pattern: pyvare.PointPattern) -> Message:
@@ -154,9 +180,13 @@ def _pattern(fits: Fits, key: str) -> Message:
 
 def _simulate(
     fits: Fits, key: str, seeds: object, kind: str, clusters: str | None = None
-) -> list[Message]:
-    draw = fits[key].simulate
-    return [_points(draw(seed, kind=kind, clusters=clusters)) for seed in vector(seeds).tolist()]
+) -> list[object]:
+    drawn = (
+        fits[key].simulate(own, kind=kind, clusters=clusters) for own in vector(seeds).tolist()
+    )
+    return [
+        list(map(_points, own.values())) if isinstance(own, dict) else _points(own) for own in drawn
+    ]
 
 
 def _as_lists(tree: object) -> Any:
@@ -177,6 +207,6 @@ TASKS: dict[str, Callable[..., object]] = {
     task.__name__.removeprefix("_"): task
     for task in (
         *(_methods, _fit, _probes, _errors, _summary, _likelihood, _anova, _predict, _count),
-        *(_scales, _smooths, _residuals, _pattern, _simulate, _for_ppm),
+        *(_scales, _smooths, _residuals, _maps, _pattern, _simulate, _for_ppm),
     )
 }

@@ -28,7 +28,6 @@ _WAYS_FORWARD = {
     "interact": "pyvare fits no interaction between points. Use ppm(), or for attraction quasi.",
     "NAobject": "It stands for a missing entry. Leave it out.",
     "linnet": "as.psp(X) gives its segments, for distance_to.",
-    "hyperframe": "Convert one column at a time, such as X$Points.",
     "function": "as.im(X, W) gives its values as an image.",
 }
 _LISTS = {"list", "listof", "solist", "anylist"}
@@ -184,7 +183,25 @@ def _tessellation(value: RValue) -> Zones | Raster:
     )
 
 
+def _hyperframe(value: RValue) -> pd.DataFrame:
+    """A table whose cells can be patterns and rasters. R keeps its three kinds of column apart."""
+    fields, count = value.fields, int(value.fields["ncases"].values[0])
+    frame, table = fields["df"], as_table(fields["df"])
+    columns: dict[str, Any] = {str(name): column.array for name, column in table.items()}
+    cells = {name: [from_r(atom)] * count for name, atom in fields["hyperatoms"].fields.items()}
+    cells |= {k: list(map(from_r, own.values)) for k, own in fields["hypercolumns"].fields.items()}
+    columns |= {name: np.fromiter(own, object, count) for name, own in cells.items()}
+    names = frame.attribute("row.names")
+    index = (
+        names
+        if isinstance(names, list) and len(names) == count
+        else [str(k + 1) for k in range(count)]
+    )
+    return pd.DataFrame({name: columns[name] for name in fields["vname"].values}, index)
+
+
 _DECODERS = {
+    "hyperframe": _hyperframe,
     "ppp": _planar_pattern,
     "ppx": _general_pattern,
     "owin": _window,

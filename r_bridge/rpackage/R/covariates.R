@@ -1,6 +1,7 @@
 # Patterns and covariates, from the forms in which R users hold them.
 
 as_pattern <- function(pattern, window) {
+  if (is_replicated(pattern)) return(as_replicates(pattern, window))
   if (inherits(pattern, "SpatVector")) pattern <- sf::st_as_sf(pattern)
   if (inherits(pattern, c("sf", "sfc"))) {
     if (is.null(window)) {
@@ -24,12 +25,17 @@ as_pattern <- function(pattern, window) {
 }
 
 marks_table <- function(pattern) {
+  if (is_replicated(pattern)) pattern <- pattern[[which.max(vapply(pattern, spatstat.geom::npoints, 0))]]
   if (inherits(pattern, "sf")) return(sf::st_drop_geometry(pattern))
   marks <- spatstat.geom::marks(pattern)
   if (is.atomic(marks) && !is.null(marks)) data.frame(marks = marks) else as.data.frame(marks)
 }
 
 as_data <- function(data) {
+  if (inherits(data, "hyperframe")) {
+    named <- function(column) if (is.list(column)) stats::setNames(column, row.names(data)) else column
+    return(lapply(as.list(data), named))
+  }
   if (inherits(data, "SpatRaster")) return(stats::setNames(terra::as.list(data), names(data)))
   if (inherits(data, c("im", "owin", "tess", "function", "data.frame"))) {
     stop("data must be a named list of covariates, as in list(elev = image)", call. = FALSE)
@@ -40,7 +46,7 @@ as_data <- function(data) {
 # As in ppm(), a name is looked for in data and then where the formula was written.
 covariates_for <- function(used, data, scope, pattern, covfunargs) {
   covariates <- data[intersect(names(data), used)]
-  is_builtin <- grepl("^(x|y|u[0-9]+|pi|[.])$", used)
+  is_builtin <- grepl("^(x|y|u[0-9]+|pi|[.])$", used) | used == "id" & is_replicated(pattern)
   mark_names <- c("marks", names(marks_table(pattern)))
   for (name in setdiff(used[!is_builtin], names(covariates))) {
     value <- get0(name, scope)

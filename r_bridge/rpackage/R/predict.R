@@ -40,7 +40,12 @@ predict.vare <- function(object, ..., locations = NULL, covariates = NULL, windo
     scenario <- new_recipe(covariates = lapply(as_data(covariates), as_covariate, object$given$covfunargs))
     asked <- c(asked, list(scenario = for_python(scenario), also = list(scenario)))
   }
-  predicted <- if (is_image) as_images(asked, pixels_of(object, window, dimyx, eps)) else at_places(asked, locations)
+  if (!is.null(replicates_of(object)) && is.null(asked$table)) {
+    refuse_idle(length(c(locations, window, dimyx, eps)), "replicates have an image each, on their own pixels")
+    predicted <- maps_by_pattern(asked)
+  } else {
+    predicted <- if (is_image) as_images(asked, pixels_of(object, window, dimyx, eps)) else at_places(asked, locations)
+  }
   estimate <- predicted[[1]]
   if (length(limits)) {
     estimate <- stats::setNames(predicted[limits], tail_names(level))
@@ -121,6 +126,7 @@ as_window <- function(rings, units = NULL) {
 planar_pattern <- function(object) {
   pattern <- first_recipe(object)$pattern
   if (inherits(pattern, "ppp")) return(pattern)
+  refuse_idle(is_replicated(pattern), "this needs one pattern, not replicates")
   if (inherits(pattern, "ppx")) stop("this needs a pattern in two dimensions", call. = FALSE)
   points <- ask_about(object, "pattern")
   as_points(points, as_window(points$rings))
@@ -145,10 +151,7 @@ fitted.vare <- function(object, ..., dataonly = TRUE) {
 residuals.vare <- function(object, ..., sigma = NULL) {
   refuse_more(...)
   smoothed <- ask_about(object, "residuals", bandwidth = sigma)
-  spatstat.geom::im(smoothed$v,
-    xrange = smoothed$extent[1:2], yrange = smoothed$extent[3:4],
-    unitname = spatstat.geom::unitname(planar_pattern(object))
-  )
+  if (is.null(replicates_of(object))) as_im(smoothed, planar_pattern(object)) else by_pattern(object, smoothed, as_im)
 }
 
 simulate.vare <- function(object, nsim = 1, seed = NULL, ..., kind = "poisson", clusters = NULL, drop = FALSE) {
@@ -166,8 +169,13 @@ simulate.vare <- function(object, nsim = 1, seed = NULL, ..., kind = "poisson", 
   seeds <- sample.int(.Machine$integer.max, nsim)
   drawn <- ask_about(object, "simulate", seeds = seeds, kind = as_kind(object, kind), clusters = clusters)
   pattern <- first_recipe(object)$pattern
-  window <- spatstat.geom::domain(if (inherits(pattern, "ppx")) pattern else planar_pattern(object))
-  patterns <- stats::setNames(lapply(drawn, as_points, window), paste("Simulation", seq_len(nsim)))
+  like <- function(points, pattern) as_points(points, spatstat.geom::domain(pattern))
+  if (is_replicated(pattern)) {
+    patterns <- lapply(drawn, by_pattern, object = object, make = like)
+  } else {
+    patterns <- lapply(drawn, like, if (inherits(pattern, "ppx")) pattern else planar_pattern(object))
+  }
+  names(patterns) <- paste("Simulation", seq_len(nsim))
   if (drop && nsim == 1) patterns[[1]] else spatstat.geom::as.solist(patterns, demote = TRUE)
 }
 

@@ -9,7 +9,7 @@ vare <- function(formula, data = NULL, ..., method = "vare", trend = NULL,
     if (!is.null(trend)) stop("give the terms in the formula or as trend, not both", call. = FALSE)
     data <- merged_data(data, covariates)
     pattern <- eval(formula[[2]], data, environment(formula))
-  } else if (inherits(formula, c("ppp", "ppx", "sf", "sfc", "SpatVector", "quad"))) {
+  } else if (inherits(formula, c("ppp", "ppx", "sf", "sfc", "SpatVector", "quad")) || is_replicated(formula)) {
     # As in ppm(X, ~ a, data).
     if (inherits(data, "formula") && is.null(trend)) {
       trend <- data
@@ -49,7 +49,7 @@ merged_data <- function(data, covariates) {
 }
 
 without_dot <- function(formula, data) {
-  usable <- names(data)[!vapply(data, inherits, NA, c("ppp", "psp"))]
+  usable <- names(data)[!vapply(data, function(item) inherits(item, c("ppp", "psp")) || is_replicated(item), NA)]
   if (!"." %in% all.vars(formula[[3]]) || !length(usable)) return(formula)
   whole <- Reduce(function(left, right) call("+", left, right), lapply(usable, as.name))
   if (!identical(formula[[3]], quote(.))) {

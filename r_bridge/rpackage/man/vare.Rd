@@ -47,6 +47,11 @@ vare(formula, data = NULL, \dots, method = "vare", trend = NULL,
   Coeurjolly, J.-F. and \enc{Møller}{Moller}, J. (2014). Variational approach for spatial point
   process intensity estimation. \emph{Bernoulli} \bold{20}(3), 1097--1125.
 }
+\section{Replicates}{
+  As in \code{mppm}, \code{data} can be a hyperframe, with a column of patterns on the formula's left.
+  \code{id} names the pattern. Errors of kind \code{"cluster"} take the patterns as the units, and
+  \code{predict}, \code{residuals} and \code{simulate} give a list by pattern.
+}
 \examples{
 \dontrun{
 library(spatstat)

@@ -232,6 +232,17 @@ def controls_give_a_logistic_regression(case):
     assert np.isfinite(fit.effect("A").table["intensity"]).all()
 
 
+def two_copies_are_as_one(case):
+    """As replicates, a pattern and its copy have its fit, with twice its log-likelihood."""
+    fitter, subset = ESTIMATORS[case.estimator].value, case["subset"](case)
+    both = fitter([case.fit.pattern] * 2, case.formula, case.data, subset=subset)
+    both = pickle.loads(pickle.dumps(both))
+    assert abs(both.loglik() / 2 - case.fit.loglik()) < 0.5
+    expected = np.ravel(case.fit.count()["estimate"])
+    assert_counts(both.count()["estimate"], np.tile(expected, 2), "count")
+    assert np.isfinite(both.summary().table.dropna().to_numpy()).all()
+
+
 def _effect(case):
     return case.fit.effect("A").table["intensity"]
 
@@ -322,6 +333,7 @@ INVARIANTS = [
     Row(an_update_is_a_new_fit, needs="cells", weight=0.6),
     Row(operations_work_or_refuse),
     Row(controls_give_a_logistic_regression, needs="tables", unless="types background fixed"),
+    Row(two_copies_are_as_one, needs="smooths", unless="background smooth"),
 ]
 
 

@@ -123,6 +123,34 @@ def test_a_field_finds_where_the_risk_is_raised():
     assert fit.smooths().loc["s(age)", "edf"] < 2.5
 
 
+def test_terms_that_are_left_out_stay_at_the_subjects_mean():
+    fit, at = _fit(subjects := _subjects(), "smoke + age"), [[0.1, 0.5], [0.7, -0.2]]
+    for what in ("intensity", "se"):
+        held = fit.predict(at, data={"age": subjects.marks["age"].mean()}, what=what)
+        np.testing.assert_allclose(fit.predict(at, exclude="age", what=what), held, 1e-6)
+    assert np.log(fit.predict(subjects.coords, terms="smoke")).mean() == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::pyvare.MissingDataWarning")
+def test_an_update_keeps_the_subjects():
+    subjects = _subjects()
+    subjects.marks.loc[:99, "age"] = np.nan
+    fit = _fit(subjects)
+    tested = pyvare.anova(fit.update(". - age"), fit).table["statistic"].iloc[1]
+    assert tested == pytest.approx(fit.drop1().table["statistic"]["age"])
+
+
+def test_the_command_s_hull_holds_the_controls_too(tmp_path, capsys):
+    subjects = _subjects(size=200)
+    table = pd.DataFrame(1000 * subjects.coords, columns=["x", "y"])
+    for ill, name in enumerate(("controls.csv", "cases.csv")):
+        table[subjects.marks["ill"] == ill].to_csv(tmp_path / name, index=False)
+    words = [str(tmp_path / "cases.csv"), "1", "--controls", str(tmp_path / "controls.csv")]
+    assert main(["fit", *words, "--window", "hull", "--json"]) == 0
+    intercept = json.loads(capsys.readouterr().out)["coef"]["(Intercept)"]
+    assert special.expit(intercept) == pytest.approx(subjects.marks["ill"].mean(), 1e-4)
+
+
 @pytest.mark.r
 def test_chorley_agrees_with_glm(r):
     cancers = r_bridge.dataset("chorley")

@@ -83,3 +83,19 @@ stopifnot(
   near(predict(risk, locations = chorley, type = "probability"), fitted(by_glm), 1e-5),
   is.im(predict(risk, type = "exceedance"))
 )
+
+slides <- suppressWarnings(vare(Points ~ Group + Image, data = demohyper))
+fine <- demohyper
+fine$Points <- with(demohyper, quadscheme(Points, nd = 256))
+by_mppm <- mppm(Points ~ Group + Image, fine)
+counts <- predict(reopened(slides), type = "count")
+stopifnot(
+  abs(coef(slides) - coef(by_mppm)) < 0.1 * sqrt(diag(vcov(slides))),
+  near(sum(counts), sum(sapply(demohyper$Points, npoints)), 1e-6),
+  near(unname(sapply(predict(slides), integral)), unname(counts), 0.02),
+  identical(names(residuals(slides)), row.names(demohyper)),
+  is.ppp(simulate(slides, drop = TRUE)[[3]]),
+  is.finite(vcov(slides, kind = "cluster")),
+  length(coef(vare(Neurons ~ id, data = pyramidal))) == nrow(pyramidal),
+  anova(update(slides, ~ . - Image), slides)$Df[2] == 1
+)

@@ -1,0 +1,101 @@
+"""A table of points, and a layer of windows, split into replicates by a column of both."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyvare.data.hooks import comes_from
+from pyvare.data.pattern import PointPattern
+from pyvare.errors import InputError, collected, listing, warn
+from pyvare.files import paths
+from pyvare.files.gis import vectors
+from pyvare.files.tables import selection
+from pyvare.files.tables.frames import Points
+from pyvare.model.conditions import truth_of
+
+
+def _names(column: pd.Series) -> pd.Series:
+    """As text, so that plot 7 is the same in a table of whole numbers and in a layer of reals."""
+    return column.astype(object).convert_dtypes().astype(str)
+
+
+def layer_with(source: Any, by: str) -> Any:
+    """The polygon layer that `source` is or names, if it has the column; else None."""
+    if paths.is_path(source):
+        path, part = paths.file_and_part(str(source))
+        if not path.lower().endswith((*vectors.SUFFIXES, ".parquet")):
+            return None
+        source = vectors.read_layer(paths.existing(path), part, "Polygon")
+    has_column = comes_from(source, "geopandas") and by in getattr(source, "columns", ())
+    if not has_column and comes_from(source, "geopandas") and len(source) > 1:
+        warn(f"The layer of windows has no column {by!r}, so every pattern gets all its polygons.")
+    return source if has_column else None
+
+
+def layers_by(source: object, by: str) -> dict[Hashable, Any]:
+    """Each replicate's rows of such a layer."""
+    if (layer := layer_with(source, by)) is None:
+        return {}
+    if layer[by].isna().any():
+        raise InputError(f"Some windows have no value of {by!r}. Name them, or leave them out.")
+    return dict(iter(layer.groupby(_names(layer[by]), sort=False)))
+
+
+def design_in(source: object, by: str) -> dict[str, pd.Series]:
+    """The columns of a layer of windows that have one value for each replicate."""
+    if (layer := layer_with(source, by)) is None:
+        return {}
+    groups = pd.DataFrame(layer.drop(columns=[layer.geometry.name])).groupby(_names(layer[by]))
+    is_constant = groups.nunique(dropna=False).max() == 1
+    return {str(name): own for name, own in groups.first().items() if is_constant[name]}
+
+
+def keys_of(
+    points: Points, by: str, windows: Collection[Hashable], where: str | None
+) -> list[Hashable]:
+    """Those of the windows, or else of the rows; less any that `where` rules out by name."""
+    if points.marks is None or by not in points.marks:
+        known = "none" if points.marks is None else listing(points.marks)
+        raise InputError(
+            f"by={by!r:.60} must be a column beside the coordinates, which are {known}."
+        )
+    if missing := int(points.marks[by].isna().sum()):
+        raise InputError(f"{missing} rows have no value of {by!r}. Fill it, or leave them out.")
+    named = _names(points.marks[by]).unique().tolist()
+    if windows and (unknown := [key for key in named if key not in windows]):
+        raise InputError(
+            f"No window has the {by} {listing(unknown)}. Check the names on both sides."
+        )
+    keys = list(windows) or named
+    if where is None or by not in (used := selection.names_used(where)):
+        return keys
+    # A plot stays, though it may be empty, if some row would be kept under its name.
+    others = [name for name in points.marks if name in used and name != by]
+    has_places = bool(set(used) - set(points.marks))
+    is_new = ~points.marks[others].assign(**{by: 0}).duplicated().to_numpy() | has_places
+    kinds = np.flatnonzero(is_new)
+    rows = np.tile(kinds, len(keys))
+    names = pd.Series(keys).repeat(len(kinds)).to_numpy()
+    names = pd.to_numeric(names, "coerce") if points.marks[by].dtype.kind in "iuf" else names
+    table = points.marks[others].iloc[rows].assign(**{by: names})
+    is_kept = truth_of(where, "where", points.coords[rows], table).reshape(len(keys), -1) == 1
+    return [key for key, kept in zip(keys, is_kept.any(axis=1), strict=True) if kept]
+
+
+def split(
+    points: Points, by: str, windows: Mapping[Hashable, Any], make: Callable[..., PointPattern]
+) -> dict[Hashable, PointPattern]:
+    """`make(rows, window)` for each replicate."""
+    assert points.marks is not None
+    codes, patterns = pd.Index(windows).get_indexer(pd.Index(_names(points.marks[by]))), {}
+    with collected():
+        for code, (key, window) in enumerate(windows.items()):
+            try:
+                patterns[key] = make(points.take(codes == code), window)
+            except InputError as error:
+                raise InputError(f"In the pattern {key!r}: {error}") from None
+    return patterns
