@@ -21,6 +21,7 @@ STUDIES = [
     "clustered",
     "effort",
     "smooths",
+    "replicates",
     "checks",
     "table1",
     "table2",

@@ -106,9 +106,9 @@ def lansing() -> Iterator[Row]:
     yield faster("lansing, six types by a cubic", ours, "ppm and vcov", theirs, 20)
 
 
-def in_r(name: str) -> Callable[[], float]:
+def in_r(name: str, *arguments: object) -> Callable[[], float]:
     rival = datasets.source(Path(__file__).with_name("rivals.R")).rx2(name)
-    return lambda: rival()[0]
+    return lambda: rival(*arguments)[0]
 
 
 def stepwise() -> Iterator[Row]:

@@ -19,6 +19,7 @@ list(
   bam = function() timed(mgcv::bam(smooths, poisson, pixels, discrete = TRUE)),
   gam = function() timed(mgcv::gam(smooths, poisson, pixels, method = "REML")),
   field = function() timed(mgcv::bam(field, poisson, pixels, discrete = TRUE)),
+  mppm = function(table) timed(vcov(mppm(Points ~ group + wet, table))),
   step = function() {
     fit <- suppressWarnings(ppm(unmark(gorillas) ~ ., data = gorillas.extra))
     timed(step(fit, trace = 0))

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 import pyvare
 from validation import report
-from validation.bench import against_r, in_python, large, regional, scaling, smooths
+from validation.bench import against_r, in_python, large, regional, replicates, scaling, smooths
 from validation.bench.measure import Row
 
 CASES = {
@@ -34,6 +34,7 @@ CASES = {
         against_r.local,
         smooths.smooths,
         smooths.large_field,
+        replicates.replicates,
         against_r.from_r,
         in_python.closed_form,
         in_python.paper_against_default,
