@@ -86,6 +86,7 @@ def names_in_condition(controls: object) -> tuple[str, ...]:
 def _by_condition(
     pattern: PointPattern, condition: str, used: Collection[str]
 ) -> tuple[PointPattern, Background]:
+    """The points for which the condition is false are the cases. Those without a value go."""
     marks, coords, names = pattern.marks, pattern.coords, names_in_condition(condition)
     columns = {name: column for name in names if (column := mark_named(name, marks))}
     if marks is None or not columns:

@@ -29,6 +29,11 @@ def as_mapping(data: object) -> Mapping[str, object]:
     return data
 
 
+def adapt_unless_layer(item: object) -> object:
+    """A covariate in pyvare's form. A layer keeps its columns, to be asked about them."""
+    return item if isinstance(item, Column) or comes_from(item, "geopandas") else adapt(item)
+
+
 def as_region(region: Window, window: Window) -> Window:
     """A region in the window's CRS and dimension."""
     placed = as_covariate("region", region, window)

@@ -13,13 +13,12 @@ from pyvare import options
 from pyvare.compute import engine
 from pyvare.compute.blocks import Blocks, LocalBlocks, as_points, spans
 from pyvare.compute.places import Labels, Places, joined
-from pyvare.data.hooks import adapt, comes_from
 from pyvare.data.pattern import PointPattern
 from pyvare.data.window import Window
 from pyvare.datasets.background import as_background, tabled
 from pyvare.datasets.binding import Request, bind, bind_coordinates
 from pyvare.datasets.controls import cases_and_subjects, names_in_condition
-from pyvare.datasets.data_argument import as_mapping, as_region
+from pyvare.datasets.data_argument import adapt_unless_layer, as_mapping, as_region
 from pyvare.datasets.inputs import in_one_crs, notes_on, warn_of_covariates
 from pyvare.errors import (
     EstimationError,
@@ -35,7 +34,6 @@ from pyvare.integration.domain import Domain
 from pyvare.model.model import Model
 from pyvare.model.rows import Reader, Standardisation
 from pyvare.model.scope import coordinate_names
-from pyvare.model.tables import Column
 from pyvare.model.types import mark_named, types_of
 from pyvare.model.values import TYPE, Learned
 from pyvare.text import spelled
@@ -102,12 +100,8 @@ class Dataset:
 
     def _take_inputs(self, pattern: PointPattern, data: Mapping[str, object]) -> None:
         used = {k: data[k] for k in self.request.names(data) if k in data} if data else {}
-        # Foreign objects are converted once. A layer keeps its columns, to be asked about them.
-        used |= {
-            k: adapt(item)
-            for k, item in used.items()
-            if not isinstance(item, Column) and not comes_from(item, "geopandas")
-        }
+        # Foreign objects are converted once.
+        used = {k: adapt_unless_layer(item) for k, item in used.items()}
         self.data = {**data, **used}
         self.pattern, self.notes = in_one_crs(pattern, used)
 
@@ -159,22 +153,24 @@ class Dataset:
         self, request: Request, data: object = None, learned: Learned | None = None
     ) -> Dataset:
         """Another model for the same points and data. It warns only of what is new."""
-        given = {k: v for k, v in self.domain.covariates.given.items() if k in self.data}
-        data = {**self.data, **given, **as_mapping(data)}
         with silenced() as heard:
-            dataset = Dataset(
-                self.pattern,
-                request,
-                data,
-                self.missing,
-                learned=learned,
-                background=self.background,
-                earlier=self,
-            )
+            dataset = self._rebound(request, data, learned)
         for text, category in heard.items():
             if text in dataset.warnings and text not in self.warnings:
                 warn(text, category)
         return dataset
+
+    def _rebound(self, request: Request, data: object, learned: Learned | None) -> Dataset:
+        given = {k: v for k, v in self.domain.covariates.given.items() if k in self.data}
+        return Dataset(
+            self.pattern,
+            request,
+            {**self.data, **given, **as_mapping(data)},
+            self.missing,
+            learned=learned,
+            background=self.background,
+            earlier=self,
+        )
 
     def within(self, region: Window) -> Dataset:
         """The same model on the domain's part in a region, with the points there, if any."""
@@ -207,6 +203,12 @@ class Dataset:
     def controls(self) -> int:
         """The number of those in the domain."""
         return survey.survey_rule(self.domain, True).size - self.size if self.has_controls else 0
+
+    def subjects(self) -> Places:
+        """The cases and the controls in the domain."""
+        return joined(
+            [own.places for own in survey.survey_rule(self.domain, True).blocks.collect()]
+        )
 
     @property
     def lacks_covariates(self) -> bool:

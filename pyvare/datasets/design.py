@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from pyvare.data.hooks import adapt, comes_from
-from pyvare.data.pattern import PointPattern, as_pattern
+from pyvare.data.pattern import PointPattern
 from pyvare.data.raster import Raster
-from pyvare.datasets.data_argument import as_mapping
+from pyvare.datasets.data_argument import adapt_unless_layer, as_mapping
 from pyvare.errors import InputError, listing
 from pyvare.model.tables import column_like
 
@@ -40,7 +40,7 @@ def as_patterns(given: Any) -> Patterns | None:
         )
     if len({str(key) for key, _ in items}) < len(items):
         raise InputError("Some patterns have the same name. Give each its own.")
-    return {key: as_pattern(item) for key, item in items}
+    return dict(items)
 
 
 def is_for_each(item: object) -> bool:
@@ -156,14 +156,10 @@ def covariates_of(name: str, cells: pd.Series) -> list[object]:
             raise InputError(f"{name!r} must be a finite number or a label for every pattern.")
         return [column._replace(held=value) for value in values.tolist()]
     items = [
-        covariates_of(name, pd.Series([cell]))[0] if plain else _adapted(cell)
+        covariates_of(name, pd.Series([cell]))[0] if plain else adapt_unless_layer(cell)
         for cell, plain in zip(cells, is_plain, strict=True)
     ]
     return _with_same_levels(items)
-
-
-def _adapted(cell: object) -> object:
-    return cell if comes_from(cell, "geopandas") else adapt(cell)
 
 
 def _with_same_levels(items: list[object]) -> list[object]:

@@ -183,18 +183,11 @@ class Replicates(Dataset):
             ]
         return texts
 
-    def again(
-        self, request: Request, data: object = None, learned: Learned | None = None
-    ) -> Replicates:
+    def _rebound(self, request: Request, data: object, learned: Learned | None) -> Replicates:
         design = self.data | as_design(data, list(self.patterns), self.is_list)
-        with silenced() as heard:
-            dataset = Replicates(
-                self.patterns, request, design, self.missing, learned=learned, is_list=self.is_list
-            )
-        for text, category in heard.items():
-            if text in dataset.warnings and text not in self.warnings:
-                warn(text, category)
-        return dataset
+        return Replicates(
+            self.patterns, request, design, self.missing, learned=learned, is_list=self.is_list
+        )
 
     def only(self, keys: Collection[Hashable]) -> Replicates:
         """The same model on some of the patterns."""

@@ -10,14 +10,13 @@ import numpy as np
 
 from pyvare.compute import engine, weighted
 from pyvare.compute.blocks import spans
-from pyvare.compute.places import Places, joined
+from pyvare.compute.places import Places
 from pyvare.compute.program import Evaluator, Program
 from pyvare.datasets.binding import Binding
 from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.standard import StandardTerms
 from pyvare.errors import InputError
 from pyvare.inference.fitted import Fitted
-from pyvare.integration import survey
 from pyvare.model import selection
 from pyvare.model.rows import Rows
 from pyvare.model.selection import Selection
@@ -62,8 +61,8 @@ class LinearPredictor:
         Otherwise a relative risk without age would be that of the newborn.
         """
         dataset, has_level = self._fitted.dataset, () in parts
-        blocks = survey.survey_rule(dataset.domain, True).blocks.collect()
-        rows = dataset.reader()(subjects := joined([own.places for own in blocks]))
+        subjects = dataset.subjects()
+        rows = dataset.reader()(subjects)
         strata, chosen = dataset.model.strata, self._coefficients.columns
         means = weighted.sums_by(rows.group(strata), strata, rows.base).T / len(subjects)
         loadings = chosen.loadings.copy()

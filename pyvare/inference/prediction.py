@@ -187,6 +187,9 @@ class Predictor:
         self._tallies: list[np.ndarray] = []
 
     def __call__(self, places: Places) -> np.ndarray:
+        """With s the error of log ρ and q the level's quantile, "se" is ρs, the limits are
+        ρ exp(∓qs), and "exceedance" is Φ(log(ρ / threshold) / s), or Student's t in place of Φ.
+        """
         rows = self._predictor.rows(places)
         values = self._predictor.intensity.values(rows)
         if self._has_controls:

@@ -94,6 +94,8 @@ class Smooths:
         return bool(self.terms)
 
     def _add(self, smooth: _Smooth, variables: dict[int, Matrix | Factor]) -> None:
+        """One s(): the field, a random effect's levels, or a line and a curve for each `by`."""
+
         def by_level(factor: Factor) -> dict[str, dict[int, np.ndarray]]:
             same = (k for k, own in variables.items() if isinstance(own, Factor) and own == factor)
             variables[index := next(same, ~smooth.term[0])] = factor

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyvare import limits
-from pyvare.compute.places import Places, joined
+from pyvare.compute.places import Places
 from pyvare.data.pattern import PointPattern
 from pyvare.data.window import Window
 from pyvare.datasets.binding import Request, bind
@@ -121,9 +121,7 @@ class Simulator:
 def new_cases(fitted: Fitted, random: np.random.Generator) -> PointPattern:
     """Each subject of a fit with controls is drawn as a case with its fitted chance."""
     dataset = fitted.dataset
-    subjects = joined(
-        [own.places for own in survey.survey_rule(dataset.domain, True).blocks.collect()]
-    )
+    subjects = dataset.subjects()
     chances = fitted.coefficients.intensity._replace(scale="chance").values(
         dataset.reader()(subjects)
     )

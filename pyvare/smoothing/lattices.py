@@ -26,6 +26,7 @@ class Lattices:
     """Those that a field may have. Their steps are distances, in metres on the globe."""
 
     def __init__(self, dataset: Dataset, term: FieldTerm) -> None:
+        """A step of √(area / m) gives m cells. The steps are bounded so, or fixed by k."""
         self._domain = domain = dataset.domain
         if domain.dimension != 2:
             raise InputError(

@@ -93,6 +93,13 @@ def _smooths(fits: Fits, key: str, kind: str) -> Message:
     return {"terms": list(table.index), "table": _columns(table)}
 
 
+def _options_for(what: str, kind: str, level: float, threshold: float | None = None) -> Message:
+    """R sends them all, and predict refuses those that have no effect."""
+    options: Message = {} if what in ("intensity", "probability") else {"kind": kind}
+    options |= {"threshold": threshold} if what == "exceedance" else {}
+    return options | ({"level": level} if what in ("lower", "upper") else {})
+
+
 def _predict(
     fits: Fits,
     key: str,
@@ -113,9 +120,7 @@ def _predict(
     named = {"terms": terms, "exclude": exclude}
     chosen = {k: vector(names).tolist() for k, names in named.items() if names is not None}
     for name in vector(what).tolist():
-        options: dict[str, Any] = {} if name in ("intensity", "probability") else {"kind": kind}
-        options |= {"threshold": threshold} if name == "exceedance" else {}
-        options |= {"level": level} if name in ("lower", "upper") else {}
+        options = _options_for(name, kind, level, threshold)
         with interop.silenced() as heard:
             values = fit.predict(places, data=data, what=name, **options, **chosen)
         for text, category in heard.items():
@@ -149,8 +154,7 @@ def _residuals(fits: Fits, key: str, bandwidth: float | None = None) -> object:
 
 def _maps(fits: Fits, key: str, what: str, kind: str, level: float) -> list[Message]:
     """For each replicate, an image or one for each type."""
-    options: dict[str, Any] = {} if what in ("intensity", "probability") else {"kind": kind}
-    options |= {"level": level} if what in ("lower", "upper") else {}
+    options = _options_for(what, kind, level)
     return [
         {"types": {name: _image(raster) for name, raster in own.items()}}
         if isinstance(own, dict)
