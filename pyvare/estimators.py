@@ -196,6 +196,8 @@ def run(dataset: Dataset, method: str, given: Mapping[str, Any]) -> Estimate:
     taken = {k: given[k] for k in estimator.takes if k in given}
     if dataset.parts:
         _refuse_unless_likelihood(estimator, taken)
+    if dataset.domain.period is not None:
+        _refuse_in_time(estimator, taken)
     if dataset.model.smooths:
         estimate = _with_smooths(dataset, estimator, taken)
     else:
@@ -212,6 +214,15 @@ def _refuse_unless_likelihood(estimator: Estimator, taken: Mapping[str, Any]) ->
             "then allows for any clustering within the patterns."
         )
     options.refuse_unused("with replicates", dummy=taken.get("dummy"))
+
+
+def _refuse_in_time(estimator: Estimator, taken: Mapping[str, Any]) -> None:
+    if not estimator.takes_smooths:
+        raise InputError(
+            "Only the likelihood fits events with dates. Use the default test or mcle, with "
+            "kind='cluster'; or read the points without time and period, which pools all dates."
+        )
+    options.refuse_unused("with dates", dummy=taken.get("dummy"))
 
 
 def _with_smooths(dataset: Dataset, estimator: Estimator, taken: Mapping[str, Any]) -> Estimate:

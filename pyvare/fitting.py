@@ -89,7 +89,11 @@ def vare(
     if derivatives is not None:
         options.choice("derivatives", derivatives, ("spline", "stencil"))
     with Job("fitting"):
-        if derivatives == "stencil" and as_patterns(pattern) is None:
+        if (
+            derivatives == "stencil"
+            and as_patterns(pattern) is None
+            and not as_pattern(pattern).period
+        ):
             dataset = stencil_dataset(as_pattern(pattern), request, data, missing)
         else:
             dataset = dataset_of(pattern, request, data, missing)

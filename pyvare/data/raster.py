@@ -241,3 +241,18 @@ def _encode_text(text: np.ndarray, names: tuple[str, ...] | None) -> tuple[Any, 
         raise InputError(f"values holds {min(unknown)!r}, which is not in levels. Add it there.")
     codes = pd.Categorical(labels, names).codes.reshape(text.shape)
     return read_only(np.where(codes < 0, np.nan, codes)), names
+
+
+def with_same_levels(items: list[object]) -> list[object]:
+    """Rasters of classes, recoded so that a code means one class in them all."""
+    rasters = [own for own in items if isinstance(own, Raster) and own.levels]
+    if len(rasters) < len(items) or len({own.levels for own in rasters}) == 1:
+        return items
+    levels = pd.Index([level for own in rasters for level in own.levels or ()]).unique()
+
+    def recoded(raster: Raster) -> Raster:
+        codes = np.append(levels.get_indexer(pd.Index(raster.levels or ())), np.nan)
+        values = codes[np.nan_to_num(raster.read(), nan=-1).astype(np.intp)]
+        return raster.like(values=values, levels=tuple(levels), codes=None)
+
+    return list(map(recoded, rasters))

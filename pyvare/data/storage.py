@@ -5,11 +5,12 @@ from typing import Any
 
 from pyvare.errors import InputError
 
-FORMAT = 5
+FORMAT = 6
 
 # What rebuilds each class of object. These names are stored, so they stay; the functions may move.
 _BUILDERS = {
     "Box": "pyvare.data.window:Box",
+    "Changing": "pyvare.data.changing:Changing",
     "Distance": "pyvare.data.distance:restored",
     "Fit": "pyvare.results.fit:restored",
     "Function": "pyvare.model.tracing:restored",

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from numbers import Real
 
 from pyvare.data import projection
+from pyvare.data.changing import Changing, as_changing, is_by_date
 from pyvare.data.distance import Distance
 from pyvare.data.hooks import adapt, comes_from
 from pyvare.data.raster import Raster
@@ -29,9 +30,12 @@ def as_mapping(data: object) -> Mapping[str, object]:
     return data
 
 
-def adapt_unless_layer(item: object) -> object:
+def adapt_unless_layer(name: str, item: object) -> object:
     """A covariate in pyvare's form. A layer keeps its columns, to be asked about them."""
-    return item if isinstance(item, Column) or comes_from(item, "geopandas") else adapt(item)
+    if isinstance(item, Column | Changing) or comes_from(item, "geopandas"):
+        return item
+    item = adapt(item)
+    return as_changing(name, item) if is_by_date(item) else item
 
 
 def as_region(region: Window, window: Window) -> Window:
@@ -52,7 +56,9 @@ def as_covariate(name: str, given: object, window: Window) -> Covariate:
         )
     if isinstance(given, Column | Opaque):
         return given
-    value = adapt(given)
+    value = adapt_unless_layer(name, adapt(given))
+    if isinstance(value, Changing):
+        return value.with_rasters([projection.raster_for(own, window) for own in value.rasters])
     if isinstance(value, Distance):
         value = projection.distance_in(value, window.crs)
     elif isinstance(value, Zones):

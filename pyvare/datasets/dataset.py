@@ -15,6 +15,7 @@ from pyvare.compute.blocks import Blocks, LocalBlocks, as_points, spans
 from pyvare.compute.places import Labels, Places, joined
 from pyvare.data.pattern import PointPattern
 from pyvare.data.window import Window
+from pyvare.datasets import in_time
 from pyvare.datasets.background import as_background, tabled
 from pyvare.datasets.binding import Request, bind, bind_coordinates
 from pyvare.datasets.controls import cases_and_subjects, names_in_condition
@@ -35,7 +36,7 @@ from pyvare.model.model import Model
 from pyvare.model.rows import Reader, Standardisation
 from pyvare.model.scope import coordinate_names
 from pyvare.model.types import mark_named, types_of
-from pyvare.model.values import TYPE, Learned
+from pyvare.model.values import TIME, TYPE, Learned
 from pyvare.text import spelled
 
 _SAMPLED_POINTS = 700
@@ -75,6 +76,8 @@ class Dataset:
         self.request = request
         self.missing = options.choice("missing", missing, ("remove", "raise"))
         refuse_unless_text(request.formula)
+        if background is not None or controls is not None:
+            in_time.refuse_dates(pattern, "A fit with a background or controls")
         self._take_inputs(pattern, data := as_mapping(data))
         self.background = None if background is None else as_background(background, self.pattern)
         with collected() as heard:
@@ -101,7 +104,7 @@ class Dataset:
     def _take_inputs(self, pattern: PointPattern, data: Mapping[str, object]) -> None:
         used = {k: data[k] for k in self.request.names(data) if k in data} if data else {}
         # Foreign objects are converted once.
-        used = {k: adapt_unless_layer(item) for k, item in used.items()}
+        used = {k: adapt_unless_layer(k, item) for k, item in used.items()}
         self.data = {**data, **used}
         self.pattern, self.notes = in_one_crs(pattern, used)
 
@@ -129,20 +132,29 @@ class Dataset:
     def _bind(self, learned: Learned | None, earlier: Domain | None) -> Labels:
         """Find the domain and the model. Give what the points must carry: types and columns."""
         request, pattern, data = self.request, self.pattern, self.data
-        labels: dict[Hashable, np.ndarray] = {}
+        t = pattern.t
+        labels: dict[Hashable, np.ndarray] = {} if t is None else {TIME: t}
         types, sample, names = None, None, list[str]()
         if pattern.marks is not None or self.background is not None:
             # A name in data comes first, then a column of the background, then a mark.
-            known = {*data, *coordinate_names(pattern.dimension)}
+            known = {*data, *coordinate_names(pattern.dimension), *["t"] * (t is not None)}
             names = [name for name in request.names(data) if name not in known]
         if self.background is not None:
             columns, labels, sample = tabled(self.background, pattern, names)
             data = {**data, **columns}
         if names := [k for k in names if k not in data and mark_named(k, pattern.marks)]:
             types, labels[TYPE] = types_of(pattern.marks, names)
-        if data or learned or sample is not None or earlier is not None:
+        if data or learned or t is not None or sample is not None or earlier is not None:
             binding = bind(
-                request, data, pattern.window, types, learned, sample, earlier, self.has_controls
+                request,
+                data,
+                pattern.window,
+                types,
+                learned,
+                sample,
+                earlier,
+                self.has_controls,
+                pattern.period,
             )
         else:
             binding = bind_coordinates(request, pattern.window, types)
@@ -182,6 +194,12 @@ class Dataset:
         part._map_points(part.domain.with_zones)
         part._map_points(functools.partial(_where, part.domain.in_subset))
         return part
+
+    def during(self, span: tuple[float, float]) -> Dataset:
+        """The same model and points, with its integrals over another span of t."""
+        other = copy.copy(self)
+        other.domain = self.domain.during(span)
+        return other
 
     def reader(
         self,
@@ -243,9 +261,18 @@ class Dataset:
         if domain.has_gaps:
             self._map_points(functools.partial(_where, domain.is_known))
             self._report_gaps()
-        if domain.condition is not None:
+        if domain.covariates.changing:
             known = self.size
-            self._map_points(functools.partial(_where, domain.in_subset))
+            self._map_points(functools.partial(_where, functools.partial(in_time.is_known, domain)))
+            if fact := in_time.gaps_text(domain, known - self.size, known):
+                self._report_missing(
+                    fact, "Fill the gaps, shorten the period", "Those times and events"
+                )
+        if domain.condition is not None or domain.time_condition is not None:
+            known = self.size
+            self._map_points(
+                functools.partial(_where, functools.partial(in_time.in_subset, domain))
+            )
             self.notes.append(f"The subset holds {self.size:,} of {known:,} points.")
 
     def _map_points(self, task: Callable[[Places], Places]) -> None:

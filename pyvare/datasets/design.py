@@ -11,7 +11,7 @@ import pandas as pd
 
 from pyvare.data.hooks import adapt, comes_from
 from pyvare.data.pattern import PointPattern
-from pyvare.data.raster import Raster
+from pyvare.data.raster import with_same_levels
 from pyvare.datasets.data_argument import adapt_unless_layer, as_mapping
 from pyvare.errors import InputError, listing
 from pyvare.model.tables import column_like
@@ -156,22 +156,7 @@ def covariates_of(name: str, cells: pd.Series) -> list[object]:
             raise InputError(f"{name!r} must be a finite number or a label for every pattern.")
         return [column._replace(held=value) for value in values.tolist()]
     items = [
-        covariates_of(name, pd.Series([cell]))[0] if plain else adapt_unless_layer(cell)
+        covariates_of(name, pd.Series([cell]))[0] if plain else adapt_unless_layer(name, cell)
         for cell, plain in zip(cells, is_plain, strict=True)
     ]
-    return _with_same_levels(items)
-
-
-def _with_same_levels(items: list[object]) -> list[object]:
-    """Rasters of classes, recoded so that a code means one class in them all."""
-    rasters = [own for own in items if isinstance(own, Raster) and own.levels]
-    if len(rasters) < len(items) or len({own.levels for own in rasters}) == 1:
-        return items
-    levels = pd.Index([level for own in rasters for level in own.levels or ()]).unique()
-
-    def recoded(raster: Raster) -> Raster:
-        codes = np.append(levels.get_indexer(pd.Index(raster.levels or ())), np.nan)
-        values = codes[np.nan_to_num(raster.read(), nan=-1).astype(np.intp)]
-        return raster.like(values=values, levels=tuple(levels), codes=None)
-
-    return list(map(recoded, rasters))
+    return with_same_levels(items)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from pyvare.data import projection
+from pyvare.data.changing import in_space
 from pyvare.data.distance import Distance
 from pyvare.data.mask import Mask
 from pyvare.data.pattern import PointPattern
@@ -21,8 +22,8 @@ def in_one_crs(pattern: PointPattern, used: Mapping[str, object]) -> tuple[Point
     """The pattern in the CRS of the rasters, and notes on all that is projected."""
     stated = {
         name: item
-        for name, item in used.items()
-        if isinstance(item, Raster | Window | Zones | Distance) and item.crs
+        for name, given in used.items()
+        if isinstance(item := in_space(given), Raster | Window | Zones | Distance) and item.crs
     }
     if not stated:
         return pattern, []

@@ -30,6 +30,7 @@ from pyvare.datasets.design import (
     covariates_of,
     with_id,
 )
+from pyvare.datasets.in_time import refuse_dates
 from pyvare.errors import InputError, collected, listing, silenced, warn
 from pyvare.integration.joint import JointDomain, in_pattern
 from pyvare.model.functions import as_opaque
@@ -55,6 +56,7 @@ class Part(Dataset):
         types: Types | None,
         own_functions: Collection[str],
     ) -> None:
+        refuse_dates(pattern, "A fit to replicates")
         self.request, self.missing, self._given = request, missing, pattern
         self._take_inputs(pattern, data)
         for name in own_functions:

@@ -84,12 +84,16 @@ class StandardTerms:
             table[self.blank.is_empty, 0] = -np.inf
         return Intensity(table, self.blank.field, "chance" if self.is_logistic else "rho")
 
+    def with_loadings(self, loadings: np.ndarray) -> StandardTerms:
+        """Only so that `at` reads the rows of a `Margin`."""
+        return replace(self, loadings=loadings)
+
     def gauge(self, standard: np.ndarray) -> Gauge:
         return Gauge(self.intensity(standard), self.counts, self.whitening)
 
     def at(self, rows: Rows, of_type: int | None = None) -> np.ndarray:
         """z at points, each of its own type, or at any places for one type."""
-        types, strata = self.counts.shape
+        types, strata = self.loadings.shape[:2]
         if rows.stratum is None and (types == 1 or of_type is not None):
             return linear.mix(self.loadings[of_type or 0, 0].T, rows.base)
         group = rows.group(strata) if of_type is None else rows.stratum

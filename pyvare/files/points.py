@@ -49,6 +49,10 @@ def read_points(
     incomplete: str = "raise",
     outside: str = "raise",
     by: str | None = None,
+    time: str | None = None,
+    period: object = None,
+    date_order: str | None = None,
+    resolution: str | None = None,
     **unknown: object,
 ) -> Any:
     """A pattern from a file or a table. Other columns become marks.
@@ -74,10 +78,13 @@ def read_points(
     counts : str, optional
         The column with the number of events in each row.
     incomplete, outside : {"raise", "drop"}
-        What to do with rows without coordinates, and with points beyond the window.
+        What to do with rows without coordinates or a date, and with points beyond the window or
+        the period.
     by : str, optional
         The column that names each row's pattern, for replicates. If `window` is a layer with the
         same column, each gets its own polygons, and those without points are empty patterns.
+    time, period, date_order, resolution : optional
+        The column of dates or times, and the rest as in `PointPattern`.
 
     Returns
     -------
@@ -92,7 +99,13 @@ def read_points(
     3
     """
     known = "columns layer crs to_crs sep decimal encoding where counts incomplete outside by"
-    options.refuse_unknown("read_points", unknown, known.split())
+    options.refuse_unknown(
+        "read_points", unknown, [*known.split(), "time", "period", "date_order", "resolution"]
+    )
+    if time is None:
+        options.refuse_unused(
+            "without time", period=period, date_order=date_order, resolution=resolution
+        )
     options.choice("incomplete", incomplete, ("raise", "drop"))
     with collected() as said:
         layers = {} if by is None else replicates.layers_by(window, by)
@@ -103,20 +116,25 @@ def read_points(
         request = Request(dimension, column_names.as_wanted(columns, dimension), decimal)
         points = _read(source, request, layer, sep, encoding)
         if isinstance(points, PointPattern):
-            if all(option is None for option in (window, crs, to_crs, where, counts, by)):
+            if all(option is None for option in (window, crs, to_crs, where, counts, by, time)):
                 return points
             window = window or windows.read_window(points.window, crs=crs)
             points = Points(points.coords, points.marks, points.crs, np.arange(len(points)) + 1)
 
+        if time is not None:
+            points, cells, resolution = selection.with_dates(points, time, date_order, resolution)
         every, used = points, {*selection.names_used(where), counts}
         points = points if where is None else selection.where_true(points, where)
         if counts is not None:
             points = points.take(selection.counts_in(points, counts) > 0)
         points = selection.complete(points, incomplete)
+        if time is not None:
+            points = selection.dated(points, time, cells, incomplete)
         selection.warn_of_unused(points.marks, used)
         points = points._replace(crs=projection.stated_crs(points.crs, crs))
 
-    make = functools.partial(_pattern, list(said), crs, as_crs(to_crs), counts, outside)
+    how = {"outside": outside, "time": time, "period": period, "resolution": resolution}
+    make = functools.partial(_pattern, list(said), crs, as_crs(to_crs), counts, how)
     if by is None:
         return make(points, window)
     keys = replicates.keys_of(every, by, windows_by, where)
@@ -136,7 +154,7 @@ def _pattern(
     crs: object,
     target: str | None,
     counts: str | None,
-    outside: str,
+    how: dict[str, Any],
     points: Points,
     window: Window | str | None,
 ) -> PointPattern:
@@ -147,7 +165,7 @@ def _pattern(
             projection.warn_if_degrees(coords)
     # Rows of counts may share a place, such as one address in several weeks.
     with contextlib.nullcontext() if counts is None else silenced(DuplicatePointsWarning):
-        pattern = PointPattern(coords, window, points.marks, outside=outside)
+        pattern = PointPattern(coords, window, points.marks, **how)
     pattern.warnings[:0], pattern.notes = [*said, *heard], notes
     if counts is None or pattern.marks is None:
         return pattern

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from pyvare.datasets import in_time
 from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.standard import StandardTerms, standard_terms
 from pyvare.errors import InputError, silenced
@@ -216,7 +217,7 @@ def refit(
     old = fitted.ready()
     if also is None:
         also = [name for name in old.domain.incomplete if name in old.data]
-        also += _columns_with_gaps(old)
+        also += [*_columns_with_gaps(old), *in_time.with_gaps(old.domain)]
     also = dict.fromkeys([*also, *_type_names(old)])
     request = old.request._replace(formula=formula, also=tuple(also))
     dataset = old.again(request, data, None if data else old.model.learned)

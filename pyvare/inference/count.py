@@ -7,20 +7,20 @@ import pandas as pd
 
 from pyvare.data.window import Window
 from pyvare.errors import warn
+from pyvare.inference import spans
 from pyvare.inference.covariance import quantile, typical_df
 from pyvare.inference.fitted import Fitted
 from pyvare.integration import quadrature
-from pyvare.integration.integral import NodeRows, Quadrature
+from pyvare.integration.integral import Margin, NodeRows
 from pyvare.integration.moments import first_moments
 from pyvare.likelihood.estimator import first_nodes
 from pyvare.model.field import Lattice
-from pyvare.model.intensity import Intensity
 
 
 def expected_count(
-    fitted: Fitted, region: Window | None, kind: str | None, level: float
+    fitted: Fitted, region: Window | None, kind: str | None, level: float, when: object = None
 ) -> pd.DataFrame:
-    """Λ = ∫ρ over the domain's part in a region, for each type.
+    """Λ = ∫ρ over the domain's part in a region, and over a span of time, for each type.
 
     Its gradient is g = ∫zρ, so its variance is gᵀVg. The limits are symmetric in log Λ.
     """
@@ -30,6 +30,8 @@ def expected_count(
         fitted.solution.standard,
     )
     dataset = whole if region is None else whole.within(region)
+    if when is not None:
+        dataset = dataset.during(spans.checked(fitted, dataset, when, is_instant=False))
     nodes, gauge = first_nodes(dataset, terms), terms.gauge(standard)
     intensity = gauge.intensity
     sums = first_moments(nodes, intensity)
@@ -52,7 +54,9 @@ def expected_count(
         gradient = np.einsum("ksb,ksbp->kp", slopes, terms.loadings)
         variance = np.zeros(len(gradient))
         if fitted.field is not None:
-            for k, sums_of_w in enumerate(_by_node(nodes, intensity, fitted.field.matern.lattice)):
+            for k, sums_of_w in enumerate(
+                _by_node(nodes.in_space(intensity, terms.loadings), fitted.field.matern.lattice)
+            ):
                 variance[k], moved = fitted.field.of_sum(sums_of_w)
                 gradient[k] -= moved
         table["se"] = np.sqrt(variance + (gradient @ covariance.standard * gradient).sum(axis=1))
@@ -62,11 +66,11 @@ def expected_count(
     return table
 
 
-def _by_node(nodes: Quadrature, intensity: Intensity, lattice: Lattice) -> np.ndarray:
+def _by_node(nodes: Margin, lattice: Lattice) -> np.ndarray:
     """∫wρ for each type and each node of a field: the count's gradient in the field's values."""
 
     def of_block(block: NodeRows) -> np.ndarray:
-        masses = intensity.values(block.rows) * block.weights
+        masses = nodes.intensity.values(block.rows) * block.weights
         return np.array([lattice.sums(block.places, mass, k) for k, mass in enumerate(masses)])
 
     return nodes.blocks.reduce(of_block)

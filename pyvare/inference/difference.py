@@ -10,7 +10,7 @@ import numpy as np
 from pyvare.compute import linear
 from pyvare.compute.places import Places
 from pyvare.inference.fitted import Fitted
-from pyvare.integration.survey import area_of
+from pyvare.integration.survey import area_of, exposure_of
 from pyvare.likelihood.estimate import influence_at
 
 DISAGREE_FROM = 3.0
@@ -66,6 +66,11 @@ def same_points(first: Fitted, second: Fitted) -> bool:
     ) or one.model.type_count != other.model.type_count:
         return False
     if [own.size for own in one.parts.values()] != [own.size for own in other.parts.values()]:
+        return False
+    if one.domain.period != other.domain.period or (
+        one.domain.period
+        and not np.isclose(exposure_of(one.domain), exposure_of(other.domain), 1e-6, 0)
+    ):
         return False
     # The area of a condition on the coordinates is only counted, on nodes that follow the terms.
     is_counted = one.request.subset == other.request.subset and not one.domain.is_pixelwise([])

@@ -12,12 +12,14 @@ from pyvare import estimators, options
 from pyvare.compute.places import Places
 from pyvare.compute.progress import Job
 from pyvare.datasets.dataset import Dataset
+from pyvare.datasets.in_time import refuse_dates
 from pyvare.errors import InputError, PyvareWarning, collected
-from pyvare.inference import between_patterns, cluster, modelled
+from pyvare.inference import between_patterns, cluster, modelled, two_ways
 from pyvare.inference.bandwidth import choose_bandwidth
 from pyvare.inference.covariance import KINDS, Covariance, of_coefficients
 from pyvare.integration import survey
 from pyvare.integration.rules import Nodes
+from pyvare.integration.times import bins_in
 from pyvare.likelihood.estimate import Estimate, Solution
 from pyvare.likelihood.estimator import with_coefficients
 from pyvare.likelihood.residuals import Residuals, residuals_of
@@ -107,6 +109,11 @@ class Fitted:
     def field(self) -> FittedField | None:
         return self.smooth.field if self.smooth else None
 
+    @property
+    def is_all_in_field(self) -> bool:
+        """Whether a field stands for all the clustering. It does not for that in time."""
+        return self.field is not None and self.dataset.domain.period is None
+
     @functools.cached_property
     def even_nodes(self) -> Nodes:
         """A sample of the domain, whose weights add up to 1. A field's mean is taken over it."""
@@ -146,9 +153,16 @@ class Fitted:
     def correlation(self) -> Correlation:
         return correlation_of(self.residuals, self.poisson)
 
+    @functools.cached_property
+    def in_time(self) -> Fitted:
+        """The fit with its residuals in bins of time, and not of space."""
+        return _InTime(self)
+
     @property
     def is_clustered(self) -> bool:
         """Whether the residuals vary more than those of a Poisson process."""
+        if self.dataset.domain.period is not None and self.in_time.correlation.is_clustered:
+            return True
         if not self.dataset.parts:
             return self.correlation.is_clustered
         poisson, clustered = (self.covariance(kind).matrix.diagonal() for kind in KINDS)
@@ -161,6 +175,10 @@ class Fitted:
     def refuse_replicates(self, subject: str) -> None:
         if self.dataset.parts:
             raise InputError(f"{subject} needs one pattern, not replicates. Fit one of them alone.")
+
+    def refuse_dates(self, subject: str) -> None:
+        if not self.dataset.parts:
+            refuse_dates(self.dataset.pattern, subject)
 
     @property
     def by_likelihood(self) -> Fitted:
@@ -204,7 +222,7 @@ class Fitted:
             options.refuse_unused(
                 "with a field, which stands for the clustering", bandwidth=bandwidth
             )
-            kind = "poisson"
+            kind = kind if self.dataset.domain.period else "poisson"
         bandwidth = None if bandwidth is None else options.length("bandwidth", bandwidth)
         if (kind, bandwidth) not in self.covariances:
             is_given = bandwidth is None and kind in self.given
@@ -218,7 +236,7 @@ class Fitted:
         if covariance.standard is not None:
             return covariance
         if self.smooth:
-            return self._own_covariance("poisson" if self.field else self.kind(kind))
+            return self._own_covariance("poisson" if self.is_all_in_field else self.kind(kind))
         terms = self.solution.terms
         known = np.isfinite(terms.blank.values)
         scale = np.linalg.norm(terms.transform[known], axis=1)
@@ -245,6 +263,9 @@ class Fitted:
         if self.dataset.parts:
             options.refuse_unused("with replicates, which are the units", bandwidth=bandwidth)
             return between_patterns.covariance(self.ready(), self.solution)
+        if self.dataset.domain.period is not None:
+            with Job("finding cluster errors"):
+                return self._in_space_and_time(bandwidth)
         residuals = self.residuals
 
         def by_kernel() -> Covariance:
@@ -259,6 +280,33 @@ class Fitted:
                 # The quasi-likelihood leans on that correlation, so its residuals get a say too.
                 return modelled.at_least(by_model, by_kernel(), terms)
             return by_model
+
+    def _in_space_and_time(self, bandwidth: float | None) -> Covariance:
+        """A kernel also sees what the counts by place or by time alone cannot show."""
+        needs_kernel = self.dataset.model.type_count > 1 or not two_ways.is_separable(self.dataset)
+        ways = [
+            two_ways.Way(
+                own.residuals, own.correlation, width or (own.bandwidth if needs_kernel else None)
+            )
+            for own, width in [(self.in_time, None), *[(self, bandwidth)] * (self.field is None)]
+        ]
+        return two_ways.covariance(self.solution, self.poisson, ways)
+
+
+class _InTime(Fitted):
+    def __init__(self, fitted: Fitted) -> None:
+        super().__init__(fitted.dataset, fitted.estimate, fitted.coefficients)
+        assert fitted.dataset.domain.period is not None
+        self.solution, self._bins = fitted.solution, bins_in(fitted.dataset.domain.period)
+
+    @functools.cached_property
+    def residuals(self) -> Residuals:
+        with Job("finding residuals"):
+            return residuals_of(self.ready(), self.solution, self._bins)
+
+    @functools.cached_property
+    def bandwidth(self) -> float:
+        return choose_bandwidth(self._bins.line, self.residuals)
 
 
 class _OfPattern(Fitted):

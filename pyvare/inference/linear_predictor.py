@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,8 @@ class LinearPredictor:
         self._columns = model.columns_with(fitted.coefficients.references)
         self._coefficients = fitted.coefficients._replace(columns=self._columns)
         self._reader, self._offset = model.reader(sources, None, engine.use_compiled(0), True), None
-        if (parts := chosen.parts(model)) is not None:
+        self._parts = parts = chosen.parts(model)
+        if parts is not None:
             self._coefficients = selection.coefficients_of(model, self._coefficients, parts)
             self._offset = Evaluator(
                 Program(model.by_type(selection.offset_of(model, parts))), sources
@@ -77,27 +79,49 @@ class LinearPredictor:
             np.exp(shift[np.isfinite(shift)].mean())
         )
 
-    def rows(self, places: Places) -> Rows:
+    def rows(self, places: Places) -> Any:
         rows = self._reader(places)
         if self._offset is None or rows.offset is None:
             return rows
         return rows._replace(offset=np.where(np.isnan(rows.offset), np.nan, self._offset(places)))
 
-    def errors(self, kind: str | None) -> Callable[[Rows], np.ndarray]:
+    def values(self, rows: Any) -> np.ndarray:
+        """ρ, with a row for each type."""
+        return self.intensity.values(rows)
+
+    def errors(self, kind: str | None) -> Callable[[Any], np.ndarray]:
         """Gives the standard error of log ρ, with a row for each type."""
+        covariance, field = self._uncertainty(kind)
+        terms = self._fitted.solution.terms if self._offset is None else self.plain_terms
+        # In each group z = Lᵀb, so zᵀVz = bᵀ(L V Lᵀ)b, which is small however many the levels.
+        spread = terms.loadings @ covariance @ terms.loadings.swapaxes(2, 3)
+        return functools.partial(_errors, terms, covariance, spread, field)
+
+    def errors_of_means(self, kind: str | None) -> Callable[[np.ndarray, Places], np.ndarray]:
+        """Gives that error from the terms z at some places, shaped (types, terms, places)."""
+        covariance, field = self._uncertainty(kind)
+
+        def of_terms(z: np.ndarray, places: Places) -> np.ndarray:
+            each = [_variance(own, covariance, field, places, k) for k, own in enumerate(z)]
+            return np.sqrt(np.maximum(each, 0))
+
+        return of_terms
+
+    @functools.cached_property
+    def plain_terms(self) -> StandardTerms:
+        """The chosen part of the standard terms, from the base as it is read."""
+        terms = self._fitted.solution.terms
+        loadings = self._coefficients.columns.loadings @ terms.transform
+        return dataclasses.replace(terms, standardisation=None, loadings=loadings)
+
+    def _uncertainty(self, kind: str | None) -> tuple[np.ndarray, _FieldErrors | None]:
         fitted = self._fitted
         if not np.array_equal(self._columns.loadings, fitted.coefficients.columns.loadings):
             raise InputError("Errors need new covariates of the same kind as those of the fit.")
         covariance = np.asarray(fitted.standard_covariance(kind).standard)
-        terms, field = fitted.solution.terms, None
-        if fitted.field is not None and any(self._times):
-            field = _FieldErrors(fitted, fitted.field, *self._times)
-        if self._offset is not None:
-            loadings = self._coefficients.columns.loadings @ terms.transform
-            terms = dataclasses.replace(terms, standardisation=None, loadings=loadings)
-        # In each group z = Lᵀb, so zᵀVz = bᵀ(L V Lᵀ)b, which is small however many the levels.
-        spread = terms.loadings @ covariance @ terms.loadings.swapaxes(2, 3)
-        return functools.partial(_errors, terms, covariance, spread, field)
+        if fitted.field is None or not any(self._times):
+            return covariance, None
+        return covariance, _FieldErrors(fitted, fitted.field, *self._times)
 
 
 class _FieldErrors:
@@ -119,6 +143,19 @@ class _FieldErrors:
         return variance, moved + moved_by_mean[:, None]
 
 
+def _variance(
+    z: np.ndarray,
+    covariance: np.ndarray,
+    field: _FieldErrors | None,
+    places: Places,
+    type_code: int,
+) -> np.ndarray:
+    """zᵀVz, or with a field wᵀA⁻¹w + (z − Gᵀw)ᵀV(z − Gᵀw)."""
+    variance, moved = (0.0, 0.0) if field is None else field.at(places, type_code)
+    left = z - moved
+    return variance + (covariance @ left * left).sum(axis=0)
+
+
 def _errors(
     terms: StandardTerms,
     covariance: np.ndarray,
@@ -126,7 +163,7 @@ def _errors(
     field: _FieldErrors | None,
     rows: Rows,
 ) -> np.ndarray:
-    """√(zᵀVz), or with a field √(wᵀA⁻¹w + (z − Gᵀw)ᵀV(z − Gᵀw))."""
+    """The root of `_variance`, which without a field needs only the base."""
     rows = terms.standardisation.of(rows) if terms.standardisation else rows
     variances, base = np.zeros((len(spread), rows.base.shape[1])), rows.base
     for type_code, (variance, own) in enumerate(zip(variances, spread, strict=True)):
@@ -134,9 +171,8 @@ def _errors(
             for span in spans(len(variance), _VALUES_AT_ONCE // terms.size):
                 part = rows.take(np.arange(span.start, span.stop))
                 assert part.places is not None
-                variance[span], moved = field.at(part.places, type_code)
-                left = terms.at(part, type_code) - moved
-                variance[span] += (covariance @ left * left).sum(axis=0)
+                z = terms.at(part, type_code)
+                variance[span] = _variance(z, covariance, field, part.places, type_code)
         elif rows.stratum is None:
             variance += (own[0] @ base * base).sum(axis=0)
         else:

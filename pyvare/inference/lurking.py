@@ -17,8 +17,10 @@ from pyvare.inference.fitted import Fitted
 from pyvare.integration import lattice
 from pyvare.integration.binned import BinSums
 from pyvare.integration.bins import Bins
-from pyvare.integration.integral import NodeRows, Quadrature
-from pyvare.likelihood.bin_nodes import nodes_in_bins
+from pyvare.integration.integral import Margin, NodeRows
+from pyvare.integration.times import TimeBins
+from pyvare.likelihood.bin_nodes import margin_in_bins
+from pyvare.model.values import TIME_FIELD
 from pyvare.quasi.correlation import correlation_of
 
 _CLASSES, _LEAST_POINTS = 24, 8
@@ -41,15 +43,18 @@ def _breaks(values: np.ndarray, possible: np.ndarray) -> np.ndarray:
     return (distinct[above] + distinct[above - 1]) / 2
 
 
-def _nodes(fitted: Fitted, variable: Node, breaks: np.ndarray) -> Quadrature:
+def _nodes(fitted: Fitted, variable: Node, breaks: np.ndarray) -> Margin:
     dataset, bins = fitted.dataset, fitted.residuals.smoother.bins
+    if isinstance(bins, TimeBins):
+        cuts = np.append(bins.times, breaks if variable is TIME_FIELD else [])
+        return margin_in_bins(dataset, fitted.solution, bins, [cuts], [variable])
     lines = list(bins.edges)
     if variable.op == "coordinate":
         axis = variable.value
         lines[axis] = lattice.merged([lines[axis], breaks], lines[axis][0], lines[axis][-1])
     elif not dataset.domain.is_pixelwise([variable]) and dataset.domain.dimension < 3:
         lines = [lattice.subdivided(line, 3) for line in lines]
-    return nodes_in_bins(dataset, fitted.solution, bins, lines)
+    return margin_in_bins(dataset, fitted.solution, bins, lines)
 
 
 def against(fitted: Fitted, variable: Node, kind: str, level: float) -> Lurking:
@@ -58,7 +63,9 @@ def against(fitted: Fitted, variable: Node, kind: str, level: float) -> Lurking:
     For the observed and expected counts O and E of a class, the running sum adds up O − E. The
     partial residual is log((O + ½) / (E + ½)), with the error √(var(O − E) + ½) / (E + ½).
     """
-    dataset = fitted.dataset
+    dataset, whole = fitted.dataset, fitted
+    if dataset.domain.covariates.varies_in(variable) == {"time"}:
+        fitted = fitted.in_time
     value_at = Evaluator(Program([variable]), dataset.domain.covariates.sources())
     values, background = value_at(dataset.sample)[0], dataset.domain.background
     # A background on a grid stands for the strips about its lines, which must not be cut.
@@ -71,7 +78,7 @@ def against(fitted: Fitted, variable: Node, kind: str, level: float) -> Lurking:
     observed, expected = classes.points.sum(axis=1), classes.mass.sum(axis=1)
     is_clustered = kind == "cluster" and fitted.correlation.is_clustered
     covariance = _covariance(fitted, spread, is_clustered)
-    df = typical_df(fitted.covariance("cluster")) if is_clustered else None
+    df = typical_df(whole.covariance("cluster")) if is_clustered else None
 
     running = np.cumsum(observed - expected)
     deviation, largest = _null_distribution(covariance, df, 1e-3 * dataset.size)
@@ -110,8 +117,8 @@ def _classes(
 ) -> _Classes:
     """With controls, the masses are `on` the scale of the "chance" or of its "variance"."""
     solution, bins = fitted.solution, fitted.residuals.smoother.bins
-    count, strata = len(breaks) + 1, fitted.dataset.model.strata
-    intensity = solution.terms.intensity(solution.standard).on(on)
+    margin = _nodes(fitted, variable, breaks)
+    count, strata, intensity = len(breaks) + 1, margin.loadings.shape[1], margin.intensity.on(on)
 
     def of_nodes(nodes: NodeRows) -> tuple[np.ndarray | BinSums, ...]:
         values, masses = value_at(nodes.places)[0], intensity.values(nodes.rows) * nodes.weights
@@ -121,8 +128,8 @@ def _classes(
         by_type = (BinSums.of(key, count * strata, nodes.rows.base * own) for own in masses)
         return in_bins, np.bincount(slot, mass * np.nan_to_num(values), count), *by_type
 
-    mass, value_sums, *by_type = _nodes(fitted, variable, breaks).blocks.reduce(of_nodes)
-    pairs = zip(by_type, solution.terms.loadings, strict=True)
+    mass, value_sums, *by_type = margin.blocks.reduce(of_nodes)
+    pairs = zip(by_type, margin.loadings, strict=True)
     term_sums = np.sum([own.mixed(z, count) for own, z in pairs], axis=0)
     points = fitted.dataset.points.reduce(functools.partial(_counts, value_at, breaks, bins))
     scale = 1.0 if fitted.dataset.has_controls else solution.count / mass.sum()

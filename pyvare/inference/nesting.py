@@ -13,7 +13,7 @@ from pyvare.datasets.standard import StandardTerms
 from pyvare.integration.joint import PATTERN
 from pyvare.model.rows import Reader
 from pyvare.model.tables import unheld
-from pyvare.model.values import TYPE
+from pyvare.model.values import TIME, TYPE
 
 # A standard term is about 1 in size, so this is the share of it that may be left unexplained.
 _TOLERANCE = 1e-4
@@ -51,7 +51,7 @@ def _telling_points(dataset: Dataset) -> Places:
     places = joined([dataset.sample, *dataset.points.map(task).collect()])
     # Another model's zones may differ from these, though they have the same name.
     labels: Labels = {
-        k: v for k, v in places.labels.items() if k in (TYPE, PATTERN) or isinstance(k, str)
+        k: v for k, v in places.labels.items() if k in (TYPE, TIME, PATTERN) or isinstance(k, str)
     }
     return Places(places.points, labels)
 

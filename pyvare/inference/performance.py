@@ -23,12 +23,13 @@ from pyvare.integration import bins, survey
 from pyvare.integration.integral import NodeRows
 from pyvare.integration.moments import first_moments, total
 from pyvare.integration.rules import Nodes
+from pyvare.integration.times import TimeNodes, time_rule
 from pyvare.likelihood.estimate import Solution
 from pyvare.likelihood.estimator import nodes_for
 from pyvare.model.intensity import Intensity
 from pyvare.model.model import Coefficients
 from pyvare.model.rows import Reader, Rows
-from pyvare.model.values import TYPE
+from pyvare.model.values import TIME, TYPE
 
 _MOST_RANKED, _MOST_NODES = 10**6, 2**22
 _BLOCKS_PER_FOLD = 5
@@ -59,10 +60,19 @@ def _cumulant(dataset: Dataset, solution: Solution) -> float:
 def _even_nodes(dataset: Dataset) -> Blocks:
     """Nodes spread evenly over the places where the offset allows points, whatever the fit."""
     domain, model = dataset.domain, dataset.model
-    rule = survey.survey_rule(domain, domain.is_pixelwise(model.nodes) and not model.smooths.field)
+    is_pixelwise = domain.is_pixelwise(model.nodes) and not (model.smooths.field or domain.period)
+    rule = survey.survey_rule(domain, is_pixelwise)
     if rule.thinned is not None and rule.size > _MOST_NODES:
         rule = rule.thinned(rule.size // _MOST_NODES + 1 | 1)
-    return rule.blocks.map(functools.partial(_where_possible, dataset.reader(lenient=True)))
+    blocks = rule.blocks
+    if domain.period is not None:
+        blocks = blocks.map(functools.partial(_at_some_time, time_rule(domain, model.nodes)))
+    return blocks.map(functools.partial(_where_possible, dataset.reader(lenient=True)))
+
+
+def _at_some_time(times: TimeNodes, nodes: Nodes) -> Nodes:
+    places = nodes.places.labelled({TIME: times.spread(len(nodes.weights))})
+    return Nodes(places, nodes.weights * times.weights.sum())
 
 
 def _where_possible(reader: Reader, nodes: Nodes) -> NodeRows:

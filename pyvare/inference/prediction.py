@@ -13,6 +13,7 @@ from pyvare import options
 from pyvare.compute.graph import field
 from pyvare.compute.places import Places
 from pyvare.compute.program import Evaluator, Program
+from pyvare.data.changing import in_space
 from pyvare.data.raster import Raster
 from pyvare.data.window import Window
 from pyvare.datasets.binding import Binding, bind
@@ -24,9 +25,11 @@ from pyvare.formula.syntax import Call, Name, Tree, parse_expression
 from pyvare.inference.covariance import quantile, typical_df
 from pyvare.inference.fitted import Fitted
 from pyvare.inference.linear_predictor import LinearPredictor
+from pyvare.inference.mean_predictor import MeanPredictor
 from pyvare.model.factors import UNSEEN
 from pyvare.model.selection import WHOLE, Selection
 from pyvare.model.tables import Column, unheld
+from pyvare.model.values import TIME
 
 WHATS = ("intensity", "se", "lower", "upper", "probability", "exceedance")
 
@@ -62,6 +65,7 @@ def scenario(fitted: Fitted, data: Mapping[str, object], window: Window | None) 
         window or dataset.domain.window,
         dataset.model.types,
         dataset.model.learned,
+        period=dataset.domain.period,
     )
 
 
@@ -97,6 +101,7 @@ def _held(fitted: Fitted, name: str, new: object, window: Window | None) -> obje
     if not np.isfinite(value):
         rule = f"one of {listing(column.levels)}" if column.levels else "a finite number"
         raise InputError(f"{name!r} in data is {new!r:.60}, but must be {rule}.")
+    old = in_space(old)
     if isinstance(old, Raster) and window is None and old.kind != "logical":
         # The map keeps its pixels.
         kind = {} if old.levels else {"kind": "real"}
@@ -143,7 +148,9 @@ def on_table(
 class Predictor:
     """Gives `what` at places, with a row for each type, from the terms in the `selection`.
 
-    Under a scenario it also counts the places that go beyond what the fit saw.
+    Under a scenario it also counts the places that go beyond what the fit saw. For dated events
+    it gives the mean over a `span` of t, unless the places carry their own times. `place` is then
+    one of them, if they carry other labels.
     """
 
     def __init__(
@@ -155,6 +162,8 @@ class Predictor:
         level: float | None,
         selection: Selection = WHOLE,
         threshold: float | None = None,
+        span: tuple[float, float] | None = None,
+        place: Places | None = None,
     ) -> None:
         dataset, self.what = fitted.ready("The intensity"), options.choice("what", what, WHATS)
         covariates, model = (scenario or dataset).domain.covariates, (scenario or dataset).model
@@ -174,12 +183,19 @@ class Predictor:
         if what == "exceedance" and threshold is None and not is_ratio:
             raise InputError("what='exceedance' needs a threshold: an intensity per unit of area.")
         self._threshold = 1.0 if threshold is None else options.length("threshold", threshold)
-        self._predictor = LinearPredictor(fitted, scenario or dataset, selection)
+        if span is None:
+            self._predictor = LinearPredictor(fitted, scenario or dataset, selection)
+        else:
+            place = place or Places(dataset.sample.points[:1])
+            self._predictor = MeanPredictor(fitted, scenario or dataset, selection, span, place)
         if what not in ("intensity", "probability"):
             self._errors = self._predictor.errors(kind)
             self._df = typical_df(fitted.standard_covariance(kind))
             self._quantile = quantile(0.95 if level is None else level, self._df)
-        self._ranges = {} if scenario is None else fitted.ranges
+        is_forecast = span is not None and not 0 <= span[0] <= span[1] <= dataset.domain.span[1]
+        self._ranges = fitted.ranges if scenario else {}
+        if is_forecast and not scenario:
+            self._ranges = {k: own for k, own in fitted.ranges.items() if k in covariates.layers}
         watched = [covariates.scope[name].node for name in self._ranges]
         is_elsewhere = scenario or selection != WHOLE or dataset.has_controls
         watched += model.unseen.values() if is_elsewhere else []
@@ -191,7 +207,7 @@ class Predictor:
         ρ exp(∓qs), and "exceedance" is Φ(log(ρ / threshold) / s), or Student's t in place of Φ.
         """
         rows = self._predictor.rows(places)
-        values = self._predictor.intensity.values(rows)
+        values = self._predictor.values(rows)
         if self._has_controls:
             values /= 1 + values if self.what == "probability" else self._predictor.unit
         if self.what == "probability" and not self._has_controls:
@@ -208,6 +224,8 @@ class Predictor:
             sign = -1 if self.what == "lower" else 1
             values *= np.exp(np.minimum(sign * self._quantile * self._errors(rows), 300))
         if self._watch.program.outputs:
+            if isinstance(self._predictor, MeanPredictor):
+                places = places.labelled({TIME: self._predictor.times.spread(len(places))})
             numbers, unseen = np.split(self._watch(places), [len(self._ranges)])
             low, high = np.reshape([*self._ranges.values()], (-1, 2)).T[..., None]
             beyond, is_unseen = (numbers < low) | (numbers > high), (unseen > 0).any(axis=0)

@@ -70,7 +70,7 @@ def for_blocks(fitted: Fitted, blocks: Sequence[Block], kind: str) -> Evidence:
     # A = R Rᵀ, and u = R e, where e has unit variance for Poisson points.
     root, e = scale[:, None] * vectors * values**0.5, (u / scale) @ vectors / values**0.5
     inflation = solution.dispersion
-    if kind == "cluster" and solution.field is None:
+    if kind == "cluster" and not fitted.is_all_in_field:
         to_e = (vectors / values**0.5).T / scale
         colour = np.linalg.cholesky(np.eye(len(e)) + to_e @ _excess(fitted, chosen) @ to_e.T)
         root, e = np.linalg.solve(colour, root.T).T, np.linalg.solve(colour, e)

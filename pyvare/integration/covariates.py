@@ -9,23 +9,28 @@ from collections.abc import Collection, Hashable, Iterable
 import numpy as np
 
 from pyvare.compute.graph import JUMPS, KINKS, Node, in_order
+from pyvare.compute.pixels import PixelField
 from pyvare.compute.places import Label, LookUp, Places
 from pyvare.compute.program import Source, Sources
+from pyvare.data.changing import Changing, in_space
 from pyvare.data.distance import Distance
+from pyvare.data.period import Period
 from pyvare.data.polygon import Polygon
 from pyvare.data.raster import Raster
 from pyvare.data.reference import common_crs, refuse_differing_units
 from pyvare.data.window import Window
 from pyvare.data.zones import Zones, zones_of
+from pyvare.errors import InputError
+from pyvare.integration.changing import ChangingField
 from pyvare.integration.gaps import find_gaps
 from pyvare.integration.layer import layer_of
 from pyvare.model.functions import Opaque
 from pyvare.model.scope import Covariate, scope_of
 from pyvare.model.tables import Column
-from pyvare.model.values import TYPE
+from pyvare.model.values import TIME, TYPE
 
 
-def _crs_of(item: Covariate) -> str | None:
+def _crs_of(item: object) -> str | None:
     if isinstance(item, Opaque) and isinstance(item.function, Distance):
         return item.function.crs
     return item.crs if isinstance(item, Raster | Window | Zones) else None
@@ -71,7 +76,7 @@ class Covariates:
     """The covariates of a model, made ready for one window.
 
     `in_offset` names those in which −∞ means zero intensity. With `keep_gaps`, no part of the
-    window is given up where rasters are missing.
+    window is given up where rasters are missing. Only dated events have a `period`.
     """
 
     def __init__(
@@ -80,10 +85,14 @@ class Covariates:
         window: Window,
         in_offset: Collection[str] = (),
         keep_gaps: bool = False,
+        period: Period | None = None,
     ) -> None:
         self.given, self.window, self.keep_gaps = given, window, keep_gaps
-        self.in_offset, self.scope = set(in_offset), scope_of(given, window.dimension)
-        layers = {"the window": window} | {repr(name): item for name, item in given.items()}
+        self.in_offset, self.scope = set(in_offset), scope_of(given, window.dimension, period)
+        self.period = period
+        layers = {"the window": window} | {
+            repr(name): in_space(item) for name, item in given.items()
+        }
         self.crs = common_crs([(name, _crs_of(item)) for name, item in layers.items()])
         refuse_differing_units(
             [(name, own.units) for name, own in layers.items() if isinstance(own, Raster | Window)]
@@ -95,7 +104,8 @@ class Covariates:
         }
         self.gaps = find_gaps(self.layers, window)
         self.zones: dict[str, ZoneField] = {}
-        self._nearest: dict[Hashable, Source] = {TYPE: Label(TYPE)}
+        self._nearest: dict[Hashable, Source] = {TYPE: Label(TYPE), TIME: Label(TIME)}
+        self.changing: dict[str, ChangingField] = {}
         for name, item in given.items():
             self._add_source(name, item)
 
@@ -110,12 +120,54 @@ class Covariates:
                 self._nearest[name] = self.zones[name] = ZoneField(name, one, 0.0)
             case Window():
                 self._nearest[name] = Indicator(item)
+            case Changing():
+                self._add_changing(name, item)
             case Opaque():
                 self._nearest[name] = item
             case Column(held=float() as held):
                 self._nearest[name] = Held(held)
             case Column():
                 self._nearest[name] = Label(name)
+
+    def _add_changing(self, name: str, item: Changing) -> None:
+        if self.period is None:
+            raise InputError(
+                f"{name!r} changes with time, and the points have no dates. Read them with time= "
+                "and period=, or give the value at one date."
+            )
+        own = ChangingField(name, item, self.window, self.period, name in self.in_offset)
+        self._nearest[name] = self.changing[name] = own
+        if item.rasters:
+            # One layer stands for the grid. The gaps are each epoch's own.
+            first = own.epoch(min(int(np.searchsorted(own.ends, 0, "right")), len(own.ends) - 1))
+            self.layers[name], self.gaps.findings[name] = (
+                first.layer,
+                first.findings._replace(lost=0),
+            )
+
+    def at(self, t: float) -> tuple[Covariates, list[PixelField]]:
+        """These covariates at one time, and the masks of the pixels that are usable then."""
+        now, usable = copy.copy(self), []
+        now.period, now._nearest = None, self._nearest | {TIME: Held(t)}
+        for name, own in self.changing.items():
+            [number] = own.number_at(np.array([t])).tolist()
+            if own.given.values is not None:
+                now._nearest[name] = Held(own.given.values[number])
+            else:
+                now._nearest[name] = own.epoch(number).pixels
+                usable += own.epoch(number).usable
+        return now, usable
+
+    def varies_in(self, *nodes: Node) -> set[str]:
+        """Whether expressions depend on "space", on "time", on both or on neither."""
+        axes: set[str] = set()
+        for node in in_order(nodes):
+            key = node.value[0] if node.op == "field" else TYPE
+            if key == TIME or key in self.changing:
+                axes |= {"time", "space"} if key in self.layers else {"time"}
+            elif key != TYPE or node.op == "coordinate":
+                axes.add("space")
+        return axes
 
     def including(self, name: str, region: Window) -> Covariates:
         """These covariates and the indicator of a region. No raster is looked through again."""

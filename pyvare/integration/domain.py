@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from collections.abc import Iterable, Sequence
@@ -15,6 +16,7 @@ from pyvare.compute.graph import Node, field, in_order
 from pyvare.compute.places import Labels, Places
 from pyvare.compute.program import Evaluator, Program
 from pyvare.data import globe
+from pyvare.data.changing import in_space
 from pyvare.data.clipping import Boundary, clip_lattice
 from pyvare.data.cover import Cover, Edges
 from pyvare.data.mask import Mask, on_marked_pixels
@@ -28,6 +30,7 @@ from pyvare.integration import lattice
 from pyvare.integration.covariates import Covariates
 from pyvare.integration.regions import Regions, overlay
 from pyvare.model.functions import Opaque
+from pyvare.model.values import TIME
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
@@ -46,6 +49,9 @@ class Domain:
     A `background` is an even sample of the window, which then stands in for all of it. If
     the domain `has_subjects`, the background is the cases and controls, and each has the weight 1.
     The condition is false beyond the box of `bounds`. Only replicates have `parts`.
+
+    Dated events have a `period`. The domain then lasts over the `span` of t, at the times when the
+    covariates are known and the `time_condition` holds.
     """
 
     parts: Sequence[Domain] = ()
@@ -57,7 +63,10 @@ class Domain:
         background: Places | None = None,
         bounds: Window | None = None,
         has_subjects: bool = False,
+        time_condition: Node | None = None,
     ) -> None:
+        self.period, self.time_condition = covariates.period, time_condition
+        self.span = 0.0, self.period.days if self.period else 0.0
         self.background, self.has_subjects = background, has_subjects
         self.covariates, self.window, self.condition = covariates, covariates.window, condition
         self.dimension = self.window.dimension
@@ -96,7 +105,43 @@ class Domain:
         name = f"{SUBSET} {len(self.covariates.given)}"
         condition = field(name) if self.condition is None else self.condition * field(name)
         covariates = self.covariates.including(name, region)
-        return Domain(covariates, condition, self.background, region, self.has_subjects)
+        return Domain(
+            covariates, condition, self.background, region, self.has_subjects, self.time_condition
+        ).during(self.span)
+
+    def during(self, span: tuple[float, float]) -> Domain:
+        """The same places over another span, which may lie beyond the period."""
+        if span == self.span:
+            return self
+        other = copy.copy(self)
+        other.span = span
+        return other
+
+    def at(self, t: float) -> Domain:
+        """The places that are in the domain at one time."""
+        now = copy.copy(self)
+        now.period, (now.covariates, usable) = None, self.covariates.at(t)
+        now.usable, now._masks = self.usable + usable, self._masks + usable
+        now.incomplete = self.incomplete + list(self.covariates.changing) * bool(usable)
+        return now
+
+    def is_covered(self, t: np.ndarray) -> np.ndarray:
+        """Whether the covariates have values at these times."""
+        covered = np.ones(len(t), bool)
+        for own in self.covariates.changing.values():
+            covered &= own.covers(t)
+        return covered
+
+    def is_chosen(self, t: np.ndarray) -> np.ndarray:
+        """Whether these times are in the subset."""
+        if self.time_condition is None:
+            return np.ones(len(t), bool)
+        return np.abs(self.in_time([self.time_condition], t)[0]) > 0
+
+    def in_time(self, nodes: Sequence[Node], t: np.ndarray) -> np.ndarray:
+        """A row for each of some expressions that depend on the time alone."""
+        places = Places(np.empty((len(t), 0)), {TIME: t})
+        return Program(nodes).evaluate(places, self.covariates.sources())
 
     def nowhere(self) -> InputError:
         return InputError(
@@ -214,7 +259,10 @@ class Domain:
 
     @functools.cached_property
     def _grids(self) -> list[tuple[Axis, Axis]]:
-        items = [*self.covariates.given.values(), *[self.window] * (self.regions is not None)]
+        items = [
+            *map(in_space, self.covariates.given.values()),
+            *[self.window] * (self.regions is not None),
+        ]
         rasters = [item.raster if isinstance(item, Mask) else item for item in items]
         grids = {raster.axes: None for raster in rasters if isinstance(raster, Raster)}
         lower, upper = self.lower.tolist(), self.upper.tolist()

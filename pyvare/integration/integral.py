@@ -5,16 +5,18 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from pyvare.compute import engine, linear
 from pyvare.compute.blocks import Blocks
 from pyvare.compute.places import Places
+from pyvare.compute.weighted import Scaled
 from pyvare.data.cover import Edges
 from pyvare.integration.domain import Domain
 from pyvare.integration.rules import Nodes, Rule
+from pyvare.integration.times import TimeNodes
 from pyvare.model.intensity import Intensity
 from pyvare.model.model import Model
 from pyvare.model.rows import Reader, Rows, Standardisation
@@ -62,12 +64,35 @@ class Gauge(NamedTuple):
         return products
 
 
+class Margin(NamedTuple):
+    """`blocks` of `NodeRows`, with the intensity and the terms' loadings that suit their rows.
+
+    Sums of ρ and of zρ over any of them are right. In space and time, those of z zᵀρ are not.
+    """
+
+    blocks: Blocks
+    intensity: Intensity
+    loadings: np.ndarray
+
+
+class OverSpaceAndTime(Protocol):
+    """See `product.Product`."""
+
+    def moments(self, intensity: Intensity, is_pooled: bool) -> Scaled: ...
+
+    def over_time(self, intensity: Intensity, loadings: np.ndarray) -> Margin: ...
+
+    def over_space(self, intensity: Intensity, loadings: np.ndarray) -> Margin: ...
+
+
 class Quadrature(NamedTuple):
     """∫f ≈ Σ w f(u), over `blocks` of `NodeRows` that hold about `size` nodes.
 
     A rule that is not exact can `refine`: it gives its error for an intensity, and a finer rule if
     that error is too large. If no fit could be found on it, it may `fall_back` on a denser one.
     `preview` gives a much smaller rule, from which to find a starting value.
+
+    For dated events the blocks are only a factor of the `product`. Read them through `in_space`.
     """
 
     blocks: Blocks
@@ -76,6 +101,13 @@ class Quadrature(NamedTuple):
     refine: Callable[[Gauge], tuple[float, Quadrature | None]] | None = None
     fall_back: Callable[[], Quadrature] | None = None
     preview: Callable[[], Quadrature] | None = None
+    product: OverSpaceAndTime | None = None
+
+    def in_space(self, intensity: Intensity, loadings: np.ndarray) -> Margin:
+        """The nodes, with any time integrated out."""
+        if self.product is None:
+            return Margin(self.blocks, intensity, loadings)
+        return self.product.over_time(intensity, loadings)
 
 
 @dataclass(frozen=True)
@@ -84,6 +116,7 @@ class Integral:
 
     `points` are a sample of the pattern, which show where the intensity is high. With
     `may_sample`, a huge raster need not be read in full. It shares the memory `among` so many.
+    `times` takes the place of the nodes in time that the model itself needs.
     """
 
     domain: Domain
@@ -93,6 +126,7 @@ class Integral:
     lines: Edges | None = None
     may_sample: bool = False
     among: int = 1
+    times: TimeNodes | None = None
 
     def reader(self, nodes: int = 0, lenient: bool = False) -> Reader:
         """Reads the terms, by the engine that suits so many nodes."""

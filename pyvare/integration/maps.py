@@ -9,7 +9,7 @@ import numpy as np
 from pyvare import limits
 from pyvare.compute.axis import Axis
 from pyvare.compute.blocks import LocalBlocks, spans
-from pyvare.compute.places import LatticePlaces, Places
+from pyvare.compute.places import Labels, LatticePlaces, Places
 from pyvare.compute.tiles import scratch
 from pyvare.data.cover import Cover
 from pyvare.integration import bins
@@ -32,12 +32,16 @@ def own_grid(domain: Domain) -> tuple[Axis, Axis]:
     return x, y
 
 
-def at_points(domain: Domain, values: Values, count: int, points: np.ndarray) -> np.ndarray:
-    """The `count` rows at any points; NaN outside the domain."""
+def at_points(
+    domain: Domain, values: Values, count: int, points: np.ndarray, labels: Labels | None = None
+) -> np.ndarray:
+    """The `count` rows at any points, which may have `labels`; NaN outside the domain."""
 
     def of_block(span: slice) -> np.ndarray:
         rows = np.full((count, span.stop - span.start), np.nan)
         inside, places = domain.locate(points[span])
+        if labels:
+            places = places.labelled({key: own[span][inside] for key, own in labels.items()})
         rows[:, inside] = values(places)
         return rows
 

@@ -21,6 +21,8 @@ def moments(quadrature: Quadrature, intensity: Intensity, pooled_in: np.ndarray 
     Where no numeric term differs by stratum, its products are needed only in total. They are then
     put in the stratum that `pooled_in` gives for each type, and many levels cost no more than few.
     """
+    if quadrature.product is not None:
+        return quadrature.product.moments(intensity, pooled_in is not None)
     compiled = engine.use_compiled(3 * quadrature.size * intensity.table.shape[2])
     task = functools.partial(_of_block, intensity, pooled_in, compiled)
     return quadrature.blocks.reduce(task, Scaled.plus)
@@ -28,6 +30,8 @@ def moments(quadrature: Quadrature, intensity: Intensity, pooled_in: np.ndarray 
 
 def first_moments(quadrature: Quadrature, intensity: Intensity) -> np.ndarray:
     """∫ b ρ, shaped (types, strata, base)."""
+    if quadrature.product is not None:
+        return quadrature.product.moments(intensity, False).at_scale(0)[:, :, 0]
     strata = intensity.table.shape[1]
 
     def of_block(nodes: NodeRows) -> np.ndarray:
@@ -41,6 +45,8 @@ def first_moments(quadrature: Quadrature, intensity: Intensity) -> np.ndarray:
 
 def total(quadrature: Quadrature, intensity: Intensity) -> float:
     """∫ρ, for all types together."""
+    if quadrature.product is not None:
+        return float(first_moments(quadrature, intensity)[..., 0].sum())
     return quadrature.blocks.reduce(
         lambda nodes: float((intensity.values(nodes.rows) @ nodes.weights).sum())
     )

@@ -10,6 +10,7 @@ from pyvare.compute.places import Places
 from pyvare.integration import adaptive, lattice, replicated, rules, sampling, survey
 from pyvare.integration.integral import Gauge, Integral, Quadrature
 from pyvare.integration.joint import PATTERN
+from pyvare.integration.product import product_quadrature
 
 _MOST_ADAPTIVE_CELLS = 2**17
 _HUGE_FROM = 2**24
@@ -26,6 +27,8 @@ def first_quadrature(integral: Integral) -> Quadrature:
         return replicated.joined_quadrature(
             list(map(first_quadrature, each)), len(integral.model.base)
         )
+    if integral.domain.period is not None:
+        return product_quadrature(integral, first_quadrature)
     domain, pixels = integral.domain, integral.domain.pixels
     is_huge = pixels is not None and pixels[0].size * pixels[1].size > _HUGE_FROM
     is_plain = domain.background is None and not domain.regions

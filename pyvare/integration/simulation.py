@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pyvare import limits
+from pyvare.compute.places import Labels
 from pyvare.compute.progress import Job
 from pyvare.integration import maps
 from pyvare.integration.bins import Bins
 from pyvare.integration.domain import Domain
 from pyvare.integration.integral import NodeRows, Quadrature
+from pyvare.model.values import TIME
 
 _PROPOSALS_AT_ONCE = 2**18
 _MOST_PROPOSALS = 50 * limits.SIMULATED_POINTS
@@ -61,8 +63,9 @@ def poisson_points(
     ceilings: Ceilings,
     random: np.random.Generator,
     factors: np.ndarray | float = 1.0,
+    draw_times: Callable[[int], np.ndarray] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The points, and the code of each one's type.
+    """The points, and the code of each one's type. With `draw_times`, t is a last coordinate.
 
     Type t has intensity f ρ_t, where `values` gives ρ_t and f is the bin's entry of `factors`.
     Points are proposed at the rate f h, for the bin's ceiling h. One at u becomes of type t with
@@ -79,7 +82,7 @@ def poisson_points(
     stretch = domain.true_area(nearest, np.ones(len(lower))) * (1 + 1e-3 * domain.on_globe)
     areas = (upper - lower).prod(axis=1) * stretch * factors
     heights, waiting = ceilings.heights.copy(), np.arange(len(lower))
-    accepted = [(np.empty((0, domain.dimension)), np.empty(0, np.intp))]
+    accepted = [(np.empty((0, domain.dimension + bool(draw_times))), np.empty(0, np.intp))]
     with Job("simulating") as job:
         while len(waiting):
             rates = heights[waiting] * areas[waiting]
@@ -91,14 +94,18 @@ def poisson_points(
                 numbers = np.arange(start, min(start + _PROPOSALS_AT_ONCE, ends[-1]))
                 slot = waiting[np.searchsorted(ends, numbers, "right")]
                 points = random.uniform(lower[slot], upper[slot])
-                intensities = np.nan_to_num(maps.at_points(domain, values, type_count, points))
+                labels: Labels = {TIME: draw_times(len(slot))} if draw_times else {}
+                intensities = np.nan_to_num(
+                    maps.at_points(domain, values, type_count, points, labels)
+                )
                 running = intensities.cumsum(axis=0)
                 np.maximum.at(highest, slot, running[-1])
                 chance = random.random(len(slot)) * heights[slot] * stretch[slot]
                 per_unit = running * domain.true_area(points, np.ones(len(slot)))
                 codes = (chance >= per_unit).sum(axis=0)
                 is_kept = codes < type_count
-                drawn.append((points[is_kept], codes[is_kept], slot[is_kept]))
+                kept = np.column_stack([points, *labels.values()])[is_kept]
+                drawn.append((kept, codes[is_kept], slot[is_kept]))
                 job.advance(numbers[-1] + 1, ends[-1])
             # Where a ceiling proves too low, that bin is drawn again under a higher one.
             is_low = highest > heights * (1 + 1e-9)

@@ -14,17 +14,18 @@ from pyvare.compute.places import Places, joined
 from pyvare.compute.program import Evaluator, Program
 from pyvare.data.window import Box
 from pyvare.errors import InputError
-from pyvare.integration import lattice, rules
+from pyvare.integration import lattice, rules, times
 from pyvare.integration.bins import Bins
 from pyvare.integration.domain import Domain
 from pyvare.integration.joint import in_pattern
 from pyvare.integration.rules import Nodes, Rule
 from pyvare.model.model import Model
 from pyvare.model.tables import Column
-from pyvare.model.values import TYPE_FIELD, Sample
+from pyvare.model.values import TIME, TYPE_FIELD, Sample
 
 LATTICE_DIMENSIONS = 3
 _CELLS, _FEWEST_CELLS, _SAMPLED_NODES, _MOST_CORNERS = 2**15, 2**10, 2**17, 2**12
+_SAMPLED_PAIRS, _SEARCHED_PAIRS, _MOST_TIMES = 2**21, 2**27, 400
 # All pixels of differing grids are told apart if that takes no more cells than these.
 _FEW_CELLS, _TIMES_THE_FINEST = 2**20, 4.5
 
@@ -160,13 +161,15 @@ class DomainSurvey:
         self._rule = functools.cache(functools.partial(survey_rule, domain))
 
     def sample(self, node: Node, offset: Node) -> Sample:
-        rule, read = self._reading(node, offset)
+        rule, read = self._reading(node, offset, _SAMPLED_PAIRS)
         stride = rule.size // _SAMPLED_NODES | 1
         drawn = rule.thinned(stride) if rule.thinned and stride > 1 else rule
         parts: list[Sample] = drawn.blocks.map(read).collect()
         # The extremes count for the range, though they have no area.
         extremes = [*_extremes_of(rule.blocks.map(read) if drawn is not rule else None)]
-        if not self.domain.is_pixelwise([node]):
+        if (axes := self.domain.covariates.varies_in(node)) == {"time"}:
+            extremes += read(_ends(self.domain)).values.tolist()
+        elif "time" not in axes and not self.domain.is_pixelwise([node]):
             extremes += read(_corners(self.domain)).values.tolist()
         values = np.concatenate([*(part.values for part in parts), extremes])
         shares = np.concatenate([*(part.shares for part in parts), np.zeros(len(extremes))])
@@ -179,7 +182,7 @@ class DomainSurvey:
     def distinct(self, node: Node, offset: Node) -> list[float]:
         if self.domain.parts and offset is ZERO and (held := _held_values(self.domain, node)):
             return _few(np.unique(held)).tolist()
-        rule, read = self._reading(node, offset)
+        rule, read = self._reading(node, offset, _SEARCHED_PAIRS)
 
         def of_block(nodes: Nodes) -> np.ndarray:
             values = read(nodes).values
@@ -190,10 +193,16 @@ class DomainSurvey:
 
         return _few(rule.blocks.reduce(of_block, of_both)).tolist()
 
-    def _reading(self, node: Node, offset: Node) -> tuple[Rule, Callable[[Nodes], Sample]]:
+    def _reading(
+        self, node: Node, offset: Node, most: int
+    ) -> tuple[Rule, Callable[[Nodes], Sample]]:
+        """In space and time together, the rule has about `most` nodes at the most."""
         if TYPE_FIELD in in_order([node]):
             raise InputError("Levels, knots and scales cannot be taken from a term with the marks.")
         offset = ZERO if TYPE_FIELD in in_order([offset]) else offset
+        axes = self.domain.covariates.varies_in(node)
+        if not self.domain.covariates.varies_in(offset) <= (axes or {"space"}):
+            offset = ZERO
         evaluate = Evaluator(Program([node, offset]), self.domain.covariates.sources())
 
         def read(nodes: Nodes) -> Sample:
@@ -203,7 +212,48 @@ class DomainSurvey:
                 return Sample(values, nodes.weights)
             return Sample(values[is_used], nodes.weights[is_used])
 
-        return self._rule(self.domain.is_pixelwise([node])), read
+        if axes == {"time"}:
+            nodes = times.time_rule(self.domain, [node, offset])
+            return Rule(LocalBlocks.of([_in_time(nodes.t, nodes.weights)]), len(nodes.t)), read
+        rule = self._rule(self.domain.is_pixelwise([node]))
+        return _at_each_time(self.domain, rule, node, most) if "time" in axes else rule, read
+
+
+def _in_time(t: np.ndarray, weights: np.ndarray) -> Nodes:
+    return Nodes(Places(np.empty((len(t), 0)), {TIME: t}), weights)
+
+
+def _ends(domain: Domain) -> Nodes:
+    """The first and the last time at which an event could be, without any weight."""
+    assert domain.period is not None
+    t = domain.period.middles(domain.period.moments(np.array(domain.span) - [0, 1e-7]))
+    t = t[domain.is_covered(t) & domain.is_chosen(t)]
+    return _in_time(t, np.zeros(len(t)))
+
+
+def _at_each_time(domain: Domain, rule: Rule, node: Node, most: int) -> Rule:
+    """A rule in space at each time at which an expression differs, or at many of those."""
+    nodes = times.time_rule(domain, [node])
+    parts = domain.in_time(times.temporal_parts(domain, [node]), nodes.t)
+    groups = times.alike(np.vstack([parts, *times.epochs_at(domain, nodes.t)]))
+    groups = groups[:: len(groups) // _MOST_TIMES + 1]
+    if rule.thinned is not None and rule.size * len(groups) > most:
+        rule = rule.thinned(rule.size * len(groups) // most | 1)
+
+    def then(group: np.ndarray, own: Nodes) -> Nodes:
+        places = own.places.labelled({TIME: np.full(len(own.weights), nodes.t[group[0]])})
+        return Nodes(places, own.weights * nodes.weights[group].sum())
+
+    blocks = [rule.blocks.map(functools.partial(then, group)) for group in groups]
+    return Rule(Chained(blocks), rule.size * len(groups))
+
+
+def exposure_of(domain: Domain) -> float:
+    """The area of a dated domain, times its days."""
+    nodes, area = times.time_rule(domain, []), area_of(domain)
+    epochs = np.reshape(times.epochs_at(domain, nodes.t), (-1, len(nodes.t)))
+    each = [(domain.at(nodes.t[own[0]]), nodes.weights[own].sum()) for own in times.alike(epochs)]
+    return sum(days * (area if now.usable == domain.usable else area_of(now)) for now, days in each)
 
 
 def _corners(domain: Domain) -> Nodes:

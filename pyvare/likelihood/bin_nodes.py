@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pyvare.compute.blocks import LocalBlocks
+from pyvare.compute.graph import Node
 from pyvare.compute.places import Places
 from pyvare.data.cover import Edges
 from pyvare.datasets.dataset import Dataset
-from pyvare.integration import lattice, rules, survey
+from pyvare.integration import lattice, quadrature, rules, survey
 from pyvare.integration.bins import Bins
 from pyvare.integration.domain import Domain
-from pyvare.integration.integral import Integral, Quadrature
+from pyvare.integration.integral import Integral, Margin, Quadrature
 from pyvare.integration.rules import Nodes, Rule
+from pyvare.integration.times import TimeBins, time_rule
 from pyvare.likelihood.estimate import Influence, Solution
-from pyvare.likelihood.estimator import nodes_for
+from pyvare.likelihood.estimator import integral_of, nodes_for
 
 _FEWEST_NODES, _MOST_NODES, _NODES_PER_POINT = 2**16, 2**22, 16
 
@@ -32,6 +35,30 @@ def nodes_in_bins(
     rule = _stratified_rule(domain, bins, min(_NODES_PER_POINT * dataset.size, _MOST_NODES))
     note = f"The integral is a sum over {rule.size:,} Sobol' nodes."
     return Integral(domain, dataset.model, terms.standardisation).on(rule, note)
+
+
+def margin_in_bins(
+    dataset: Dataset,
+    solution: Solution,
+    bins: Bins,
+    lines: Edges | None = None,
+    also: Sequence[Node] = (),
+) -> Margin:
+    """Those nodes with any time integrated out; or, for bins of time, with the space.
+
+    In time, the nodes `also` follow some further expressions.
+    """
+    terms = solution.terms
+    intensity = terms.intensity(solution.standard)
+    if not isinstance(bins, TimeBins):
+        return nodes_in_bins(dataset, solution, bins, lines).in_space(intensity, terms.loadings)
+    times = time_rule(
+        dataset.domain, [*dataset.model.nodes, *also], lines[0] if lines else bins.times
+    )
+    nodes = quadrature.first_quadrature(replace(integral_of(dataset, terms), times=times))
+    product = quadrature.refined(nodes, terms.gauge(solution.standard)).product
+    assert product is not None
+    return product.over_space(intensity, terms.loadings)
 
 
 def _stratified_rule(domain: Domain, bins: Bins, size: int) -> Rule:

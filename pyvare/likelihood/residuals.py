@@ -18,8 +18,9 @@ from pyvare.integration.bins import BINS, Bins, bins_over
 from pyvare.integration.integral import NodeRows, Quadrature
 from pyvare.integration.rules import Nodes
 from pyvare.integration.smoothing import Smoother, is_even
+from pyvare.integration.times import TimeBins
 from pyvare.likelihood.anisotropy import smoothers_for
-from pyvare.likelihood.bin_nodes import fine_rule, nodes_in_bins
+from pyvare.likelihood.bin_nodes import fine_rule, margin_in_bins
 from pyvare.likelihood.estimate import Influence, Solution
 from pyvare.model.intensity import Intensity
 from pyvare.model.rows import Reader, Rows
@@ -77,16 +78,18 @@ def residuals_of(
     reader = dataset.reader(terms.standardisation, dataset.compiled, influence.reading)
     binner = _Binner(bins, terms.intensity(solution.standard), influence.extra)
     at_points = dataset.points.reduce(functools.partial(binner.of_points, reader))
+    of_nodes = terms
     if influence.extra is None or influence.is_binned:
-        nodes = nodes_in_bins(dataset, solution, bins)
-        at_nodes = nodes.blocks.reduce(binner.of_rows)
+        nodes = margin_in_bins(dataset, solution, bins)
+        at_nodes = nodes.blocks.reduce(_Binner(bins, nodes.intensity, influence.extra).of_rows)
+        of_nodes = terms.with_loadings(nodes.loadings)
     else:
         at_nodes = fine_rule(dataset, bins, influence).blocks.reduce(
             functools.partial(binner.of_nodes, reader)
         )
 
     points, _, observed = _unpacked(at_points, terms, bins, influence)
-    integrals = _unpacked(at_nodes, terms, bins, influence)
+    integrals = _unpacked(at_nodes, of_nodes, bins, influence)
     if terms.is_logistic:
         of_variance = _Binner(bins, binner.intensity.on("variance"), None).of_rows
         mass, term_sums, expected = _unpacked(
@@ -97,7 +100,9 @@ def residuals_of(
         # One replicate holds only its share of the count.
         scale = 1 if isinstance(dataset, Part) else solution.count / integrals[0].sum()
         mass, term_sums, expected = (part * scale for part in integrals)
-    smoother, *others = smoothers_for(dataset.domain, bins, points, mass)
+    smoother, *others = smoothers_for(
+        bins.line if isinstance(bins, TimeBins) else dataset.domain, bins, points, mass
+    )
     return Residuals(smoother, observed.sum(axis=0), points, mass, expected, term_sums, *others)
 
 

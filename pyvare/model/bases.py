@@ -19,7 +19,7 @@ from pyvare.errors import InputError
 from pyvare.formula.arguments import call_of, match_arguments, split_arguments, vector_of
 from pyvare.formula.labels import label
 from pyvare.formula.syntax import Call, Tree
-from pyvare.model import options
+from pyvare.model import calendar, options
 from pyvare.model.values import Context, Matrix, Sample, Value
 
 _LARGEST_DEGREE = 30
@@ -275,6 +275,7 @@ BASES: dict[str, Callable[[Context, Call], Matrix]] = {
     "poly": _polynomial,
     "harmonic": _harmonic,
     "hinge": _hinge,
+    "season": calendar.season,
 }
 LEARNING_FUNCTIONS: dict[str, Callable[[Context, Call], Value]] = {
     "scale": _scale,

@@ -18,11 +18,14 @@ class Intensity(NamedTuple):
     A first entry of −∞ gives zero intensity. With controls ρ is the odds, and a subject is a case
     with the chance p = ρ / (1 + ρ). The `scale` says what `values` gives: "rho", that "chance", its
     "variance" p(1 − p), or the "cumulant" log(1 + ρ).
+
+    A slice of time can count negatively towards an integral. `signs` then has a −1 for its groups.
     """
 
     table: np.ndarray
     field: Field | None = None
     scale: str = "rho"
+    signs: np.ndarray | None = None
 
     def on(self, scale: str) -> Intensity:
         """A Poisson count's mean is its variance and its cumulant too, so that stays as it is."""
@@ -67,7 +70,10 @@ class Intensity(NamedTuple):
                 return special.expit(logs) * special.expit(-logs)
             case "cumulant":
                 return np.logaddexp(0, logs)
-        return np.exp(np.minimum(logs, 300, out=logs), out=logs)
+        values = np.exp(np.minimum(logs, 300, out=logs), out=logs)
+        if self.signs is not None:
+            values *= self.signs if rows.stratum is None else self.signs.take(rows.stratum, axis=1)
+        return values
 
     def times(self, factors: np.ndarray | float) -> Intensity:
         """With a factor for each type and stratum, or one for all."""

@@ -7,6 +7,7 @@ a group every column is a multiple of the base, and the *loadings* say which.
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from collections.abc import Mapping, Sequence
@@ -155,14 +156,25 @@ class Model:
         self._base_names = [INTERCEPT]
         self.columns = self._with_loadings(plain)
         self.base = list(self._base)
-        # All that the intensity depends on.
-        self.nodes = [*self.base, self.offset, self._stratum]
         # Whether the columns are just the base: an intercept and numeric terms.
         is_base = np.array_equal(self.columns.loadings, np.eye(len(self.base))[None, None])
         self.is_plain = is_base and not self.columns.penalised
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        # All that the intensity depends on.
+        self.nodes = [*self.base, self.offset, self._stratum]
         self._offsets_by_type = [] if self.offset is ZERO else self.by_type(self.offset)
         stratum = [self._stratum] if self.strata > 1 else []
         self._program = Program([*self.base, *self._offsets_by_type, *stratum])
+
+    def section(self, base: Mapping[int, Node], offset: Node, stratum: Node, strata: int) -> Model:
+        """Some terms of the base, by position, with another offset and strata: only to be read."""
+        part = copy.copy(self)
+        part.base, part._base_names = list(base.values()), [self._base_names[k] for k in base]
+        part.offset, part._stratum, part.strata = offset, stratum, strata
+        part._lay_out()
+        return part
 
     def _variable(
         self, translator: Translator, tree: Tree, is_random: bool = False
@@ -218,6 +230,7 @@ class Model:
                     self.levels_by_group[index] = np.array([[int(code.value)] for code in codes])
         per_stratum = self.type_count * len({column.node for column in columns}) * len(columns)
         strides: dict[int, int] = {}
+        self.strides = strides
         self.strata = 1
         for index in sorted(spatial, key=lambda index: -len(spatial[index].levels)):
             count = len(spatial[index].levels)
@@ -308,7 +321,7 @@ class Model:
         names = [f"The term {name!r}" for name in [*self._base_names, *offsets]]
         names += [f"The factor {self._stratum_name}"] * (self.strata > 1)
         evaluate = Evaluator(self._program, sources, compiled)
-        sizes, has_field = (len(self._base), len(offsets)), self.smooths.field is not None
+        sizes, has_field = (len(self.base), len(offsets)), self.smooths.field is not None
         return Reader(evaluate, names, *sizes, standardisation, lenient, has_field)
 
 

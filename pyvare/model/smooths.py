@@ -16,8 +16,9 @@ from pyvare.formula.arguments import split_arguments
 from pyvare.formula.labels import label
 from pyvare.formula.syntax import Call, Tree
 from pyvare.model import options, smooth_bases
+from pyvare.model.calendar import cycle_of
 from pyvare.model.contrasts import Column, Factor
-from pyvare.model.values import TYPE_FIELD, Context, Matrix
+from pyvare.model.values import TYPE_FIELD, Context, Matrix, Value
 
 # mgcv's names for splines of one variable, which all give much the same curves.
 _CUBIC = ("cr", "cs", "tp", "ts", "ps")
@@ -159,13 +160,18 @@ class _Smooth:
         self._allow("k", "knots", "sp")
         if not isinstance(self.bs, str) or self.bs not in _BASES:
             raise self._refusal(f"has an unknown bs. Use one of {listing([*_BASES, 're'])}")
-        if (value := self.context.value(self.arguments[0])).kind != "number":
+        value = self.context.value(self.arguments[0])
+        if value.number is not None and cycle_of(value.number):
+            value = Value(value.number)
+        if value.kind != "number":
             raise self._refusal('needs a numeric covariate. For a factor, add bs = "re"')
         knots = self.context.constants(self.named["knots"]) if "knots" in self.named else None
         if knots is not None and not all(map(math.isfinite, knots)):
             raise self._refusal("needs finite knots")
         if knots is not None and "k" in self.named and self.bs != "cc":
             raise self._refusal("has both k and knots. Give one of them")
+        if knots is None and self.bs == "cc":
+            knots = cycle_of(value.node)
         k = options.whole(self.context, self.call, "k", self.named.get("k", _KNOTS), 3, _MOST_KNOTS)
         straight, curved = _BASES[self.bs](self.context, self.call, value.node, k, knots)
         if isinstance(self.by, dict):

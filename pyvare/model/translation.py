@@ -14,18 +14,19 @@ from pyvare.errors import InputError, listing
 from pyvare.formula.arguments import match_arguments
 from pyvare.formula.labels import label
 from pyvare.formula.syntax import Call, Name, Tree, walk
-from pyvare.model import factors, options
+from pyvare.model import calendar, factors, options
 from pyvare.model.arithmetic import LOGICAL, NUMERIC
 from pyvare.model.bases import BASES, LEARNING_FUNCTIONS
 from pyvare.model.values import Matrix, Sample, Value
 
 CONSTANTS = {"pi": math.pi, "Inf": math.inf}
-_SPECIAL = factors.FACTOR_FUNCTIONS | LEARNING_FUNCTIONS
+_SPECIAL = factors.FACTOR_FUNCTIONS | LEARNING_FUNCTIONS | calendar.CALENDAR_FUNCTIONS
 _SECOND_PARAMETERS = {"log": "base", "round": "digits"}
 FUNCTIONS = sorted(
     {name for name, _ in NUMERIC | LOGICAL if name[0].isalpha()}
     | {"I", "c", "ifelse", "offset", "polynom", "s", *_SPECIAL, *BASES}
 )
+_MIRRORED = str.maketrans("<>", "><")
 _INTERACTIONS = ("Strauss", "Hardcore", "AreaInter", "Geyer", "StraussHard", "MultiStrauss")
 
 
@@ -69,8 +70,8 @@ class Translator:
                 return Value(ZERO, "factor", (tree,))
             case Call("(" | "I", (inner,)):
                 return self.value(inner)
-            case Call("==" | "!=" | "<" | "<=" | ">" | ">=", (_, str()) | (str(), _)):
-                return self._compared_with_level(tree)
+            case Call("==" | "!=" | "<" | "<=" | ">" | ">=", sides) if _texts(sides):
+                return self._compared_with_text(tree)
             case Call("%in%", (member, choices)):
                 return self._membership(tree, self.value(member), choices)
             case Call("ifelse"):
@@ -131,10 +132,17 @@ class Translator:
             return Value(constant(CONSTANTS[name]))
         raise unknown_name(name, list(self.scope))
 
-    def _compared_with_level(self, test: Call) -> Value:
-        left, right = test.args
+    def _compared_with_text(self, test: Call) -> Value:
+        """A factor with one of its levels, or a time with a date."""
+        left, right = map(_without_as_date, test.args)
         level, other = (right, left) if isinstance(right, str) else (left, right)
         factor = self.value(other)
+        if factor.period is not None:
+            operator = test.function if other is left else test.function.translate(_MIRRORED)
+            truth = calendar.compared_with_date(
+                test, factor.node, factor.period, str(level), operator
+            )
+            return Value(truth, "logical")
         equal = factors.is_among(factor, [str(level)], test)
         if test.function in ("==", "!="):
             return Value(equal if test.function == "==" else 1 - equal, "logical")
@@ -171,6 +179,18 @@ class Translator:
         if key in NUMERIC:
             return Value(NUMERIC[key](*map(self.number, arguments)))
         raise _unknown_function(call)
+
+
+def _without_as_date(tree: Tree) -> Tree:
+    """R's users write as.Date("2019-07-01") for a date."""
+    match tree:
+        case Call("as.Date" | "as.POSIXct", (str(text),)):
+            return text
+    return tree
+
+
+def _texts(sides: tuple[Tree, ...]) -> list[str]:
+    return [side for side in map(_without_as_date, sides) if isinstance(side, str)]
 
 
 def _numeric(value: Value, tree: Tree) -> Node:
@@ -212,6 +232,12 @@ def unknown_name(name: str, known: list[str]) -> InputError:
     close = difflib.get_close_matches(name[:100], known, 1)
     hints = {"marks": " The pattern has no marks.", "z": " The third coordinate is u3."}
     hint = f" Did you mean {close[0]!r}?" if close else hints.get(name, "")
+    if name == "t":
+        hint = " For the events' time, read them with time= and period=, or --time and --period."
+    elif {f"{name}1", f"{name}2"} <= set(known):
+        hint += (
+            f" For layers that change with time, give read_raster(file, {name!r}), or FILE#{name}."
+        )
     return InputError(
         f"The formula uses {name!r:.60}, which is neither a coordinate nor a name in data "
         f"({listing(known, 12)}).{hint}"

@@ -8,17 +8,21 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pyvare.compute.graph import Node, field
+from pyvare.data.period import Period
 from pyvare.formula.syntax import Call, Tree
 
-# Not text, so that no covariate can have this name.
+# Not text, so that no covariate can have these names.
 TYPE = ("type",)
 TYPE_FIELD = field(TYPE)
+TIME = ("time",)
+TIME_FIELD = field(TIME)
 
 
 class Value(NamedTuple):
     """`kind` is "number", "logical" or "factor". A factor's `node` counts its `levels` from 0.
 
-    A factor from a file of class codes also has those as its `number`.
+    A factor from a file of class codes also has those as its `number`. A time counts the days from
+    the start of its `period`.
     """
 
     node: Node
@@ -26,6 +30,7 @@ class Value(NamedTuple):
     levels: tuple[str, ...] = ()
     ordered: bool = False
     number: Node | None = None
+    period: Period | None = None
 
 
 Matrix = dict[str, Node]

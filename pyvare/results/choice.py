@@ -34,7 +34,7 @@ def _report(title: str, table: pd.DataFrame, fitted: Fitted, kind: str) -> Repor
     if (
         kind == "poisson"
         and not fitted.dataset.lacks_covariates
-        and not fitted.field
+        and not fitted.is_all_in_field
         and fitted.is_clustered
     ):
         report.warnings.append(

@@ -13,11 +13,18 @@ from pyvare.errors import EstimationError, InputError
 from pyvare.inference import lurking
 from pyvare.inference.fitted import Fitted
 from pyvare.results.effect import variables_of
+from pyvare.results.over_time import calendar_of, counts_over_time
 from pyvare.results.report import Report
 from pyvare.results.scales import Scales, scales_of
 
 _FALSE_ALARMS = 0.05
 _MOST_SCALED = 60
+_CALENDAR_TERMS = {
+    "t": "s(t), or factor(year(t))",
+    "month(t)": "month(t), or season(t, 2)",
+    "weekday(t)": "weekday(t)",
+    "hour(t)": 'factor(hour(t)), or s(hour(t), bs="cc")',
+}
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -27,11 +34,13 @@ class Diagnosis(Report, Drawable):
     `curves` has a table for each: by class of its values, the observed and expected counts, the
     running sum of their difference with its band, and the partial residual with its `se`. The
     band and `se` are of the kind that was asked for. `scales` is `Fit.scales()`, where it applies.
+    For dated events, `over_time` has the observed and expected counts in each step of the period.
     """
 
     curves: dict[str, pd.DataFrame]
     scales: Scales | None
     fitted: Fitted
+    over_time: pd.DataFrame | None = None
 
 
 def diagnose(fitted: Fitted, kind: str) -> Diagnosis:
@@ -51,6 +60,10 @@ def diagnose(fitted: Fitted, kind: str) -> Diagnosis:
         for name in names[::-1]
         if name in scope and scope[name].kind == "number"
     }
+    calendar = calendar_of(fitted)
+    # Months tell the seasons as well as the days of the year do, and t tells the years.
+    for name in [own for own in calendar if own not in ("yday(t)", "year(t)")]:
+        nodes = {calendar[name].number or calendar[name].node: name} | nodes
     level = 1 - _FALSE_ALARMS / len(nodes)
     checks = {
         name: lurking.against(fitted, node, kind, level) for node, name in reversed(nodes.items())
@@ -61,12 +74,12 @@ def diagnose(fitted: Fitted, kind: str) -> Diagnosis:
     )
     table["flagged"] = table["p_value"] < _FALSE_ALARMS
     warnings = [
-        _finding(name, checks[name].table, name in dataset.model.formula.names)
+        _finding(name, checks[name].table, name in dataset.model.formula.names, name in calendar)
         for name in table.index[table["flagged"]]
     ]
     if not warnings:
         notes.append("The residuals show no pattern against any covariate or coordinate.")
-    if kind == "poisson" and not fitted.field and fitted.correlation.is_clustered:
+    if kind == "poisson" and not fitted.is_all_in_field and fitted.is_clustered:
         notes.append(
             "The residuals are clustered, which makes these checks too eager. Try kind='cluster'."
         )
@@ -92,10 +105,11 @@ def diagnose(fitted: Fitted, kind: str) -> Diagnosis:
         curves=curves,
         scales=scales,
         fitted=fitted,
+        over_time=counts_over_time(fitted) if dataset.domain.period else None,
     )
 
 
-def _finding(name: str, curve: pd.DataFrame, is_in_model: bool) -> str:
+def _finding(name: str, curve: pd.DataFrame, is_in_model: bool, is_calendar: bool) -> str:
     """Names the third of the classes in which |O − E| / √(E + 1) is largest."""
     observed, expected = (
         np.array([part.sum() for part in np.array_split(curve[own].to_numpy(), 3)])
@@ -108,6 +122,8 @@ def _finding(name: str, curve: pd.DataFrame, is_in_model: bool) -> str:
         if is_in_model
         else "A covariate that varies that way may be missing."
     )
+    if is_calendar:
+        remedy = f"Try {_CALENDAR_TERMS[name]}."
     return (
         f"The model misses a pattern in {name!r}: at {place} values there are {ratio:.2f} times as "
         f"many points as it expects. {remedy}"

@@ -24,6 +24,7 @@ from pyvare.model.contrasts import Factor
 from pyvare.model.model import Model
 from pyvare.model.scope import coordinate_names
 from pyvare.model.selection import WHOLE, Selection
+from pyvare.results import over_time
 from pyvare.results.report import Report
 
 _VALUES = 256
@@ -94,11 +95,14 @@ def effect_of(
     dataset, names = fitted.ready("An effect"), variables_of(fitted)
     if dataset.model.types and {name, *(held or ())} & {*dataset.model.types.names}:
         raise InputError("An effect has a curve for each type already. Name a covariate.")
-    for unknown in {name, *(held or ())} - set(names):
+    in_calendar = name in (calendar := over_time.calendar_of(fitted))
+    names = [own for own in names if own not in calendar]
+    for unknown in {*[name] * (not in_calendar), *(held or ())} - set(names):
         raise InputError(
-            f"{unknown!r:.60} is not in the model, which has {listing(names) or 'no covariates'}."
+            f"{unknown!r:.60} is not in the model, which has "
+            f"{listing([*names, *calendar]) or 'no covariates'}."
         )
-    survey, typical = DomainSurvey(dataset.domain), {}
+    survey, typical, table = DomainSurvey(dataset.domain), {}, pd.DataFrame(index=[0])
     for own in names:
         values, typical[own] = _values_of(own, dataset, survey)
         if own == name:
@@ -111,7 +115,10 @@ def effect_of(
     for own in axes.keys() & set(names):
         points[:, axes[own]] = rows[own]
     binding, places = prediction.on_table(fitted, rows, points)
-    random, curves = _random_terms(dataset.model, {name, *(held or ())}), {}
+    random, curves = (
+        _random_terms(dataset.model, {"t" if in_calendar else name, *(held or ())}),
+        dict[str, np.ndarray](),
+    )
     selection = Selection(exclude=random) if random else WHOLE
     asked = {
         "intensity": (None, None),
@@ -119,8 +126,20 @@ def effect_of(
         "lower": (kind, level),
         "upper": (kind, level),
     }
-    for what in ["intensity"] if dataset.request.penalised else asked:
-        curves[what] = prediction.Predictor(fitted, binding, what, *asked[what], selection)(places)
+    if in_calendar:
+        table, curves = over_time.effect_in_time(
+            fitted, name, binding, places, selection, kind, level
+        )
+    else:
+        span, first = (
+            binding.domain.span if binding.domain.period else None,
+            places.take(np.arange(1)),
+        )
+        for what in ["intensity"] if dataset.request.penalised else asked:
+            predictor = prediction.Predictor(
+                fitted, binding, what, *asked[what], selection, None, span, first
+            )
+            curves[what] = predictor(places)
     if types := dataset.model.types:
         table = pd.concat([table.assign(type=own) for own in types.levels], ignore_index=True)
     table = table.assign(**{what: values.ravel() for what, values in curves.items()})
@@ -129,6 +148,8 @@ def effect_of(
         for own, value in others.items()
     )
     facts = {"Held": ", ".join([*shown, *(f"{term} at its mean" for term in random)]) or "nothing"}
+    if calendar:
+        facts["Time"] = "averaged over the period" + f", for each value of {name}" * in_calendar
     if "se" in curves:
         facts["Band"] = f"{level:.0%}, of kind {fitted.kind(kind)!r}"
     quantity = "relative risk" if dataset.has_controls else "fitted intensity"

@@ -16,6 +16,7 @@ from pyvare.data.projection import advice_for
 from pyvare.data.window import Window
 from pyvare.datasets.binding import Request, as_subset
 from pyvare.datasets.dataset import Dataset
+from pyvare.datasets.in_time import refuse_dates
 from pyvare.datasets.standard import standard_terms
 from pyvare.errors import DuplicatePointsWarning, InputError, collected, silenced
 from pyvare.formula.syntax import Call, Name, Tree
@@ -69,6 +70,7 @@ class ExternalModel:
 
     def _take(self, dataset: Dataset) -> None:
         self._dataset = dataset
+        refuse_dates(dataset.pattern, "spatstat")
         if dataset.model.smooths:
             raise InputError(
                 "spatstat cannot hold pyvare's smooths. Use ns() in their place, or give it the "
@@ -200,6 +202,7 @@ def thinning(intensity: object, window: Window | None) -> tuple[Window, Callable
     """
     if isinstance(intensity, Fit):
         intensity.fitted.refuse_replicates("Simulation in spatstat")
+        intensity.fitted.refuse_dates("Simulation in spatstat")
     if isinstance(intensity, Fit) and window in (None, intensity.pattern.window):
         simulator = Simulator.fitted(intensity.fitted)
     elif window is None:

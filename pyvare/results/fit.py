@@ -23,6 +23,7 @@ from pyvare.options import Seed
 from pyvare.results import diagnosis, prediction, replicates, stored, summary, tables
 from pyvare.results.choice import drop1_of, validation_of
 from pyvare.results.clustering import Clustering, ClusterSimulator, clustering_of
+from pyvare.results.dated_simulator import DatedSimulator
 from pyvare.results.effect import Effect, effect_of
 from pyvare.results.report import Report
 from pyvare.results.residual_map import residual_map
@@ -164,6 +165,7 @@ class Fit(Drawable):
         terms: str | Sequence[str] | None = None,
         exclude: str | Sequence[str] | None = None,
         threshold: float | None = None,
+        when: object = None,
     ) -> Any:
         """The fitted intensity, or its error or limits.
 
@@ -185,6 +187,9 @@ class Fit(Drawable):
             these. A covariate's name stands for all the terms and offsets that have it.
         threshold : float, optional
             "exceedance" is the chance that the value lies above this. For a ratio it is 1.
+        when : date or (start, end), optional
+            For dated events, the mean intensity per day over that day, month, year or span, which
+            may lie beyond the period. By default over the period, or at the places' own dates.
 
         Returns
         -------
@@ -195,22 +200,31 @@ class Fit(Drawable):
         selection = Selection(terms, exclude)
 
         def predict(fitted: Fitted, new: object) -> prediction.Prediction:
-            return prediction.predict(fitted, where, new, what, kind, level, selection, threshold)
+            return prediction.predict(
+                fitted, where, new, what, kind, level, selection, threshold, when
+            )
 
         if self.fitted.dataset.parts and not replicates.is_table_of_values(data):
             return replicates.predicted(self.fitted, data, predict)
         return predict(self.fitted, data)
 
-    def count(self, region: object = None, *, kind: str | None = None, level: float = 0.95) -> Any:
+    def count(
+        self,
+        region: object = None,
+        *,
+        kind: str | None = None,
+        level: float = 0.95,
+        when: object = None,
+    ) -> Any:
         """The expected number of points in the domain's part of a region, with se, lower and upper.
 
         `region` is a window or a polygon layer. The result is a Series, or for a multitype model a
-        DataFrame with a row for each type. Replicates have a row each.
+        DataFrame with a row for each type. Replicates have a row each. `when` is as in `predict`.
         """
         window = None if region is None else as_window(region)
-        if self.fitted.dataset.parts:
+        if self.fitted.dataset.parts and when is None:
             return replicates.counts(self.fitted, window, kind, level)
-        table = expected_count(self.fitted, window, kind, level)
+        table = expected_count(self.fitted, window, kind, level, when)
         types = self.fitted.dataset.model.types
         return table.set_axis(list(types.levels)) if types else table.iloc[0].rename("count")
 
@@ -225,6 +239,7 @@ class Fit(Drawable):
         """The intensity against one covariate, with a band. It can be plotted.
 
         The others are at their mean or commonest level over the domain, or as `held` gives them.
+        For dated events, `name` can be "t" or a part of the calendar such as "weekday(t)".
         """
         return effect_of(self.fitted, name, held, kind, level)
 
@@ -263,6 +278,7 @@ class Fit(Drawable):
     def clustering(self, *, rmax: float | None = None) -> Clustering:
         """The K function and pair correlation up to `rmax`, with Thomas and LGCP models of them."""
         self.fitted.refuse_replicates("A model of the clusters")
+        self.fitted.refuse_dates("A model of the clusters")
         return clustering_of(self.fitted, rmax)
 
     def simulate(
@@ -273,6 +289,7 @@ class Fit(Drawable):
         `clusters` is "Thomas" or "LGCP"; by default the one that fits better, or in degrees "LGCP".
         With a field, the Poisson kind keeps the fitted one, and the cluster kind draws a new one.
         With controls, it is the subjects that are drawn as cases. Replicates give a dict.
+        Dated events get dates, and have the cluster kind only with a field.
         """
         fitted, random = self.fitted, options.generator(seed)
         fitted.ready("The intensity")
@@ -288,13 +305,16 @@ class Fit(Drawable):
             return self._simulator.poisson(random)
         if fitted.field is not None:
             options.refuse_unused("with a field", clusters=clusters)
-            return Simulator.fitted(fitted, field=fitted.field.drawn(random)).poisson(random)
+            make = DatedSimulator if fitted.dataset.domain.period else Simulator.fitted
+            return make(fitted, field=fitted.field.drawn(random)).poisson(random)
         if (key := str(clusters)) not in self._cluster_simulators:
             self._cluster_simulators[key] = ClusterSimulator(fitted, self.clustering(), clusters)
         return self._cluster_simulators[key].draw(random)
 
     @functools.cached_property
     def _simulator(self) -> Any:
+        if self.fitted.dataset.domain.period is not None:
+            return DatedSimulator(self.fitted)
         return replicates.by_pattern(self.fitted, Simulator.fitted)
 
     def __repr__(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 from typing import TypeAlias
 
@@ -9,20 +10,28 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from pyvare.compute.places import Labels
+from pyvare.data.arrays import numbers
+from pyvare.data.changing import in_space
 from pyvare.data.globe import within_longitudes
 from pyvare.data.hooks import adapt, comes_from, features_of, points_of
 from pyvare.data.locations import as_coordinates
+from pyvare.data.pattern import PointPattern
 from pyvare.data.projection import window_in
 from pyvare.data.raster import Raster
+from pyvare.data.times import read_times
 from pyvare.data.window import Box, Window
-from pyvare.datasets.data_argument import as_mapping
-from pyvare.errors import AccuracyWarning, InputError, listing, warn
-from pyvare.inference import prediction
+from pyvare.datasets.binding import Binding
+from pyvare.datasets.data_argument import adapt_unless_layer, as_mapping
+from pyvare.datasets.dataset import Dataset
+from pyvare.errors import AccuracyWarning, InputError, listing, silenced, warn
+from pyvare.inference import prediction, spans
 from pyvare.inference.fitted import Fitted
 from pyvare.inference.prediction import Predictor
 from pyvare.model.scope import coordinate_names
 from pyvare.model.selection import Selection
 from pyvare.model.tables import Column, unheld
+from pyvare.model.values import TIME
 from pyvare.results.surface import Surface
 
 Prediction: TypeAlias = Raster | dict[str, Raster] | np.ndarray | pd.DataFrame
@@ -37,6 +46,7 @@ def predict(
     level: float | None,
     selection: Selection,
     threshold: float | None,
+    when: object = None,
 ) -> Prediction:
     """For the rows of a table, at points, or as a map."""
     dataset = fitted.ready("The intensity")
@@ -57,14 +67,21 @@ def predict(
             _row_places(fitted, table if where is None else where, len(table)),
             selection,
         )
-        predictor = Predictor(fitted, on_table, what, kind, level, selection, threshold)
+        span, labels = _times(fitted, on_table, when, [table, where])
+        places = places.labelled(labels)
+        first = places.take(np.arange(min(len(places), 1)))
+        predictor = Predictor(
+            fitted, on_table, what, kind, level, selection, threshold, span, first
+        )
         values = predictor(places)
         predictor.warn_of_extrapolation()
         return pd.DataFrame(values.T, columns=list(types)) if types else values[0]
 
     new = as_mapping(data)
     new = {
-        name: adapt(item) if name in prediction.own_covariates(fitted) else item
+        name: adapt_unless_layer(name, adapt(item))
+        if name in prediction.own_covariates(fitted)
+        else item
         for name, item in new.items()
     }
     new = prediction.held_aside(fitted, selection) | new
@@ -79,14 +96,47 @@ def predict(
             f"{listing(tabled)} is known only in a table. Give as data a raster or one value for "
             "each, or as where a table with those columns."
         )
-    predictor = Predictor(fitted, binding, what, kind, level, selection, threshold)
+    span, labels = _times(fitted, binding or dataset, when, [where])
+    predictor = Predictor(fitted, binding, what, kind, level, selection, threshold, span)
     surface = Surface(domain, predictor, types)
     if where is None or isinstance(where, Window | Raster):
         predicted: Prediction = surface.as_raster(where if isinstance(where, Raster) else None)
     else:
-        predicted = surface.at(where)
+        predicted = surface.at(where, labels)
     predictor.warn_of_extrapolation()
     return predicted
+
+
+def _times(
+    fitted: Fitted, binding: Binding | Dataset, when: object, tables: list[object]
+) -> tuple[tuple[float, float] | None, Labels]:
+    """The span over which to average; or else each place's own time, from a table that has it."""
+    if when is not None:
+        return spans.checked(fitted, binding, when), {}
+    if (period := binding.domain.period) is None:
+        return None, {}
+    name = fitted.dataset.pattern.time_mark
+    for table in tables:
+        if isinstance(table, PointPattern):
+            name, table = table.time_mark or name, table.marks
+        if not isinstance(table, pd.DataFrame):
+            continue
+        if name in table:
+            # The rows may be days of a fit to times, or the other way round.
+            with silenced():
+                moments, resolution = read_times(str(name), table[name], None, None)
+            if np.isnat(moments).any():
+                raise InputError(f"The column {name!r} must have a date in every row.")
+            coarser = resolution if period.resolves(resolution) else period.resolution
+            t = dataclasses.replace(period, resolution=coarser).middles(moments)
+        elif "t" in table and "t" not in fitted.dataset.data:
+            t = numbers("t", table["t"])
+        else:
+            continue
+        if len(t):
+            spans.check_times(fitted, binding, t)
+        return None, {TIME: t}
+    return binding.domain.span, {}
 
 
 def _table(fitted: Fitted, where: object, data: object) -> pd.DataFrame | None:
@@ -129,7 +179,9 @@ def _region(fitted: Fitted, where: object, data: Mapping[str, object]) -> Window
             return None
         margin = 1e-6 * (window.upper - window.lower)
         return Box(np.nanmin(points, axis=0) - margin, np.nanmax(points, axis=0) + margin, crs=crs)
-    raster = where or next((item for item in data.values() if isinstance(item, Raster)), None)
+    raster = where or next(
+        (item for item in map(in_space, data.values()) if isinstance(item, Raster)), None
+    )
     if raster is None:
         return None
     lower, upper = np.reshape(raster.extent, (2, 2)).T

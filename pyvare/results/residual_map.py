@@ -37,6 +37,8 @@ def residual_map(
         values = excess / np.maximum(
             smoother(survey.areas_in(domain, smoother.bins)[None], bandwidth), 1e-300
         )
+        if domain.period is not None:
+            values *= dataset.area / survey.exposure_of(domain)
 
     def at(places: Places) -> np.ndarray:
         return values[:, smoother.bins.of(places)]

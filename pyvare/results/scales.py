@@ -38,6 +38,7 @@ class Scales(Report, Drawable):
 
 def scales_of(fitted: Fitted, kind: str, level: float = 0.95) -> Scales:
     """The local fits of the same model, whatever the fit's own estimator."""
+    fitted.refuse_dates("The check of scales")
     fitted.covariance("poisson")  # A penalised fit is refused here.
     ladder, parts = Ladder(fitted), []
     names = ladder.fits[-1].coefficients.columns.labels

@@ -43,7 +43,7 @@ def reduce_fit(fitted: Fitted, seconds: float) -> tuple[Any, ...]:
     pattern, data, probes = _inputs(dataset)
     return storage.stored(
         "Fit",
-        5 if dataset.has_controls or dataset.parts else 4 if dataset.model.smooths else 3,
+        _format_for(dataset),
         pattern=pattern,
         formula=dataset.request.formula,
         data=data,
@@ -70,6 +70,13 @@ def reduce_fit(fitted: Fitted, seconds: float) -> tuple[Any, ...]:
         probes=probes,
         **({"field": coefficients.field.as_data()} if coefficients.field else {}),
     )
+
+
+def _format_for(dataset: Dataset) -> int:
+    """The first that can hold the fit, so that older releases open what they can."""
+    if dataset.domain.period is not None:
+        return 6
+    return 5 if dataset.has_controls or dataset.parts else 4 if dataset.model.smooths else 3
 
 
 def _inputs(dataset: Dataset) -> tuple[Any, dict[str, Any], dict[Any, Any]]:
@@ -147,7 +154,8 @@ def restored(
 
     Format 1 has the arguments up to `mean`, which is not needed. Format 2 lacks `asked`.
     Format 4 is that of fits with smooths, and adds the `field`. In format 5 the
-    `background` can be cases and controls, and the `pattern` a dict of replicates.
+    `background` can be cases and controls, and the `pattern` a dict of replicates. Format 6 has
+    dated patterns, and covariates that change.
     """
     test = options.get("test")
     extras = tuple(test) if isinstance(test, list) else ()

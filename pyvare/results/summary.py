@@ -47,6 +47,9 @@ def summarise(fitted: Fitted, bandwidth: float | None) -> Report:
         "Formula": dataset.request.formula,
         "Points": f"{dataset.size:,} in {_place(dataset)}",
     }
+    if (period := dataset.domain.period) is not None:
+        whole = f", in whole {period.resolution}s" * (period.resolution != "time")
+        facts["Period"] = f"{period}{whole}. Intensities are per day."
     if dataset.has_controls:
         facts["Controls"] = f"{dataset.controls:,}"
     facts["Method"] = fitted.estimator.citation
@@ -189,8 +192,8 @@ def _unfitted_levels(fitted: Fitted) -> list[str]:
         return []
     return [
         f"The counts by {types.column!r} vary {pearson / df:.1f} times as much about the model as "
-        "Poisson counts would, so the errors of a trend over them are too small. If they are years "
-        "or surveys, make each a replicate, as read_points(by=) does, and use kind='cluster'."
+        "Poisson counts would, so the errors of a trend over them are too small. Read years with "
+        "time= and surveys with by=, and use kind='cluster'."
     ]
 
 

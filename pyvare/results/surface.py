@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyvare.compute import engine
-from pyvare.compute.places import Places
+from pyvare.compute.places import Labels, Places
 from pyvare.compute.progress import Job
 from pyvare.data.globe import within_longitudes
 from pyvare.data.locations import as_coordinates
@@ -17,6 +17,7 @@ from pyvare.data.reference import needs_projecting
 from pyvare.datasets.dataset import Dataset
 from pyvare.errors import InputError, MissingDataWarning, warn
 from pyvare.inference.fitted import Fitted
+from pyvare.inference.prediction import Predictor
 from pyvare.integration import maps
 from pyvare.integration.domain import Domain
 from pyvare.model.tables import unheld
@@ -43,6 +44,10 @@ class Surface(NamedTuple):
             raise InputError(
                 "A fit on a table of covariates has no map of its own. Use predict(data=rasters)."
             )
+        types = dataset.model.types and dataset.model.types.levels
+        if dataset.domain.period is not None:
+            mean = Predictor(fitted, None, "intensity", None, None, span=dataset.domain.span)
+            return cls(dataset.domain, mean, types)
         if dataset.has_controls:
             intensity = intensity.times(dataset.controls / dataset.size)
         reader = dataset.reader(None, engine.use_compiled(0), lenient=True)
@@ -50,17 +55,17 @@ class Surface(NamedTuple):
         def values(places: Places) -> np.ndarray:
             return intensity.values(reader(places))
 
-        return cls(dataset.domain, values, dataset.model.types and dataset.model.types.levels)
+        return cls(dataset.domain, values, types)
 
     @property
     def rows(self) -> int:
         return len(self.types) if self.types else 1
 
-    def at(self, where: object) -> np.ndarray | pd.DataFrame:
+    def at(self, where: object, labels: Labels | None = None) -> np.ndarray | pd.DataFrame:
         domain, crs = self.domain, self.domain.covariates.crs
         points = as_coordinates("where", where, domain.dimension, crs)
         points = within_longitudes(points, crs, domain.lower, domain.upper)
-        values = maps.at_points(self.domain, self.values, self.rows, points)
+        values = maps.at_points(self.domain, self.values, self.rows, points, labels)
         if outside := int(np.isnan(values[0]).sum()):
             warn(f"{outside} points lie outside the fit's window and get NaN.", MissingDataWarning)
         return pd.DataFrame(values.T, columns=list(self.types)) if self.types else values[0]

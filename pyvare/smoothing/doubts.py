@@ -44,7 +44,11 @@ def notes_on_field(dataset: Dataset, search: Search, field: FittedField) -> list
     step, unit = field.matern.step, " m" * dataset.domain.on_globe
     notes = [
         f"The field has {field.matern.lattice.size:,} nodes, {step:,.4g}{unit} apart. It stands "
-        "for the clustering, so both kinds of error are the same."
+        + (
+            "for the clustering, so both kinds of error are the same."
+            if dataset.domain.period is None
+            else "for lasting hot spots. Cluster errors also allow for busy times."
+        )
     ]
     if field.prior.range > search.lattices.longest_side / 2:
         notes.append(

@@ -109,7 +109,7 @@ def _dispersion(dataset: Dataset) -> float:
     Heaps at independent places give any count the variance φ times its mean. A field would take
     that for clusters smaller than its lattice. Controls share the cases' heaps.
     """
-    if dataset.has_controls or not dataset.pattern.duplicate_warnings():
+    if dataset.has_controls or not (dataset.pattern.duplicate_warnings() or dataset.pattern.period):
         return 1.0
     if dataset.size <= _HEAPS_IN_FULL:
         points = joined(dataset.points.collect()).points

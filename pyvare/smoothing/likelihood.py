@@ -116,7 +116,14 @@ def _sums(
     nodes: Quadrature, terms: StandardTerms, intensity: Intensity, field: Field, dispersion: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """∫ wᵢ (w, z) ρ for all cells, and ∫z zᵀρ, each over the dispersion."""
-    parts, dense = nodes.blocks.reduce(functools.partial(_of_block, terms, intensity, field))
+    margin = nodes.in_space(intensity, terms.loadings)
+    task = functools.partial(
+        _of_block, terms.with_loadings(margin.loadings), margin.intensity, field
+    )
+    parts, dense = margin.blocks.reduce(task)
+    if nodes.product is not None:
+        products = nodes.product.moments(intensity, False).at_scale(0)
+        dense = np.tensordot(terms.loadings, products @ terms.loadings, ([0, 1, 2], [0, 1, 2]))
     sums = np.zeros((len(field.lattice.corners), 4, 4 + terms.size))
     for cells, part in parts:
         sums[cells] += part / dispersion

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyvare import limits
+from pyvare.data import times
 from pyvare.errors import AccuracyWarning, InputError, MissingDataWarning, warn
 from pyvare.files.tables.frames import Points
 from pyvare.formula.algebra import names_in
@@ -58,12 +59,37 @@ def complete(points: Points, incomplete: str) -> Points:
     rows = points.rows[~is_complete].tolist()
     shown = ", ".join(f"row {row}" for row in rows[:5]) + ", …" * (len(rows) > 5)
     problem = f"{len(rows)} of {len(is_complete)} rows have an empty coordinate: {shown}."
+    return _without(points, ~is_complete, problem, incomplete)
+
+
+def _without(points: Points, is_incomplete: np.ndarray, problem: str, incomplete: str) -> Points:
     if incomplete == "raise":
         raise InputError(
             f"{problem} Fill them, or leave them out with {spelled('incomplete', 'drop')}."
         )
     warn(f"{problem} They were dropped.", MissingDataWarning)
-    return points.take(is_complete)
+    return points.take(~is_incomplete)
+
+
+def with_dates(
+    points: Points, time: str, order: str | None, resolution: str | None
+) -> tuple[Points, pd.Series, str]:
+    """The column read as dates; its cells as they were, by row; and the dates' resolution."""
+    cells = column_of(points.marks, time, "time")
+    read = times.read_times(time, cells, order, resolution)
+    assert points.marks is not None
+    dated = points._replace(marks=points.marks.assign(**{time: read.moments}))
+    return dated, cells.set_axis(points.rows), read.resolution
+
+
+def dated(points: Points, time: str, cells: pd.Series, incomplete: str) -> Points:
+    assert points.marks is not None
+    if not (is_undated := points.marks[time].isna().to_numpy()).any():
+        return points
+    cells = cells[~cells.index.duplicated()].reindex(points.rows)
+    return _without(
+        points, is_undated, times.undated_text(time, cells, is_undated, points.rows), incomplete
+    )
 
 
 def warn_of_unused(marks: pd.DataFrame | None, used: Collection[str | None]) -> None:
