@@ -2,15 +2,34 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pyvare.data.hooks import comes_from
 from pyvare.data.raster import Raster
 from pyvare.data.reference import as_crs, as_units, in_metres, unit_of
 from pyvare.errors import InputError, listing
+from pyvare.files.gis import time_axis
 from pyvare.files.tables import columns
 
 _CF_AXES = {
     f"degree{s}_{way}": name for s in ("", "s") for way, name in (("east", "lon"), ("north", "lat"))
 }
+_LAZY_FROM_PIXELS = 2**25
+
+
+class LazyMap:
+    """An array that is read a slice at a time, with NaN for `nodata`."""
+
+    def __init__(self, values: Any, nodata: float | None = None) -> None:
+        self.values, self.nodata, self.shape = values, nodata, values.shape
+        self.dtype = values.dtype if nodata is None else np.result_type(values.dtype, np.float32)
+
+    def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
+        block = np.asarray(self.values[index], self.dtype)
+        return block if self.nodata is None else np.where(block == self.nodata, np.nan, block)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[:, :], dtype)
 
 
 class _InDataset(NamedTuple):
@@ -21,7 +40,7 @@ class _InDataset(NamedTuple):
 
 
 def adapt_xarray(value: Any) -> Any:
-    """A DataArray as a Raster, and a Dataset as a dict of its maps."""
+    """A DataArray as a Raster or a dict of them by time, and a Dataset as a dict of its maps."""
     if isinstance(value, _InDataset):
         return _raster(*value)
     if not comes_from(value, "xarray"):
@@ -38,22 +57,24 @@ def adapt_xarray(value: Any) -> Any:
     return _raster(value, value.to_dataset(name="values"))
 
 
-def _raster(array: Any, dataset: Any) -> Raster:
-    """One map, with the CRS that it or its dataset states, and coordinates in that CRS's unit."""
+def _raster(array: Any, dataset: Any) -> Raster | dict[time_axis.When, Raster]:
+    """One map, or one for each time.
+
+    It has the CRS that it or its dataset states, and coordinates in that CRS's unit.
+    """
     import xarray
 
     units = {name: str(array[name].attrs.get("units", "")) for name in array.dims}
     axes = columns.find([_CF_AXES.get(units[name], name) for name in array.dims], None, 2)
     x, y = (array.dims[k] for k in axes.positions) if axes else (None, None)
     others = [name for name in array.dims if name not in (x, y)]
-    if (
-        axes is None
-        or not {x, y} <= set(array.coords)
-        or any(array.sizes[name] > 1 for name in others)
-    ):
+    long = [name for name in others if array.sizes[name] > 1]
+    time = next((name for name in long if _is_time(array[name])), None)
+    if axes is None or not {x, y} <= set(array.coords) or any(name != time for name in long):
         raise InputError(
-            f"The array has the dimensions {listing(array.dims)}, but needs just x and y, each "
-            "with coordinates. Rename them, or choose one layer with .sel() or .isel()."
+            f"The array has the dimensions {listing(array.dims)}, but needs just x and y, and "
+            "perhaps dates, each with coordinates. Rename them, or choose one layer with .sel() "
+            "or .isel()."
         )
     # Files opened without masking keep their nodata value, scale and offset as attributes.
     decoded = xarray.decode_cf(array.to_dataset(name="values"), decode_times=False)["values"]
@@ -65,10 +86,32 @@ def _raster(array: Any, dataset: Any) -> Raster:
         dataset.attrs.get("crs"),
         "EPSG:4326" if axes.geographic else None,
     ]
-    plane = decoded.squeeze(others).transpose(y, x)
+    maps = decoded.squeeze([name for name in others if name != time]).transpose(..., y, x)
     crs, declared = as_crs(next(filter(None, stated), None)), as_units(units[x] or None)
     # The CRS may count in metres where the coordinates are kilometres.
     length, unit = declared and in_metres(declared), unit_of(crs)
     scale = length / unit if length and unit else 1
     kept = declared if length and not unit else None
-    return Raster(plane, plane[x].values * scale, plane[y].values * scale, units=kept, crs=crs)
+    centres = maps[x].values * scale, maps[y].values * scale
+    if time is None:
+        return Raster(maps, *centres, units=kept, crs=crs)
+    times = _times(array[time], dataset)
+    if maps.chunks is None and maps.size >= _LAZY_FROM_PIXELS and maps.dtype.kind in "biuf":
+        layers = [LazyMap(layer) for layer in maps.variable]
+    else:
+        layers = list(maps.data)
+    rasters = [Raster(layer, *centres, units=kept, crs=crs) for layer in layers]
+    return time_axis.in_order(times, rasters)
+
+
+def _is_time(coordinate: Any) -> bool:
+    return time_axis.holds_dates(coordinate.values) or time_axis.is_time(coordinate.attrs)
+
+
+def _times(coordinate: Any, dataset: Any) -> list[time_axis.When]:
+    # xarray moves the attributes that it has used to `encoding`.
+    attributes = coordinate.encoding | coordinate.attrs
+    bounds = dataset.variables.get(attributes.get("bounds"))
+    if bounds is not None:
+        bounds = bounds.transpose(*coordinate.dims, ..., missing_dims="ignore").values
+    return time_axis.times_of(coordinate.values, attributes, bounds)

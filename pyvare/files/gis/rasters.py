@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from numbers import Real
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,9 @@ from pyvare.data.hooks import adapt
 from pyvare.data.raster import Raster
 from pyvare.errors import InputError, listing
 from pyvare.files import paths
-from pyvare.files.gis.bands import Band, sources_in
+from pyvare.files.gis import time_axis
+from pyvare.files.gis.bands import Band, Source, only_variable, sources_in
+from pyvare.files.gis.labelled import LazyMap
 from pyvare.files.r import r_files
 
 SUFFIXES = (".tif", ".tiff", ".asc", ".nc", ".nc4", ".img", ".bil", ".vrt", ".grd")
@@ -24,7 +28,7 @@ def read_raster(
     crs: object = None,
     to_crs: object = None,
     nodata: float | None = None,
-) -> Raster:
+) -> Any:
     """One band of a GeoTIFF, NetCDF or ASCII grid, an im from an R file, or an xarray DataArray.
 
     Missing pixels become NaN, the scale and offset are applied, and class names make a factor.
@@ -44,7 +48,11 @@ def read_raster(
 
     Returns
     -------
-    Raster
+    Raster, or dict of Raster
+        A dict, in time order, for a variable with a time axis or a file whose bands are named by
+        dates. Its keys are `pandas.Interval` where a layer has CF time bounds or is named by a
+        month, and otherwise `pandas.Timestamp`, in UTC. A DataArray leaves its bounds behind in
+        its Dataset.
 
     Examples
     --------
@@ -58,27 +66,58 @@ def read_raster(
         paths.is_path(source)
         and (path := paths.existing(source)).suffix.lower() not in r_files.SUFFIXES
     ):
-        sources = sources_in(path)
-        names = list(sources)
-        if band is None and len(names) > 1:
-            raise InputError(
-                f"{path.name!r} has the bands {listing(names)}. Choose one by number or name, with "
-                "band= or FILE#BAND, or read all with read_rasters."
-            )
-        number = names.index(band) + 1 if band in names else 1 if band is None else band
-        if not (isinstance(number, int) and 1 <= number <= len(names)):
-            raise InputError(
-                f"{path.name!r} has no band {band!r}; it has {listing(names)}, from 1."
-            )
-        return Band(sources[names[number - 1]], crs, to_crs, nodata).raster()
+        return _from_file(path, band, crs, to_crs, nodata)
     options.refuse_unused("on this source", crs=crs, to_crs=to_crs)
     if paths.is_path(source):
         source = r_files.read_one(source, None if band is None else str(band), {"im"})
     else:
         options.refuse_unused("unless the source is a file", band=band)
-    if not isinstance(raster := adapt(source), Raster):
+    raster = adapt(source)
+    if isinstance(raster, dict) and hasattr(source, "dims") and not hasattr(source, "data_vars"):
+        return {when: _without(layer, nodata) for when, layer in raster.items()}
+    if not isinstance(raster, Raster):
         raise InputError(f"source is {type(source).__name__}, but must be a raster or its file.")
     return _without(raster, nodata)
+
+
+def _from_file(
+    path: Path, band: int | str | None, crs: object, to_crs: object, nodata: float | None
+) -> Raster | dict[time_axis.When, Raster]:
+    """The band of that name or number, or else all layers of a variable with a time axis."""
+    sources = sources_in(path)
+    names = list(sources)
+    number = names.index(band) + 1 if band in names else 1 if band is None else band
+    is_unclear = band is None and len(names) > 1
+    if not is_unclear and isinstance(number, int) and 1 <= number <= len(names):
+        return Band(sources[names[number - 1]], crs, to_crs, nodata).raster()
+    dated = _dated_variables(path, sources)
+    chosen = [layers for name, layers in dated.items() if band in (None, name)]
+    if len(chosen) == 1:
+        first, numbers = chosen[0][0], [layer.number for layer in chosen[0]]
+        by_time = time_axis.in_order(time_axis.times_of_bands(path, first.variable), numbers)
+        layers = Band(first, crs, to_crs, nodata, list(by_time.values())).layers()
+        return dict(zip(by_time, layers, strict=True))
+    over_time = f" The variables with a time axis are {listing(dated)}." if dated else ""
+    if is_unclear:
+        raise InputError(
+            f"{path.name!r} has the bands {listing(names)}.{over_time} Choose one by number or "
+            "name, with band= or FILE#BAND, or read all with read_rasters."
+        )
+    raise InputError(
+        f"{path.name!r} has no band {band!r}; it has {listing(names)}, from 1.{over_time}"
+    )
+
+
+def _dated_variables(path: Path, sources: dict[str, Source]) -> dict[str, list[Source]]:
+    """The bands of each variable that has a time axis."""
+    by_variable: dict[str | None, list[Source]] = {}
+    for source in sources.values():
+        by_variable.setdefault(source.variable, []).append(source)
+    return {
+        variable or only_variable(path): layers
+        for variable, layers in by_variable.items()
+        if len(layers) > 1 and time_axis.has_time_axis(path, variable)
+    }
 
 
 def read_rasters(
@@ -132,4 +171,6 @@ def _check_nodata(nodata: object) -> None:
 def _without(raster: Raster, nodata: float | None) -> Raster:
     if nodata is None or raster.levels:
         return raster
+    if not hasattr(raster.values, "__array_function__"):  # It can only be read by slicing.
+        return raster.like(values=LazyMap(raster.values, nodata))
     return raster.like(values=np.where(raster.values == nodata, np.nan, raster.values))
