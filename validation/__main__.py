@@ -22,6 +22,7 @@ STUDIES = [
     "effort",
     "smooths",
     "replicates",
+    "dates",
     "checks",
     "table1",
     "table2",

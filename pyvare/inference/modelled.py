@@ -115,5 +115,5 @@ def _degrees_of_freedom(correlation: Correlation, shares: np.ndarray, v: np.ndar
     inverse = np.linalg.inv((design.T @ design + np.diag(prior)) * scale * scale[:, None])
     scaled = shares * scale[:, None]
     var_v = ((inverse @ scaled) * scaled).sum(axis=0)
-    df = 2 * v**2 / np.maximum(var_v, 2 * v**2 / _MOST_DF)
+    df = 2 * v**2 / np.maximum(var_v, 2 * v**2 / _MOST_DF + 1e-300)
     return np.fmax(np.nan_to_num(df, nan=_MOST_DF), 2)

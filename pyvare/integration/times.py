@@ -176,6 +176,8 @@ class TimeBins(Bins):
         super().__init__(self.line, [np.arange(count + 1.0)], [Axis.spanning(0, count, count)])
 
     def of(self, places: Places) -> np.ndarray:
+        if TIME not in places.labels:
+            return super().of(places)  # Places on the line.
         return np.searchsorted(self.times[1:-1], places.labels[TIME], "right")
 
 

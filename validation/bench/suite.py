@@ -17,7 +17,16 @@ from matplotlib.figure import Figure
 
 import pyvare
 from validation import report
-from validation.bench import against_r, in_python, large, regional, replicates, scaling, smooths
+from validation.bench import (
+    against_r,
+    dates,
+    in_python,
+    large,
+    regional,
+    replicates,
+    scaling,
+    smooths,
+)
 from validation.bench.measure import Row
 
 CASES = {
@@ -35,6 +44,7 @@ CASES = {
         smooths.smooths,
         smooths.large_field,
         replicates.replicates,
+        dates.dates,
         against_r.from_r,
         in_python.closed_form,
         in_python.paper_against_default,

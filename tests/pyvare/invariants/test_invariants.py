@@ -243,6 +243,25 @@ def two_copies_are_as_one(case):
     assert np.isfinite(both.summary().table.dropna().to_numpy()).all()
 
 
+def even_dates_leave_the_map_as_it_is(case):
+    """With a level for each weekday, the likelihood is the places' times the dates'."""
+    pattern, fitter = case.fit.pattern, ESTIMATORS[case.estimator].value
+    days = np.random.default_rng(case.seed).integers(0, 70, len(pattern))
+    when = {"time": np.datetime64("2020-02-03") + days, "period": ("2020-02-03", "2020-04-13")}
+    pattern = pyvare.PointPattern(pattern.coords, pattern.window, pattern.marks, **when)
+    dated = fitter(pattern, f"{case.formula} + weekday(t)", case.data, subset=case["subset"](case))
+    dated = pickle.loads(pickle.dumps(dated))
+    ours, error = case.predict(case.probes), case.predict(case.probes, what="se")
+    assert_within(
+        70 * case.predict(case.probes, dated), ours, 2 * INTEGRATION * error + 1e-300, "mean"
+    )
+    weeks = np.ravel(dated.count(when=("2020-02-03", "2020-02-17"))["estimate"])
+    assert_counts(5 * weeks.sum(), case.count().sum(), "count")
+    assert np.isfinite(dated.summary().table.dropna().to_numpy()).all()
+    assert_counts(dated.diagnose().over_time["expected"].sum(), len(case.points), "over time")
+    assert abs(len(dated.simulate(1)) - len(case.points)) < DEVIATES * len(case.points) ** 0.5
+
+
 def _effect(case):
     return case.fit.effect("A").table["intensity"]
 
@@ -333,6 +352,7 @@ INVARIANTS = [
     Row(an_update_is_a_new_fit, needs="cells", weight=0.6),
     Row(operations_work_or_refuse),
     Row(controls_give_a_logistic_regression, needs="tables", unless="types background fixed"),
+    Row(even_dates_leave_the_map_as_it_is, needs="smooths", unless="background fixed"),
     Row(two_copies_are_as_one, needs="smooths", unless="background smooth"),
 ]
 

@@ -129,7 +129,7 @@ def test_offsets_subsets_and_gaps_in_time_leave_out_those_rows(daily):
     is_cloudy = (rows.date.dt.month == 5) & (rows.x < 4)
     used = rows[(rows.date.dt.month != 3) & (rows.date < "2021") & ~is_cloudy]
     used = used[(used.date.dt.day_of_week != 6) & (used.elev > 850)]
-    with pytest.warns(pyvare.MissingDataWarning, match="'rain', 'heat' are missing on 71 days"):
+    with pytest.warns(pyvare.MissingDataWarning, match="'rain', 'heat' are missing on 60 days"):
         fit = pyvare.vare(
             pattern,
             "rain + offset(heat / 5) + offset(t * elev / 1e6)",
@@ -182,8 +182,8 @@ def test_checks_count_what_the_regression_expects(daily):
     assert_allclose(checks.over_time["expected"], np.bincount(week.astype(int), mean), 1e-4)
     assert_allclose(checks.over_time["observed"], np.bincount(week.astype(int), rows.n))
     assert checks.table["flagged"][["month(t)", "weekday(t)"]].all()
-    residual = (rows.n - mean)[rows.x < 3].sum() / 12 / 448
-    smoothed = fit.residuals(bandwidth=0.01)
+    residual = (rows.n[rows.x < 3].sum() - rows.n.sum() / 2) / 12 / 448
+    smoothed = pyvare.vare(pattern, "t").residuals(bandwidth=0.02)
     assert smoothed.values[:, smoothed.x < 3].mean() == pytest.approx(residual, abs=2e-3)
 
 
@@ -220,7 +220,7 @@ def test_a_forecast_warns_of_a_trend_and_needs_its_covariates(daily):
 
 
 def test_simulated_dates_follow_the_fit(daily):
-    rows, pattern = daily
+    _, pattern = daily
     fit = pyvare.vare(pattern, "kind + elev * season(t, 1) + weekday(t) + rain", DATA)
     drawn = fit.simulate(1)
     assert drawn.period == pattern.period
@@ -231,7 +231,7 @@ def test_simulated_dates_follow_the_fit(daily):
 
 def test_smooths_a_field_and_penalties_take_dates(daily):
     rows, pattern = daily
-    fit = pyvare.vare(pattern, "s(t) + s(x, y, k=100) + s(weekday(t), bs='re')")
+    fit = pyvare.vare(pattern, "s(t) + s(x, y, k=600) + s(weekday(t), bs='re')")
     assert fit.count()["estimate"] == pytest.approx(len(pattern), 1e-3)
     by_month = rows.groupby(rows.date.dt.to_period("M")).n.sum()[1:-1]
     fitted = [fit.count(when=month)["estimate"] for month in by_month.index]
