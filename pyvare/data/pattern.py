@@ -217,16 +217,18 @@ class PointPattern(Drawable):
 
     def _describe_duplicates(self) -> list[str]:
         """Events with dates are duplicates only if they share those too."""
-        is_sampled, t = self._size > screening.SEARCHED_IN_FULL, self.t
-        among = "a sample of " * is_sampled
-        if t is not None:
-            searched = np.column_stack([self.coords, t])
-            if is_sampled:
-                searched = screening.duplicate_sample(LocalBlocks.of_rows(searched), self._size)
-        elif is_sampled:
-            searched = screening.duplicate_sample(self.blocks, self._size)
+        if self._size <= screening.SEARCHED_IN_FULL:
+            searched, among = np.asarray(self.coords, np.float64), ""
+            if self.period is not None and screening.count_duplicates(searched):
+                searched = np.c_[searched, self.t]
+            elif self.period is not None:
+                return []
         else:
-            searched = np.asarray(self.coords, np.float64)
+            t = self.t
+            blocks = (
+                self.blocks if t is None else LocalBlocks.of_rows(np.column_stack([self.coords, t]))
+            )
+            searched, among = screening.duplicate_sample(blocks, self._size), "a sample of "
         count = screening.count_duplicates(searched)
         if not count:
             return []

@@ -52,6 +52,8 @@ class Period:
         """The t of events at these moments, or in the units that hold them."""
         if self.resolution == "time":
             return self.t(moments)
+        if self.resolution == "day":
+            return np.floor(self.t(moments)) + 0.5
         units = moments.astype(f"M8[{UNITS[self.resolution]}]")
         return (self.t(units) + self.t(units + 1)) / 2
 

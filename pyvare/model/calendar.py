@@ -116,13 +116,15 @@ def season(context: Context, call: Call) -> Matrix:
     t, period = _time(context, call, given["t"], "month")
     # Twelve months can tell no more than five harmonics apart.
     most = _MOST_HARMONICS if period.resolves("day") else 5
-    count, angle = (
-        options.whole(context, call, "k", given.get("k", 1.0), 1, most),
-        along_curve(Season(), t),
-    )
-    return {
-        f"{wave}{j}": apply(wave, angle * j) for j in range(1, count + 1) for wave in ("sin", "cos")
-    }
+    count = options.whole(context, call, "k", given.get("k", 1.0), 1, most)
+    sin, cos = (apply(wave, along_curve(Season(), t)) for wave in ("sin", "cos"))
+    columns = {"sin1": sin, "cos1": cos}
+    for j in range(1, count):
+        # The sums of angles are quicker than further sines.
+        last_sin, last_cos = columns[f"sin{j}"], columns[f"cos{j}"]
+        columns[f"sin{j + 1}"] = last_sin * cos + last_cos * sin
+        columns[f"cos{j + 1}"] = last_cos * cos - last_sin * sin
+    return columns
 
 
 def cycle_of(node: Node) -> list[float] | None:

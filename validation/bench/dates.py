@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ _IN_TIME = " + t + season(t, 2) + weekday(t)"
 
 
 def _fit(
-    pattern: pyvare.PointPattern, data: dict[str, pyvare.Raster], terms: str, **when: object
+    pattern: pyvare.PointPattern, data: dict[str, pyvare.Raster], terms: str, **when: Any
 ) -> object:
     rasters = {name: pyvare.Raster(own.values, own.x, own.y) for name, own in data.items()}
     events = pyvare.PointPattern(pattern.coords, pattern.window, **when)
