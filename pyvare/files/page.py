@@ -13,8 +13,10 @@ from pyvare.data.hooks import Drawable
 from pyvare.errors import InputError, PyvareError, require
 from pyvare.files import paths
 from pyvare.plots import maps
+from pyvare.plots.over_time import draw_counts
 from pyvare.results.effect import variables_of
 from pyvare.results.fit import Fit
+from pyvare.results.over_time import calendar_of, counts_over_time, cycles_in
 
 SUFFIXES = (".html", ".htm")
 _MOST_EFFECTS = 12
@@ -66,6 +68,19 @@ def _field(fit: Fit) -> str:
     return f"<p>{about}</p>{_encoded(maps.draw_field(fit), 'The field, and where it is raised')}"
 
 
+def _effects(fit: Fit, names: list[str], kind: str | None) -> str:
+    pictures = "".join(_picture(fit.effect(name, kind=kind), f"Effect of {name}") for name in names)
+    about = "The other covariates are held at their mean, or at their commonest level."
+    return f'<p>{about}</p><div class="effects">{pictures}</div>' if names else ""
+
+
+def _over_time(fit: Fit, kind: str | None) -> str:
+    counts = draw_counts(counts_over_time(fit.fitted))
+    has_t = "t" in variables_of(fit.fitted) and "t" in calendar_of(fit.fitted)
+    names = [*["t"] * has_t, *cycles_in(fit.fitted)]
+    return _encoded(counts, "Observed and fitted counts over time") + _effects(fit, names, kind)
+
+
 def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
     """Write one self-contained page with a fit's table, warnings, maps, effects and checks.
 
@@ -85,12 +100,14 @@ def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
     kind = "cluster" if "cluster" in summary.facts.get("Intervals", "") else None
 
     def effects() -> str:
-        names = variables_of(fit.fitted)[:_MOST_EFFECTS]
-        pictures = "".join(
-            _picture(fit.effect(name, kind=kind), f"Effect of {name}") for name in names
-        )
-        about = "The other covariates are held at their mean, or at their commonest level."
-        return f'<p>{about}</p><div class="effects">{pictures}</div>' if names else "<p>None.</p>"
+        calendar = calendar_of(fit.fitted)
+        names = [name for name in variables_of(fit.fitted) if name not in calendar]
+        none = "<p>None, other than of time.</p>" if calendar else "<p>None.</p>"
+        return _effects(fit, names[:_MOST_EFFECTS], kind) or none
+
+    def fitted_maps() -> str:
+        figure = maps.draw_maps(fit, None, {}, with_counts=False)
+        return _encoded(figure, "The fitted intensity, and smoothed residuals")
 
     def checks() -> str:
         diagnosis = fit.diagnose(kind)
@@ -110,9 +127,9 @@ def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
     quantity = "Relative risk" if fit.fitted.dataset.has_controls else "Intensity"
     title = html.escape(f"{quantity} ~ {fit.formula}")
     parts = [_HEAD, f"<title>{title}</title></head><body><h1>{title}</h1>", summary._repr_html_()]
-    parts.append(
-        _section("Maps", lambda: _picture(fit, "The fitted intensity, and smoothed residuals"))
-    )
+    parts.append(_section("Maps", fitted_maps))
+    if fit.fitted.dataset.domain.period is not None:
+        parts.append(_section("Over time", lambda: _over_time(fit, kind)))
     if fit.fitted.field is not None:
         parts.append(_section("The field", lambda: _field(fit)))
     parts += [_section("Effects", effects), _section("Checks", checks), "</body></html>\n"]

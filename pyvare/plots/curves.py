@@ -8,9 +8,11 @@ import numpy as np
 
 from pyvare.plots.layout import literal, panels
 from pyvare.plots.maps import residual_panel
+from pyvare.plots.over_time import calendar_axis, draw_counts
 from pyvare.results.clustering import Clustering
 from pyvare.results.diagnosis import Diagnosis
 from pyvare.results.effect import Effect
+from pyvare.results.over_time import calendar_of
 from pyvare.results.replicates import PatternChecks
 from pyvare.results.scales import Scales
 
@@ -20,18 +22,20 @@ _MOST_CHECKS = 8
 def draw_effect(effect: Effect, ax: Any = None, **style: Any) -> Any:
     ax, table = panels(ax, 1, 0.75, 3.4)[0], effect.table
     is_numeric = table[effect.name].dtype.kind == "f"
+    is_dated = "Time" in effect.facts
+    along = "date" if is_dated and effect.name == "t" else effect.name
     groups = list(table.groupby("type", sort=False)) if "type" in table else [("", table)]
     for number, (name, own) in enumerate(groups):
         limits = own.get("lower", own["intensity"]), own.get("upper", own["intensity"])
-        if is_numeric:
-            [line] = ax.plot(own[effect.name], own["intensity"], label=literal(name), **style)
-            ax.fill_between(
-                own[effect.name], *limits, color=line.get_color(), alpha=0.2, linewidth=0
-            )
+        if is_numeric and effect.name not in ("hour(t)", "year(t)"):
+            [line] = ax.plot(own[along], own["intensity"], label=literal(name), **style)
+            ax.fill_between(own[along], *limits, color=line.get_color(), alpha=0.2, linewidth=0)
         else:
-            places = np.arange(len(own)) + 0.5 * (number + 0.5) / len(groups) - 0.25
+            places = own[along] if is_numeric else np.arange(len(own))
+            places = places + 0.5 * (number + 0.5) / len(groups) - 0.25
             [line] = ax.plot(places, own["intensity"], "o", label=literal(name), **style)
             ax.vlines(places, *limits, color=line.get_color())
+        if not is_numeric:
             ax.set_xticks(
                 range(len(own)),
                 [literal(v)[:24] for v in own[effect.name]],
@@ -39,8 +43,11 @@ def draw_effect(effect: Effect, ax: Any = None, **style: Any) -> Any:
                 ha="right",
             )
     # A band can be vast where there are few points.
-    top = min(ax.get_ylim()[1], 3 * table["intensity"].max())
-    ax.set(xlabel=literal(effect.name), ylabel=effect.quantity, ylim=(0, top))
+    top = min(max(ax.get_ylim()[1], 1.05 * table["intensity"].max()), 3 * table["intensity"].max())
+    ax.set(xlabel=literal(effect.name), ylabel=effect.quantity + " per day" * is_dated)
+    ax.set_ylim(0, top)
+    if is_dated and is_numeric:
+        calendar_axis(ax, effect.name)
     if len(groups) > 1:
         ax.legend()
     return ax.figure
@@ -49,9 +56,13 @@ def draw_effect(effect: Effect, ax: Any = None, **style: Any) -> Any:
 def draw_diagnosis(diagnosis: Diagnosis, ax: Any = None, **style: Any) -> Any:
     names = diagnosis.table["p_value"].sort_values(kind="stable").index[:_MOST_CHECKS]
     has_map = diagnosis.fitted.dataset.domain.dimension == 2
-    axes = iter(panels(ax, 2 * len(names) + has_map, 0.7, 2.8, columns=2))
+    period, calendar = diagnosis.fitted.dataset.domain.period, calendar_of(diagnosis.fitted)
+    counts = diagnosis.over_time
+    axes = iter(panels(ax, 2 * len(names) + has_map, 0.7, 2.8, columns=2, wide=counts is not None))
     for name, running, partial in zip(names, axes, axes, strict=False):
         curve = diagnosis.curves[name]
+        if period is not None and name == "t" and name in calendar:
+            curve = curve.assign(value=period.moments(curve["value"].to_numpy()))
         running.fill_between(curve["value"], -curve["band"], curve["band"], color="0.88")
         colour = "firebrick" if diagnosis.table["flagged"][name] else "black"
         running.plot(curve["value"], curve["running"], **dict[str, Any](color=colour) | style)
@@ -66,8 +77,13 @@ def draw_diagnosis(diagnosis: Diagnosis, ax: Any = None, **style: Any) -> Any:
         )
         partial.axhline(0, color="0.6", linewidth=0.8)
         partial.set(xlabel=literal(name), ylabel="log(observed / fitted)")
+        if name in calendar:
+            calendar_axis(running, name)
+            calendar_axis(partial, name)
     if has_map and (last := next(axes, None)) is not None:
         residual_panel(last, diagnosis.fitted)
+    if counts is not None and (last := next(axes, None)) is not None:
+        draw_counts(counts, last)
     return running.figure
 
 

@@ -13,6 +13,7 @@ from pyvare.errors import require
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_WIDE_HEIGHT = 2.8
 _AREAS = {"m²": 1.0, "ha": 1e4, "km²": 1e6, "10,000 km²": 1e10, "million km²": 1e12}
 
 
@@ -22,20 +23,40 @@ def literal(text: object) -> str:
 
 
 def panels(
-    ax: Any, count: int, shape: float, across: float = 4.2, columns: int | None = None
+    ax: Any,
+    count: int,
+    shape: float,
+    across: float = 4.2,
+    columns: int | None = None,
+    wide: bool = False,
 ) -> list[Axes]:
-    """The given axes, or a new figure whose panels have this height over their width."""
+    """The given axes, or a new figure whose panels have this height over their width.
+
+    With `wide`, one more panel runs below them all.
+    """
     if ax is not None:
         return list(np.ravel(ax))
     shape = float(np.clip(shape, 0.3, 1.5))
     columns = columns or (1 if shape < 0.7 and count < 4 else min(count, 2 if count <= 4 else 3))
-    rows, across = math.ceil(count / columns), 6.0 if columns == 1 and shape < 0.7 else across
-    size = columns * (across + 1.9), rows * (across * shape + 1.0)
+    rows, across = (
+        math.ceil(count / columns),
+        max(across, 6.0) if columns == 1 and shape < 0.7 else across,
+    )
+    heights = [across * shape + 1.0] * rows + [_WIDE_HEIGHT] * wide
+    size = columns * (across + 1.9), sum(heights)
     figure = require("matplotlib.pyplot", "Plotting", "plot").figure(
         figsize=size, layout="constrained"
     )
     figure.get_layout_engine().set(wspace=0.06)
-    return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
+    places = [*(grid[k] for k in range(count)), *[grid[-1, :]] * wide]
+    return [figure.add_subplot(place) for place in places]
+
+
+def date_axis(ax: Axes) -> None:
+    dates = require("matplotlib.dates", "Plotting", "plot")
+    locator = dates.AutoDateLocator(minticks=3, maxticks=9)
+    ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
 
 
 class Frame(NamedTuple):

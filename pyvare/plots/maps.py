@@ -16,7 +16,9 @@ from pyvare.data.zones import Zones
 from pyvare.errors import InputError, require
 from pyvare.inference.fitted import Fitted
 from pyvare.plots.layout import Frame, class_style, colour_bar, literal, panels
+from pyvare.plots.over_time import draw_counts, time_unit
 from pyvare.results.fit import Fit
+from pyvare.results.over_time import counts_over_time
 from pyvare.results.residual_map import residual_map
 from pyvare.results.surface import Surface, has_map
 
@@ -172,16 +174,22 @@ def _draw_replicates(fitted: Fitted, ax: Any, style: dict[str, Any]) -> Any:
 
 
 def draw_fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
+    return draw_maps(fit, ax, style, with_counts=fit.fitted.dataset.domain.period is not None)
+
+
+def draw_maps(fit: Fit, ax: Any, style: dict[str, Any], with_counts: bool) -> Any:
     if fit.fitted.dataset.parts:
         return _draw_replicates(fit.fitted, ax, style)
     frame, types = _frame_of(fit.fitted), fit.fitted.dataset.model.types
     dataset = fit.fitted.dataset
     rasters = Surface.fitted(fit.fitted).rasters()[:_MOST_TYPES] if has_map(dataset) else []
     quantity = "Relative risk and cases" if dataset.has_controls else "Fitted intensity and points"
-    axes = panels(ax, len(rasters) + 1, frame.shape)
+    axes = panels(ax, len(rasters) + 1, frame.shape, wide=with_counts)
+    days, per_time = time_unit(dataset.domain.period)
     for type_code, (panel, intensity) in enumerate(zip(axes, rasters, strict=False)):
         high = float(np.nanquantile(intensity.values, 0.995))
-        factor, unit = (1.0, "ratio") if dataset.has_controls else frame.intensity_unit(high)
+        factor, unit = (1.0, "ratio") if dataset.has_controls else frame.intensity_unit(high * days)
+        factor, unit = factor * days, unit + per_time
         drawn = image(
             panel, intensity, {"cmap": "YlGn", "vmin": 0, "vmax": high * factor} | style, factor
         )
@@ -196,6 +204,8 @@ def draw_fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
         _finish(panel, frame)
     for panel in axes[len(rasters) : len(rasters) + 1]:
         residual_panel(panel, fit.fitted)
+    if with_counts and len(axes) > len(rasters) + 1:
+        draw_counts(counts_over_time(fit.fitted), axes[len(rasters) + 1])
     return axes[0].figure
 
 
