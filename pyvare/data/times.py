@@ -82,7 +82,7 @@ def undated_text(name: str, column: pd.Series, is_undated: np.ndarray, rows: np.
     )
     return (
         f"{is_undated.sum()} of {len(rows)} rows have no full date in {name!r}: "
-        f"{shown}{'; …' * (is_undated.sum() > 3)}."
+        f"{shown}{'; …' if is_undated.sum() > 3 else ''}."
     )
 
 

@@ -26,11 +26,8 @@ from pyvare.files.gis import projection, vectors, windows
 from pyvare.files.r import r_files
 from pyvare.files.tables import columns as column_names
 from pyvare.files.tables import delimited, frames, selection
-from pyvare.files.tables.frames import Points, Request
+from pyvare.files.tables.frames import TEXT, WORKBOOKS, Points, Request
 from pyvare.text import spelled
-
-_WORKBOOKS = (".xlsx", ".xlsm")
-_TEXT = (".csv", ".tsv", ".tab", ".txt")
 
 
 def read_points(
@@ -126,6 +123,8 @@ def read_points(
         every, used = points, {*selection.names_used(where), counts}
         points = points if where is None else selection.where_true(points, where)
         if counts is not None:
+            if time is not None and isinstance(period, str) and period == "range":
+                period = selection.range_of(points, time, str(resolution))
             points = points.take(selection.counts_in(points, counts) > 0)
         points = selection.complete(points, incomplete)
         if time is not None:
@@ -231,7 +230,7 @@ def _read(
             "unless the source is a file", layer=layer, sep=sep, encoding=encoding
         )
         return _from_object(source, request)
-    suffix_groups = [vectors.UNPACKED, (*_TEXT[:-1], *_WORKBOOKS), _TEXT]
+    suffix_groups = [vectors.UNPACKED, (*TEXT[:-1], *WORKBOOKS), TEXT]
     with archives.unpacked(paths.existing(source), layer, suffix_groups) as (path, layer):
         return _from_file(path, request, layer, sep, encoding)
 
@@ -243,9 +242,9 @@ def _from_file(
     suffix = path.suffix.lower()
     if suffix in (".xls", ".ods", ".numbers"):
         raise InputError(f"{path.name!r} is in a format that is not read. Save it as .xlsx or CSV.")
-    if suffix not in (*_WORKBOOKS, *vectors.SUFFIXES, *r_files.SUFFIXES):
+    if suffix not in (*WORKBOOKS, *vectors.SUFFIXES, *r_files.SUFFIXES):
         options.refuse_unused(f"on {path.name!r}", layer=layer)
-    if suffix in (*_WORKBOOKS, *vectors.SUFFIXES, *r_files.SUFFIXES, ".parquet"):
+    if suffix in (*WORKBOOKS, *vectors.SUFFIXES, *r_files.SUFFIXES, ".parquet"):
         options.refuse_unused(f"on {path.name!r}", sep=sep, encoding=encoding)
     if suffix in r_files.SUFFIXES:
         return _from_object(
@@ -257,7 +256,7 @@ def _from_file(
         if suffix == ".parquet":
             return _from_object(_parquet(path), request)
         try:
-            if suffix in _WORKBOOKS:
+            if suffix in WORKBOOKS:
                 return frames.from_workbook(path, request, layer)
             return delimited.from_text(path, request, sep, encoding)
         except InputError as error:

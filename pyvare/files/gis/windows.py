@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from pyvare import options
 from pyvare.data.arrays import numbers
+from pyvare.data.changing import as_changing
+from pyvare.data.dates import is_date_like
 from pyvare.data.hooks import adapt, comes_from, features_of, points_of
 from pyvare.data.mask import Mask
 from pyvare.data.pattern import PointPattern, as_window
@@ -91,7 +95,8 @@ def window_from(source: object, kind: str = "rasters") -> Window:
         What to make it from.
     kind : {"rasters", "bbox", "hull"}
         The area in which all rasters have values, or the bounding box or convex hull of points.
-        Those two hug the points, and so overstate the intensity near the edge.
+        Those two hug the points, and so overstate the intensity near the edge. Rasters that
+        change with time count where they have a value at any date.
 
     Returns
     -------
@@ -115,21 +120,35 @@ def window_from(source: object, kind: str = "rasters") -> Window:
     return Polygon(shapely.LineString(coords).convex_hull, crs=crs)
 
 
+def _layers(name: object, given: object) -> Sequence[Raster]:
+    """A raster alone, all those of a covariate that changes with time, or none."""
+    item = adapt(given)
+    if isinstance(item, Mapping | pd.Series) and not comes_from(item, "geopandas"):
+        cells = item.values() if isinstance(item, Mapping) else item
+        if any(isinstance(adapt(cell), Raster) for cell in cells):
+            return as_changing(str(name), item).rasters
+    return [item] if isinstance(item, Raster) else []
+
+
+def _has_values(raster: Raster) -> np.ndarray:
+    return np.concatenate([np.isfinite(raster.read(strip)) for strip in raster.strips()])
+
+
 def valid_area(source: object, as_pixels: bool = False) -> Window:
     """With `as_pixels` it may be a Mask, which is far quicker to make than its outline."""
     named = source if isinstance(source, Mapping) else {"source": source}
-    rasters = {
-        name: item for name, given in named.items() if isinstance(item := adapt(given), Raster)
-    }
+    if named and all(isinstance(key, pd.Interval) or is_date_like(key) for key in named):
+        named = {"source": source}
+    rasters = {name: layers for name, given in named.items() if (layers := _layers(name, given))}
     if not rasters:
         raise InputError(
             "A window of kind 'rasters' needs at least one raster. For points, use 'bbox' or "
             "'hull'."
         )
-    crs = common_crs((repr(name), raster.crs) for name, raster in rasters.items())
+    crs = common_crs((repr(name), layers[0].crs) for name, layers in rasters.items())
     by_grid: dict[object, Raster] = {}
-    for raster in rasters.values():
-        valid = np.concatenate([np.isfinite(raster.read(strip)) for strip in raster.strips()])
+    for layers in rasters.values():
+        raster, valid = layers[0], functools.reduce(np.logical_or, map(_has_values, layers))
         if raster.axes in by_grid:
             valid &= by_grid[raster.axes].values
         if not valid.any():

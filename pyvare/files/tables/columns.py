@@ -95,6 +95,24 @@ def find(header: Sequence[Any], wanted: list[str | int] | None, dimension: int) 
     return Columns(positions, all(meanings[k] in set.union(*_GEOGRAPHIC) for k in positions))
 
 
+def all_named(header: Sequence[str], wanted: list[str | int] | None) -> Columns | None:
+    """For a table without coordinates: a header has two or more names, and those `wanted`."""
+    named = [k for k, name in enumerate(header) if name]
+    if wanted:
+        is_header = all(item in header for item in wanted)
+    else:
+        is_header = all(re.search(r"[^\W\d]", header[k]) for k in named)
+    return Columns(named, False) if is_header and len(named) > 1 else None
+
+
+def no_header(first_row: Sequence[Any], wanted: list[str | int] | None) -> InputError:
+    return InputError(
+        f"No header names a column of dates and {listing(wanted) if wanted else 'one of values'}; "
+        f"the table begins with {listing(str(cell)[:30] for cell in first_row) or 'nothing'}. "
+        "Give it a header, and choose one of its names with FILE#COLUMN."
+    )
+
+
 def _matches(header: Sequence[Any], item: str | int) -> list[int]:
     if isinstance(item, int):
         return [item - 1] if item <= len(header) else []

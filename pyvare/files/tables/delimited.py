@@ -22,7 +22,13 @@ _MISSING_MARKS = ["", "NA", "NaN", "#N/A"]
 
 
 def from_text(path: Path, request: Request, separator: str | None, encoding: str | None) -> Points:
-    """The points of a text table, whose encoding, separator and decimal mark may be unknown.
+    return frames.from_cells(*cells_of_text(path, request, separator, encoding))
+
+
+def cells_of_text(
+    path: Path, request: Request, separator: str | None, encoding: str | None
+) -> tuple[pd.DataFrame, Header, str | None, str]:
+    """The cells, header, decimal mark and separator of a text table, whose dialect may be unknown.
 
     If the coordinates do not read as plain numbers, they are read again as text and converted.
     """
@@ -55,7 +61,7 @@ def from_text(path: Path, request: Request, separator: str | None, encoding: str
         decimal = request.decimal or numerals.decimal_mark(texts, separator)
         if decimal == ",":  # Again, for the marks' sake.
             table = body.table(decimal, as_text=True)
-    return frames.from_cells(frames.data_rows(table, header), header, decimal, separator)
+    return frames.data_rows(table, header), header, decimal, separator
 
 
 def _is_unquoted_tsv(data: bytes) -> bool:

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 
 from pyvare.errors import InputError
-from pyvare.files.tables import columns, frames
+from pyvare.files.tables import frames
 from pyvare.files.tables.frames import Header, Request
 
 # Runs of spaces come last, and are tried only if nothing else gives a header.
@@ -39,7 +39,7 @@ def sniff(start: str, request: Request, given: str | None) -> tuple[str, Header]
             ]
     if not candidates:
         first = next((line.strip() for line in lines if line.strip()), "")
-        raise columns.not_found(re.split(r"[,;\t|]", first) if first else [], request.wanted)
+        raise request.not_found(re.split(r"[,;\t|]", first) if first else [])
     return min(candidates)[2:]
 
 

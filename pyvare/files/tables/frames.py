@@ -14,6 +14,7 @@ from pyvare.errors import InputError, PyvareWarning, listing, require, warn
 from pyvare.files.tables import columns, numerals
 from pyvare.files.tables.columns import Columns
 
+WORKBOOKS, TEXT = (".xlsx", ".xlsm"), (".csv", ".tsv", ".tab", ".txt")
 HEADER_WITHIN = 200
 _SUMMARY = re.compile(r"((grand )?totals?|sum|summe|mean|average):?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[]?(k?m|cm|ft|feet|met(er|re)s?|deg(rees)?|°|-)[)\]]?", re.IGNORECASE)
@@ -37,11 +38,20 @@ class Points(NamedTuple):
 
 
 class Request(NamedTuple):
-    """What the user said of a table."""
+    """What the user said of a table. One of `dimension` 0 has no coordinates."""
 
     dimension: int
     wanted: list[str | int] | None
     decimal: str | None
+
+    def columns_in(self, names: list[str]) -> Columns | None:
+        if self.dimension:
+            return columns.find(names, self.wanted, self.dimension)
+        return columns.all_named(names, self.wanted)
+
+    def not_found(self, first_row: Sequence[Any]) -> InputError:
+        explain = columns.not_found if self.dimension else columns.no_header
+        return explain(first_row, self.wanted)
 
 
 class Header(NamedTuple):
@@ -58,7 +68,7 @@ def find_header(rows: Sequence[Sequence[Any]], request: Request) -> Header | Non
     is_numbered = wanted is not None and all(isinstance(item, int) for item in wanted)
     for number, row in enumerate(rows[:HEADER_WITHIN]):
         names = ["" if pd.isna(cell) else str(cell).strip() for cell in row]
-        axes = columns.find(names, wanted, request.dimension)
+        axes = request.columns_in(names)
         if axes is None or not all(names[k] for k in axes.positions):
             continue
         if is_numbered and any(_NUMERAL.fullmatch(names[k][:50]) for k in axes.positions):
@@ -122,7 +132,13 @@ def from_frame(frame: pd.DataFrame, request: Request) -> Points:
 
 
 def from_workbook(path: Path, request: Request, sheet: str | None) -> Points:
-    """The points of the named sheet, or else of the only sheet that has coordinates."""
+    return from_cells(*cells_of_workbook(path, request, sheet), request.decimal)
+
+
+def cells_of_workbook(
+    path: Path, request: Request, sheet: str | None
+) -> tuple[pd.DataFrame, Header]:
+    """Those of the named sheet, or else of the only sheet that has the header sought."""
     require("openpyxl", "Reading a workbook", "files")
     sheets = pd.read_excel(
         path,
@@ -144,13 +160,14 @@ def from_workbook(path: Path, request: Request, sheet: str | None) -> Points:
         name: header for name, rows in tops.items() if (header := find_header(rows, request))
     }
     if not headers:
-        raise columns.not_found(
-            next((rows[0] for rows in tops.values() if rows), []), request.wanted
-        )
+        raise request.not_found(next((rows[0] for rows in tops.values() if rows), []))
     if len(headers) > 1:
-        raise InputError(
-            f"The sheets {listing(headers)} all hold points. Choose with layer= or FILE#SHEET."
+        held, choice = (
+            ("points", "layer= or FILE#SHEET")
+            if request.dimension
+            else ("tables", "FILE#SHEET#COLUMN")
         )
+        raise InputError(f"The sheets {listing(headers)} all hold {held}. Choose with {choice}.")
     [(name, header)] = headers.items()
     cells = sheets[name].set_axis(sheets[name].index + 1).iloc[header.start :]
-    return from_cells(data_rows(cells, header).infer_objects(), header, request.decimal)
+    return data_rows(cells, header).infer_objects(), header

@@ -43,7 +43,20 @@ def decimal_mark(cells: pd.Series, separator: str | None) -> str:
     )
 
 
-def to_numbers(cells: pd.DataFrame, decimal: str | None, separator: str | None) -> np.ndarray:
+def are_labels(cells: pd.Series) -> bool:
+    """Whether most of the cells that are not missing are words."""
+    text = present(cells).astype("string")
+    return bool(2 * text.str.contains(r"^\W*[^\W\d]").sum() > len(text))
+
+
+def present(cells: pd.Series) -> pd.Series:
+    """The cells that are neither empty nor marked as missing."""
+    return cells[~cells.astype("string").fillna("").str.fullmatch(_MISSING)]
+
+
+def to_numbers(
+    cells: pd.DataFrame, decimal: str | None, separator: str | None, noun: str = "coordinate"
+) -> np.ndarray:
     """All cells as numbers, and NaN where missing. The index numbers the rows, for messages."""
     if all(dtype.kind in "iuf" for dtype in cells.dtypes):
         values = cells.to_numpy(np.float64, na_value=np.nan)
@@ -68,7 +81,7 @@ def to_numbers(cells: pd.DataFrame, decimal: str | None, separator: str | None) 
         ]
         if shown:
             raise InputError(
-                f"{len(bad)} coordinate(s) are not finite numbers: {'; '.join(shown)}. Correct or "
+                f"{len(bad)} {noun}(s) are not finite numbers: {'; '.join(shown)}. Correct or "
                 "remove those rows. If the decimal mark was misjudged, give decimal= or --decimal."
             )
     return values

@@ -92,6 +92,12 @@ def dated(points: Points, time: str, cells: pd.Series, incomplete: str) -> Point
     )
 
 
+def range_of(points: Points, time: str, resolution: str) -> object:
+    """The period of all dated rows: one with a count of 0 says that its date was observed."""
+    moments = column_of(points.marks, time, "time").dropna().to_numpy()
+    return tuple(times.period_of("range", times.Times(moments, resolution)))
+
+
 def warn_of_unused(marks: pd.DataFrame | None, used: Collection[str | None]) -> None:
     """Warn of a column which says that not every row is one point."""
     for name, column in () if marks is None else marks.items():
