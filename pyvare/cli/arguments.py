@@ -2,6 +2,8 @@
 
 import argparse
 
+from pyvare.data.dates import ORDERS
+from pyvare.data.period import UNITS
 from pyvare.estimators import TESTS
 from pyvare.likelihood.penalties import PENALTIES
 
@@ -29,7 +31,8 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME=FILE",
         help="a raster, number, polygon layer or its #COLUMN; repeat for each. Without NAME, "
-        "one or more files give all their rasters",
+        "one or more files give all their rasters. With --time, also a raster with a time axis, or "
+        "the #COLUMN of a table of dates",
     )
     add(
         "--density",
@@ -65,8 +68,8 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
         "polygons, and its other columns as covariates",
     )
     for name, rows in (
-        ("incomplete", "rows without coordinates"),
-        ("outside", "points beyond the window"),
+        ("incomplete", "rows without coordinates or a date"),
+        ("outside", "points beyond the window or the period"),
     ):
         add(
             f"--{name}",
@@ -84,6 +87,18 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
         help="its decimal mark (default: found out)",
     )
     add("--encoding", help="its encoding, such as cp1250 (default: found out)")
+    add = parser.add_argument_group(
+        "time", "In the formula, t counts the days since the period's start."
+    ).add_argument
+    add("--time", metavar="COLUMN", help="the events' dates or times")
+    add(
+        "--period",
+        metavar="START,END",
+        help="when events could be recorded, up to but without END; or one month or year; or "
+        "'range' for the days from the first event to the last",
+    )
+    add("--date-order", choices=ORDERS, help="that of dates such as 01/02/03 (default: found out)")
+    add("--resolution", choices=list(UNITS), help="what each date stands for (default: found out)")
     add = parser.add_argument_group("model").add_argument
     add(
         "--method",

@@ -11,16 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from pyvare.data.distance import Distance, distance_to
-from pyvare.data.hooks import features_of
+from pyvare.cli import dated
+from pyvare.cli.covariates import numbers_in, read_covariates, reference
 from pyvare.data.locations import as_coordinates
 from pyvare.data.pattern import PointPattern
 from pyvare.data.projection import with_crs
 from pyvare.data.window import Box, Window
-from pyvare.data.zones import Zones
 from pyvare.datasets.controls import names_in_condition
 from pyvare.errors import (
-    AccuracyWarning,
     DuplicatePointsWarning,
     InputError,
     OptionError,
@@ -29,12 +27,10 @@ from pyvare.errors import (
     warn,
 )
 from pyvare.estimators import ESTIMATORS
-from pyvare.files import paths, replicates
-from pyvare.files.gis import projection, vectors, windows
-from pyvare.files.gis.rasters import read_raster, read_rasters
+from pyvare.files import replicates
+from pyvare.files.gis import windows
 from pyvare.files.paths import file_and_part
-from pyvare.files.points import read_points, sites_in
-from pyvare.files.r import r_files
+from pyvare.files.points import read_points
 from pyvare.fitting import mcle, quasi, vare
 from pyvare.results.fit import Fit
 
@@ -44,94 +40,15 @@ _OWNERS = {name: own.method for own in ESTIMATORS.values() for name in own.takes
 _OWNERS |= {"background": "mcle", "controls": "mcle"}
 
 
-def _numbers(text: str) -> list[float] | None:
-    try:
-        return [float(part) for part in re.split(r"[,\s]+", text.strip())]
-    except ValueError:
-        return None
-
-
-def _name_and_source(option: str, text: str) -> tuple[str, str]:
-    name, equals, source = text.partition("=")
-    if not equals or os.path.exists(text):
-        raise InputError(f"{option} {text} needs a name: NAME={text}.")
-    return name.strip(), source
-
-
-def covariates_in(texts: Iterable[str], arguments: argparse.Namespace) -> dict[str, Any]:
-    """What the values of --covariate name."""
-    data: dict[str, Any] = {}
-    for text in texts:
-        if "=" in text and not os.path.exists(text):
-            name, source = _name_and_source("--covariate", text)
-            _add(data, {name: _covariate(name, source, arguments)})
-        elif file_and_part(text)[1] is not None:
-            raise InputError(f"--covariate {text} needs a name: NAME={text}.")
-        else:
-            _add(data, read_rasters(text, **_raster_options(text, arguments)))
-    return data
-
-
-def _add(data: dict[str, Any], found: dict[str, Any]) -> None:
-    if twice := found.keys() & data.keys():
-        raise InputError(f"The covariate {min(twice)!r} is given twice. Give each name once.")
-    data |= found
-
-
-def _covariate(name: str, source: str, arguments: argparse.Namespace) -> object:
-    if (value := _numbers(source)) and len(value) == 1:
-        return value[0]
-    path, part = file_and_part(source)
-    if path.lower().endswith(r_files.SUFFIXES):
-        return r_files.read_one(path, part, {"im", "owin", "tess"})
-    if not path.lower().endswith((*vectors.SUFFIXES, ".parquet")):
-        band = int(part) if part and part.isdecimal() else part
-        return read_raster(path, band, **_raster_options(path, arguments))
-    layer, column = _layer_and_column(source, arguments)
-    if column is not None:
-        return Zones(layer, column)
-    if name in layer.columns:
-        warn(
-            f"{name!r} is taken as an indicator of the polygons, and their column {name!r} is not "
-            f"used. For that, write {name}={source}#{name}.",
-            AccuracyWarning,
-        )
-    return windows.read_window(layer, **_reference(arguments))
-
-
-def _layer_and_column(source: str, arguments: argparse.Namespace) -> tuple[Any, str | None]:
-    """From FILE, FILE#LAYER, FILE#COLUMN or FILE#LAYER#COLUMN."""
-    name, part = file_and_part(source)
-    path = paths.existing(name)
-    first, _, second = (part or "").partition("#")
-    is_layer = bool(second) or first in vectors.layer_names(path)
-    layer = vectors.read_layer(path, first if is_layer else None, "Polygon")
-    # A file's only layer is often named as its one attribute is.
-    is_column = not is_layer or (first in layer.columns and len(vectors.layer_names(path)) == 1)
-    if arguments.crs == projection.PLANAR:
-        layer = layer.set_crs(None, allow_override=True)
-    return layer, second or (first if is_column else None) or None
-
-
-def _reference(arguments: argparse.Namespace) -> dict[str, Any]:
-    own = arguments.crs if arguments.crs == projection.PLANAR else None
-    return {"to_crs": arguments.to_crs, "crs": own}
-
-
-def _raster_options(path: str, arguments: argparse.Namespace) -> dict[str, Any]:
-    reference = {} if path.lower().endswith(r_files.SUFFIXES) else _reference(arguments)
-    return reference | {"nodata": arguments.nodata}
-
-
 def _window(arguments: argparse.Namespace, data: dict[str, Any]) -> Window | str | None:
     text = arguments.window
     if text is None or text in windows.FROM_POINTS:
         return text
     if text == "rasters":
         return windows.valid_area(data, as_pixels=True)
-    if (limits := _numbers(text)) is None:
+    if (limits := numbers_in(text)) is None:
         path, part = file_and_part(text)
-        return windows.read_window(path, layer=part, **_reference(arguments))
+        return windows.read_window(path, layer=part, **reference(arguments))
     if len(limits) == 4 and 0 < limits[0] <= 180 and -180 <= limits[1] < limits[0] - 180:
         limits[1] += 360  # Degrees across the antimeridian.
     lower, upper = limits[::2], limits[1::2]
@@ -156,15 +73,9 @@ def read_inputs(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     >>> len(pattern) == len(trees)
     True
     """
+    in_time = dated.time_options(arguments)
     with collected() as said:
-        data = covariates_in(arguments.covariate, arguments)
-        for text in arguments.density:
-            name, source = _name_and_source("--density", text)
-            layer, column = _layer_and_column(source, arguments)
-            _add(data, {name: Zones(layer, column or name, per_area=True)})
-        for text in arguments.distance:
-            name, source = _name_and_source("--distance", text)
-            _add(data, {name: _distance(source, arguments)})
+        data = read_covariates(arguments)
         by = getattr(arguments, "by", None)
         design = replicates.design_in(arguments.window, by) if by else {}
         window = arguments.window if design else _window(arguments, data)
@@ -181,6 +92,7 @@ def read_inputs(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
             counts=arguments.counts,
             where=arguments.where,
             by=by,
+            **in_time,
         )
     for text, category in heard.items():
         if not text.startswith(used) and not (controls and category is DuplicatePointsWarning):
@@ -225,13 +137,6 @@ def _points(
         outside=arguments.outside,
         **more,
     )
-
-
-def _distance(source: str, arguments: argparse.Namespace) -> Distance:
-    path = file_and_part(source)[0]
-    is_layer = path.lower().endswith((*vectors.SUFFIXES, *r_files.SUFFIXES, ".parquet"))
-    layer = features_of(source) if is_layer else sites_in(path)
-    return distance_to(layer._replace(crs=None) if arguments.crs == projection.PLANAR else layer)
 
 
 def fit_inputs(arguments: argparse.Namespace, pattern: PointPattern, data: dict[str, Any]) -> Fit:
@@ -281,6 +186,7 @@ def _background(
 
 def refuse_overwriting(arguments: argparse.Namespace, outputs: Iterable[str]) -> None:
     texts = [*arguments.covariate, *arguments.density, *arguments.distance]
+    texts += getattr(arguments, "scenario", [])
     named = [
         arguments.points,
         arguments.window or "",
@@ -288,7 +194,6 @@ def refuse_overwriting(arguments: argparse.Namespace, outputs: Iterable[str]) ->
         *(t.partition("=")[2] for t in texts),
     ]
     named += [getattr(arguments, flag, None) or "" for flag in ("background", "controls")]
-    named += [*getattr(arguments, "scenario", [])]
     read = {
         os.path.realpath(name)
         for text in named

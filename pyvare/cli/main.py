@@ -3,15 +3,20 @@
 import argparse
 import functools
 import json
+import math
 from collections.abc import Sequence
 from typing import Any
 
-from pyvare.cli import demo, inputs
+import pandas as pd
+
+from pyvare.cli import covariates, dated, demo, inputs
 from pyvare.cli.arguments import add_inputs
 from pyvare.cli.running import run_command
+from pyvare.data.period import as_text, span_of
 from pyvare.errors import OptionError, collected, require
 from pyvare.files import page, paths, writers
 from pyvare.results.fit import Fit
+from pyvare.results.report import Report
 from pyvare.version import __version__
 
 _EXAMPLE = """example:
@@ -37,6 +42,13 @@ def _parser() -> argparse.ArgumentParser:
     add = fit.add_argument_group("results").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the summary")
     add("--coefficients", metavar="FILE", help="write the coefficients as .csv or .json")
+    add("--count", action="store_true", help="also print the expected count, with its limits")
+    add(
+        "--when",
+        metavar="DATE|START,END",
+        help="with --time, the day, month, year or span of the maps and the count, which may lie "
+        "ahead (default: the period)",
+    )
     add("--intensity", metavar="FILE", help="write the fitted intensity as a GeoTIFF")
     add(
         "--errors",
@@ -90,6 +102,16 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
             raise OptionError(
                 f"--{flag} has no effect without --intensity, --errors or --exceedance. Give one."
             )
+    if dated.span("--when", arguments.when) is not None:
+        if arguments.time is None:
+            raise OptionError("--when has no effect without --time. Name the column of dates too.")
+        if not (maps or arguments.count):
+            raise OptionError(
+                "--when has no effect without --count, --intensity, --errors or --exceedance. "
+                "Give one."
+            )
+    if arguments.count and arguments.scenario:
+        raise OptionError("--count cannot follow a --scenario, as the maps do. Leave one out.")
     if arguments.threshold is not None and not arguments.exceedance:
         raise OptionError("--threshold has no effect without --exceedance. Give that too.")
     if (
@@ -105,16 +127,51 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     inputs.refuse_overwriting(arguments, filter(None, [arguments.coefficients, *maps, *figures]))
 
 
+def _kind(fit: Fit) -> str:
+    """That of the summary's intervals."""
+    return "cluster" if "cluster" in fit.summary().facts.get("Intervals", "") else "poisson"
+
+
+def _count(arguments: argparse.Namespace, fit: Fit) -> Report:
+    when, kind, facts = dated.span("--when", arguments.when), _kind(fit), {}
+    count = fit.count(kind=kind, when=when)
+    table = count.to_frame().T if isinstance(count, pd.Series) else count
+    if span := when or fit.fitted.dataset.domain.period:
+        facts["When"] = " up to ".join(map(as_text, span_of("--when", span)))
+    if "lower" in table:
+        facts["Limits"] = f"95%, of kind {kind!r}, for the mean; the count itself varies more"
+    return Report("Expected count", facts, table)
+
+
+def _print(arguments: argparse.Namespace, fit: Fit, count: Report | None) -> None:
+    if not arguments.json:
+        print(fit.summary(), *filter(None, [count]), sep="\n\n")
+        return
+    record = writers.as_record(fit)
+    if count is not None:
+        table, dataset = count.table.replace([math.inf, math.nan], None), fit.fitted.dataset
+        rows = {
+            ", ".join(map(str, key)) if isinstance(key, tuple) else str(key): row.to_dict()
+            for key, row in table.iterrows()
+        }
+        record["count"] = rows if dataset.parts or dataset.model.types else rows["count"]
+    print(json.dumps(record, indent=2))
+
+
 def _write_maps(arguments: argparse.Namespace, fit: Fit) -> None:
-    scenario = inputs.covariates_in(arguments.scenario, arguments) or None
+    scenario = covariates.covariates_in(arguments.scenario, arguments) or None
     predict = functools.partial(
-        fit.predict, data=scenario, terms=arguments.terms, exclude=arguments.exclude
+        fit.predict,
+        data=scenario,
+        terms=arguments.terms,
+        exclude=arguments.exclude,
+        when=dated.span("--when", arguments.when),
     )
     if arguments.intensity:
         writers.write_raster(predict(), arguments.intensity)
     if not (arguments.errors or arguments.exceedance):
         return
-    kind = "cluster" if "cluster" in fit.summary().facts.get("Intervals", "") else "poisson"
+    kind = _kind(fit)
     if arguments.errors:
         writers.write_raster(predict(what="se", kind=kind), arguments.errors)
     if arguments.exceedance:
@@ -125,13 +182,15 @@ def _write_maps(arguments: argparse.Namespace, fit: Fit) -> None:
 def _fit(arguments: argparse.Namespace) -> None:
     _check_outputs(arguments)
     fit = inputs.fit_inputs(arguments, *inputs.read_inputs(arguments))
+    count = None
     try:
         with collected() as said:
+            count = _count(arguments, fit) if arguments.count else None
             _write_maps(arguments, fit)
     finally:
         # The figures are shown even if a map cannot be made.
         fit.fitted.estimate.warnings += said
-        print(json.dumps(writers.as_record(fit), indent=2) if arguments.json else fit.summary())
+        _print(arguments, fit, count)
     if arguments.coefficients:
         writers.write_coefficients(fit, arguments.coefficients)
     if arguments.plot:

@@ -1,0 +1,126 @@
+"""The covariates that the command's arguments name."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from pyvare.cli import dated
+from pyvare.data.distance import Distance, distance_to
+from pyvare.data.hooks import features_of
+from pyvare.data.zones import Zones
+from pyvare.errors import (
+    AccuracyWarning,
+    InputError,
+    warn,
+)
+from pyvare.files import paths
+from pyvare.files.gis import projection, vectors, windows
+from pyvare.files.gis.rasters import read_raster
+from pyvare.files.paths import file_and_part
+from pyvare.files.points import sites_in
+from pyvare.files.r import r_files
+from pyvare.files.tables import series
+
+
+def read_covariates(arguments: argparse.Namespace) -> dict[str, Any]:
+    data = covariates_in(arguments.covariate, arguments)
+    for text in arguments.density:
+        name, source = _name_and_source("--density", text)
+        layer, column = _layer_and_column(source, arguments)
+        _add(data, {name: Zones(layer, column or name, per_area=True)})
+    for text in arguments.distance:
+        name, source = _name_and_source("--distance", text)
+        _add(data, {name: _distance(source, arguments)})
+    return data
+
+
+def numbers_in(text: str) -> list[float] | None:
+    try:
+        return [float(part) for part in re.split(r"[,\s]+", text.strip())]
+    except ValueError:
+        return None
+
+
+def _name_and_source(option: str, text: str) -> tuple[str, str]:
+    name, equals, source = text.partition("=")
+    if not equals or os.path.exists(text):
+        raise InputError(f"{option} {text} needs a name: NAME={text}.")
+    return name.strip(), source
+
+
+def covariates_in(texts: Iterable[str], arguments: argparse.Namespace) -> dict[str, Any]:
+    """What the values of --covariate name."""
+    data: dict[str, Any] = {}
+    for text in texts:
+        if "=" in text and not os.path.exists(text):
+            name, source = _name_and_source("--covariate", text)
+            _add(data, {name: _covariate(name, source, arguments)})
+        elif file_and_part(text)[1] is not None:
+            raise InputError(f"--covariate {text} needs a name: NAME={text}.")
+        else:
+            _add(data, dated.rasters_in(text, arguments, _raster_options(text, arguments)))
+    return data
+
+
+def _add(data: dict[str, Any], found: dict[str, Any]) -> None:
+    if twice := found.keys() & data.keys():
+        raise InputError(f"The covariate {min(twice)!r} is given twice. Give each name once.")
+    data |= found
+
+
+def _covariate(name: str, source: str, arguments: argparse.Namespace) -> object:
+    if (value := numbers_in(source)) and len(value) == 1:
+        return value[0]
+    path, part = file_and_part(source)
+    if path.lower().endswith(r_files.SUFFIXES):
+        return r_files.read_one(path, part, {"im", "owin", "tess"})
+    if path.lower().endswith(series.SUFFIXES):
+        return dated.table_covariate(path, part, arguments, _raster_options(path, arguments))
+    if not path.lower().endswith((*vectors.SUFFIXES, ".parquet")):
+        band = int(part) if part and part.isdecimal() else part
+        return read_raster(path, band, **_raster_options(path, arguments))
+    layer, column = _layer_and_column(source, arguments)
+    if column is not None:
+        return Zones(layer, column)
+    if name in layer.columns:
+        warn(
+            f"{name!r} is taken as an indicator of the polygons, and their column {name!r} is not "
+            f"used. For that, write {name}={source}#{name}.",
+            AccuracyWarning,
+        )
+    return windows.read_window(layer, **reference(arguments))
+
+
+def _layer_and_column(source: str, arguments: argparse.Namespace) -> tuple[Any, str | None]:
+    """From FILE, FILE#LAYER, FILE#COLUMN or FILE#LAYER#COLUMN."""
+    name, part = file_and_part(source)
+    path = paths.existing(name)
+    first, _, second = (part or "").partition("#")
+    is_layer = bool(second) or first in vectors.layer_names(path)
+    layer = vectors.read_layer(path, first if is_layer else None, "Polygon")
+    # A file's only layer is often named as its one attribute is.
+    is_column = not is_layer or (first in layer.columns and len(vectors.layer_names(path)) == 1)
+    if arguments.crs == projection.PLANAR:
+        layer = layer.set_crs(None, allow_override=True)
+    return layer, second or (first if is_column else None) or None
+
+
+def reference(arguments: argparse.Namespace) -> dict[str, Any]:
+    own = arguments.crs if arguments.crs == projection.PLANAR else None
+    return {"to_crs": arguments.to_crs, "crs": own}
+
+
+def _raster_options(path: str, arguments: argparse.Namespace) -> dict[str, Any]:
+    how = {} if path.lower().endswith(r_files.SUFFIXES) else reference(arguments)
+    return how | {"nodata": arguments.nodata}
+
+
+def _distance(source: str, arguments: argparse.Namespace) -> Distance:
+    path = file_and_part(source)[0]
+    is_layer = path.lower().endswith((*vectors.SUFFIXES, *r_files.SUFFIXES, ".parquet"))
+    layer = features_of(source) if is_layer else sites_in(path)
+    return distance_to(layer._replace(crs=None) if arguments.crs == projection.PLANAR else layer)
