@@ -91,7 +91,7 @@ def rasters_in(
     names = names_in([*trees, *([parse_expression(arguments.subset)] if arguments.subset else [])])
     for path in paths.matching(source):
         bands = {} if path.suffix.lower() in r_files.SUFFIXES else sources_in(path)
-        for name, layers in rasters._dated_variables(path, bands).items():
+        for name, layers in rasters.dated_variables(path, bands).items():
             if name not in names:
                 continue
             if isinstance(found.get(name), dict):

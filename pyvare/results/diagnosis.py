@@ -61,9 +61,13 @@ def diagnose(fitted: Fitted, kind: str) -> Diagnosis:
         if name in scope and scope[name].kind == "number"
     }
     calendar = calendar_of(fitted)
-    # Months tell the seasons as well as the days of the year do, and t tells the years.
-    for name in [own for own in calendar if own not in ("yday(t)", "year(t)")]:
-        nodes = {calendar[name].number or calendar[name].node: name} | nodes
+    # Months tell the seasons and t the years. A factor of a part leaves nothing to check in it.
+    terms = {dataset.model.formula.term_label(term) for term in dataset.model.formula.terms}
+    for name, value in calendar.items():
+        is_fitted = f"factor({name})" in terms or (name in terms and value.kind == "factor")
+        if name in ("yday(t)", "year(t)") or is_fitted:
+            continue
+        nodes = {value.number or value.node: name} | nodes
     level = 1 - _FALSE_ALARMS / len(nodes)
     checks = {
         name: lurking.against(fitted, node, kind, level) for node, name in reversed(nodes.items())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from collections.abc import Mapping
 from typing import TypeAlias
@@ -19,7 +20,7 @@ from pyvare.data.locations import as_coordinates
 from pyvare.data.pattern import PointPattern
 from pyvare.data.projection import window_in
 from pyvare.data.raster import Raster
-from pyvare.data.times import read_times
+from pyvare.data.times import Times, read_times
 from pyvare.data.window import Box, Window
 from pyvare.datasets.binding import Binding
 from pyvare.datasets.data_argument import adapt_unless_layer, as_mapping
@@ -123,10 +124,7 @@ def _times(
             continue
         if name in table:
             # The rows may be days of a fit to times, or the other way round.
-            with silenced():
-                moments, resolution = read_times(str(name), table[name], None, None)
-            if np.isnat(moments).any():
-                raise InputError(f"The column {name!r} must have a date in every row.")
+            moments, resolution = _dates_in(str(name), table[name])
             coarser = resolution if period.resolves(resolution) else period.resolution
             t = dataclasses.replace(period, resolution=coarser).middles(moments)
         elif "t" in table and "t" not in fitted.dataset.data:
@@ -137,6 +135,13 @@ def _times(
             spans.check_times(fitted, binding, t)
         return None, {TIME: t}
     return binding.domain.span, {}
+
+
+def _dates_in(name: str, column: pd.Series) -> Times:
+    with contextlib.suppress(InputError), silenced():
+        if not np.isnat((read := read_times(name, column, None, None)).moments).any():
+            return read
+    raise InputError(f"The column {name!r} must have a date in every row, such as 2019-07-01.")
 
 
 def _table(fitted: Fitted, where: object, data: object) -> pd.DataFrame | None:

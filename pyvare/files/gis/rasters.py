@@ -90,7 +90,7 @@ def _from_file(
     is_unclear = band is None and len(names) > 1
     if not is_unclear and isinstance(number, int) and 1 <= number <= len(names):
         return Band(sources[names[number - 1]], crs, to_crs, nodata).raster()
-    dated = _dated_variables(path, sources)
+    dated = dated_variables(path, sources)
     chosen = [layers for name, layers in dated.items() if band in (None, name)]
     if len(chosen) == 1:
         first, numbers = chosen[0][0], [layer.number for layer in chosen[0]]
@@ -108,7 +108,7 @@ def _from_file(
     )
 
 
-def _dated_variables(path: Path, sources: dict[str, Source]) -> dict[str, list[Source]]:
+def dated_variables(path: Path, sources: dict[str, Source]) -> dict[str, list[Source]]:
     """The bands of each variable that has a time axis."""
     by_variable: dict[str | None, list[Source]] = {}
     for source in sources.values():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import inspect
 import os
 import shutil
 import tempfile
@@ -63,6 +64,12 @@ def _chosen_layer(path: Path, name: str, layer: str | None, geometry_type: str) 
     return suited[0]
 
 
+def _clock_as_recorded() -> dict[str, bool]:
+    """pyogrio would move times to UTC where their offsets differ, as in summer and winter."""
+    known = inspect.signature(require("pyogrio", "Reading a vector file", "geo").read_dataframe)
+    return {"mixed_offsets_as_utc": False} if "mixed_offsets_as_utc" in known.parameters else {}
+
+
 def layer_names(path: Path) -> list[str]:
     """What FILE#PART could name, other than a column."""
     if path.suffix.lower() not in UNPACKED:
@@ -81,9 +88,8 @@ def read_layer(path: Path, layer: str | None, geometry_type: str) -> Any:
         if file.suffix.lower().endswith("parquet"):
             return geopandas.read_parquet(file)
         with _plainly_named(file) as plain:
-            frame = geopandas.read_file(
-                plain, layer=_chosen_layer(plain, path.name, layer, geometry_type)
-            )
+            chosen = _chosen_layer(plain, path.name, layer, geometry_type)
+            frame = geopandas.read_file(plain, layer=chosen, **_clock_as_recorded())
     # GeoJSON without a CRS counts as degrees, even where the numbers cannot be.
     if file.suffix.lower().endswith("json") and frame.crs is not None and frame.crs.is_geographic:
         corners = frame.total_bounds.reshape(2, 2)

@@ -1,5 +1,6 @@
 """Fits to dated events, against Poisson regression on cells by days or hours."""
 
+import json
 import pickle
 
 import numpy as np
@@ -153,7 +154,7 @@ def test_types_have_their_own_course(daily):
     assert_allclose(fit.count(when="2020-03").loc["a"], alone.count(when="2020-03"), 1e-3)
     checks = fit.diagnose().curves
     assert {name: round(own["expected"].sum()) for name, own in checks.items()} == dict.fromkeys(
-        ["t", "weekday(t)", "month(t)", "elev", "x", "y"], rows.n.sum()
+        ["t", "month(t)", "elev", "x", "y"], rows.n.sum()
     )
 
 
@@ -281,3 +282,21 @@ def test_a_pickle_keeps_the_dates_and_the_covariates_that_change(daily):
 def test_what_cannot_be_done_is_refused(daily, call, words):
     with pytest.raises(pyvare.InputError, match=words):
         call(daily[1])
+
+
+def test_a_layer_s_times_keep_their_clock_in_summer_and_winter(tmp_path):
+    pyogrio = pytest.importorskip("pyogrio", "0.12")
+    clocks = ["2020-01-05T15:04:00-06:00", "2020-07-05T15:04:00-05:00"]
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"at": own},
+            "geometry": {"type": "Point", "coordinates": [k, k]},
+        }
+        for k, own in enumerate(clocks)
+    ]
+    (path := tmp_path / "a.geojson").write_text(
+        json.dumps({"type": "FeatureCollection", "features": features})
+    )
+    assert pyogrio.read_info(path)["dtypes"][0].startswith("datetime")
+    assert list(pyvare.read_points(path, "bbox", time="at", period="2020").time.dt.hour) == [15, 15]
