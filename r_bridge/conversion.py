@@ -42,7 +42,8 @@ def to_python(obj: object) -> Any:
     """A ppp, pp3 or ppx as a PointPattern, an owin as a window, an im as a Raster.
 
     Named lists become dicts, other lists stay lists, and data frames and hyperframes become
-    pandas tables.
+    pandas tables. Dates stay a mark: a ppp has no period, so give `time` and `period` to
+    `pyvare.read_points` to fit with them.
 
     Parameters
     ----------
@@ -82,6 +83,8 @@ def adapted(obj: Any) -> Any:
 @in_r
 def to_r(obj: object) -> Any:
     """The spatstat form of a pattern, window or raster, or of a dict or list of these.
+
+    The dates of events become a mark, of class Date or POSIXct. A ppp does not keep the period.
 
     Parameters
     ----------

@@ -84,6 +84,11 @@ def cross_validate(
     elif seed is not None:
         raise OptionError(f"seed={seed!r} has no effect without nsim. Leave it out.")
     pattern, data = _converted(pattern), _converted(data)
+    if isinstance(pattern, pyvare.PointPattern) and pattern.period is not None:
+        raise pyvare.InputError(
+            "cross_validate compares with spatstat, which cannot use the events' dates. Read the "
+            "points without time and period, which pools all dates."
+        )
     fits = {
         name: estimator(pattern, formula, data) for name, estimator in _estimators(kind).items()
     }

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import warnings
 from collections import OrderedDict
 from typing import Any
 
@@ -13,6 +14,7 @@ from r_bridge.worker import stored
 from r_bridge.worker.channel import Channel, Message, vector
 
 _FITS_KEPT = 16
+_READING = ("time", "period", "date_order", "resolution", "outside", "incomplete")
 
 ESTIMATORS: dict[str, Any] = {
     name: function
@@ -56,7 +58,7 @@ class Fits:
         if key in self._kept:
             self._kept.move_to_end(key)
             return self._kept[key]
-        recipe = self._channel.ask("recipe", key=key)
+        recipe = self._recipe(key)
         if "coefficients" in recipe:
             with interop.silenced():
                 fit = stored.restored(self._made(key, recipe), recipe)
@@ -69,15 +71,31 @@ class Fits:
             self._kept.popitem(last=False)
         return fit
 
+    def _recipe(self, key: str) -> Message:
+        with interop.silenced() as heard:
+            recipe = self._channel.ask("recipe", key=key)
+        is_dated = "time" in (recipe.get("options") or {})
+        for text, category in heard.items():
+            # Events at one place are duplicates only if they share a date, which is yet to be read.
+            if not (is_dated and category is pyvare.DuplicatePointsWarning):
+                warnings.warn(text, category, stacklevel=1)
+        return recipe
+
     def _made(self, key: str, recipe: Message) -> pyvare.Fit:
         data = self.covariates(key, recipe["covariates"]) or None
         if "parent" in recipe:
             return self._fit(recipe["parent"], as_parent=True).update(recipe["formula"], data)
         options = {name: option(name, value) for name, value in (recipe["options"] or {}).items()}
         pattern = recipe["pattern"]
+        reading = {name: options.pop(name) for name in _READING if name in options}
         if "window" in recipe:
-            pattern = pyvare.read_points(
-                pattern, window=recipe["window"], outside=options.pop("outside", "raise")
+            pattern = pyvare.read_points(pattern, window=recipe["window"], **reading)
+        elif "time" in reading:
+            pattern = pyvare.read_points(pattern, crs="planar", **reading)
+        elif reading:
+            raise pyvare.OptionError(
+                f"{next(iter(reading))} has no effect without time. Name the mark that has the "
+                'dates, as in time = "date".'
             )
         return ESTIMATORS[recipe["method"]](pattern, recipe["formula"], data, **options)
 
@@ -90,13 +108,15 @@ class Fits:
         if "function" in item:
             return RemoteFunction(self._channel, key, name)
         value = item.get("value")
-        if "crs" in item and isinstance(value, pyvare.Raster):
-            return pyvare.Raster(
-                value.values,
-                value.x,
-                value.y,
-                levels=value.levels,
-                kind=value.kind,
-                crs=item["crs"],
-            )
+        return _with_crs(value, item["crs"]) if "crs" in item else value
+
+
+def _with_crs(value: object, crs: str) -> object:
+    """An image, or images by date, in the CRS that terra knew."""
+    if isinstance(value, dict):
+        return {date: _with_crs(layer, crs) for date, layer in value.items()}
+    if not isinstance(value, pyvare.Raster):
         return value
+    return pyvare.Raster(
+        value.values, value.x, value.y, levels=value.levels, kind=value.kind, crs=crs
+    )

@@ -10,7 +10,7 @@ import pandas as pd
 import pyvare
 from pyvare import interop
 from r_bridge.worker.channel import Message, vector
-from r_bridge.worker.fits import ESTIMATORS, Fits
+from r_bridge.worker.fits import ESTIMATORS, Fits, option
 
 _PROBES, _PROPOSALS = 128, 4096
 
@@ -113,16 +113,23 @@ def _predict(
     terms: object = None,
     exclude: object = None,
     threshold: float | None = None,
+    when: object = None,
+    dates: object = None,
 ) -> Message:
     """For each of `what`, a column of values, or one for each type."""
     fit, columns = fits[key], {}
     data = table if scenario is None else fits.covariates(scenario["key"], scenario["covariates"])
+    if dates is not None:
+        table_of_places = pd.DataFrame(np.asarray(places)).rename(columns=lambda k: f"u{k + 1}")
+        places = table_of_places.assign(**{str(fit.pattern.time_mark): dates})
     named = {"terms": terms, "exclude": exclude}
     chosen = {k: vector(names).tolist() for k, names in named.items() if names is not None}
     for name in vector(what).tolist():
         options = _options_for(name, kind, level, threshold)
         with interop.silenced() as heard:
-            values = fit.predict(places, data=data, what=name, **options, **chosen)
+            values = fit.predict(
+                places, data=data, what=name, when=option("when", when), **options, **chosen
+            )
         for text, category in heard.items():
             # The user did not choose an image's pixels, of which some may lie beyond the domain.
             if not (is_image and "points lie outside" in text):
@@ -131,8 +138,20 @@ def _predict(
     return columns | {"multitype": isinstance(values, pd.DataFrame)}
 
 
-def _count(fits: Fits, key: str, kind: str, level: float, region: object = None) -> Message:
-    count = fits[key].count(region, kind=kind, level=level)
+def _fitted(fits: Fits, key: str, type_mark: str | None = None) -> np.ndarray:
+    """The intensity at each event's own place and date, and of its own type."""
+    fit = fits[key]
+    values = fit.predict(fit.pattern)
+    if not isinstance(values, pd.DataFrame):
+        return np.asarray(values)
+    types = values.columns.get_indexer(fit.pattern.marks[type_mark].astype(str))
+    return np.where(types < 0, np.nan, values.to_numpy()[np.arange(len(types)), types])
+
+
+def _count(
+    fits: Fits, key: str, kind: str, level: float, region: object = None, when: object = None
+) -> Message:
+    count = fits[key].count(region, kind=kind, level=level, when=option("when", when))
     table = count if isinstance(count, pd.DataFrame) else count.to_frame().T
     return {
         "rows": [
@@ -164,16 +183,27 @@ def _maps(fits: Fits, key: str, what: str, kind: str, level: float) -> list[Mess
 
 
 def _points(pattern: pyvare.PointPattern) -> Message:
-    """With the types, if the pattern's only mark is those."""
+    """With the dates, and with the types if the only other mark is those."""
     points: Message = {"coordinates": np.array(pattern.coords)}
-    if pattern.marks is not None and len(pattern.marks.columns) == 1:
-        types = pd.Categorical(pattern.marks.iloc[:, 0])
+    marks = pd.DataFrame(pattern.marks)
+    if pattern.period is not None:
+        since_1970 = marks[pattern.time_mark].to_numpy() - np.datetime64(0, "s")
+        points["seconds"] = since_1970 / np.timedelta64(1, "s")
+        points |= {"time_mark": pattern.time_mark, "resolution": pattern.period.resolution}
+        marks = marks.drop(columns=pattern.time_mark)
+    if len(marks.columns) == 1:
+        types = pd.Categorical(marks.iloc[:, 0])
+        points["type_mark"] = str(marks.columns[0])
         points |= {"codes": types.codes + 1.0, "levels": list(map(str, types.categories))}
     return points
 
 
 def _outline(window: pyvare.Window) -> list[np.ndarray]:
     return [np.array(ring) for ring in pyvare.Polygon(window.shape).rings]
+
+
+def _coordinates(fits: Fits, key: str) -> Message:
+    return {"coordinates": np.array(fits[key].pattern.coords)}
 
 
 def _pattern(fits: Fits, key: str) -> Message:
@@ -212,5 +242,6 @@ TASKS: dict[str, Callable[..., object]] = {
     for task in (
         *(_methods, _fit, _probes, _errors, _summary, _likelihood, _anova, _predict, _count),
         *(_scales, _smooths, _residuals, _maps, _pattern, _simulate, _for_ppm),
+        *(_fitted, _coordinates),
     )
 }

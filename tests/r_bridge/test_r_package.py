@@ -56,7 +56,19 @@ def test_the_call_from_r_gives_python_s_fit(bei, script, tmp_path):
 
 @pytest.mark.parametrize(
     "name",
-    ["calling", "methods", "smooths", "gis", "format_1", "format_2", "stored", "stored_integrals"],
+    [
+        "calling",
+        "methods",
+        "smooths",
+        "gis",
+        "format_1",
+        "format_2",
+        "stored",
+        "stored_integrals",
+        "dates",
+        "changing",
+        "fires",
+    ],
 )
 def test_what_r_users_type(script, name):
     run = script(name)

@@ -28,6 +28,8 @@ update.vare <- function(object, formula., ..., evaluate = TRUE) {
   call[names(changes)] <- changes
   call$trend <- NULL
   if (is.call(call$data) && identical(call$data[[1]], quote(`~`))) call$data <- NULL
+  is_dated <- !is.null(time_mark(object))
+  if (is_dated) change[[length(change)]] <- dates_spelled(change[[length(change)]], object$given$data, environment(change))
   has_new_points <- length(change) == 3 && !deparse1(change[[2]]) %in% c(".", deparse1(formula[[2]]))
   # Names that are new come from where the change was written.
   is_new <- !all.vars(change) %in% c(all.vars(formula), names(object$given$data))
@@ -40,6 +42,8 @@ update.vare <- function(object, formula., ..., evaluate = TRUE) {
     given <- changed(object, changes, parent.frame())
     if (has_new_points) {
       given$pattern <- as_pattern(eval(change[[2]], given$data, environment(change)), given$window)
+      # A vector of dates belonged to the old points.
+      if (is_dated && !"time" %in% names(changes)) given$options$time <- time_mark(object)
     }
     fit <- fit_model(formula, given, call)
   } else {
@@ -47,7 +51,7 @@ update.vare <- function(object, formula., ..., evaluate = TRUE) {
     given <- object$given
     terms <- change[[length(change)]]
     added <- setdiff(all.vars(terms), names(covariates_of(object)))
-    covariates <- covariates_for(added, given$data, environment(formula), given$pattern, given$covfunargs)
+    covariates <- covariates_for(added, given$data, environment(formula), given$pattern, given$covfunargs, is_dated)
     recipe <- new_recipe(parent = parent, formula = as_text(terms), covariates = covariates)
     fit <- as_fit(recipe, formula, given, call)
   }
@@ -74,7 +78,9 @@ changed <- function(object, changes, scope) {
     )
   }
   if (any(c("penalty", "controls") %in% names(changes)) && !"method" %in% names(changes)) given$method <- "mcle"
-  if ("subset" %in% names(changes)) given$options$subset <- as_subset(changes$subset, given$data, scope)
+  if ("subset" %in% names(changes)) {
+    given$options$subset <- as_subset(changes$subset, given$data, scope, !is.null(given$options[["time"]]))
+  }
   given
 }
 

@@ -44,9 +44,10 @@ as_data <- function(data) {
 }
 
 # As in ppm(), a name is looked for in data and then where the formula was written.
-covariates_for <- function(used, data, scope, pattern, covfunargs) {
+covariates_for <- function(used, data, scope, pattern, covfunargs, is_dated) {
   covariates <- data[intersect(names(data), used)]
-  is_builtin <- grepl("^(x|y|u[0-9]+|pi|[.])$", used) | used == "id" & is_replicated(pattern)
+  is_builtin <- grepl("^(x|y|u[0-9]+|pi|[.])$", used) | used == "id" & is_replicated(pattern) |
+    used == "t" & is_dated
   mark_names <- c("marks", names(marks_table(pattern)))
   for (name in setdiff(used[!is_builtin], names(covariates))) {
     value <- get0(name, scope)
@@ -63,7 +64,12 @@ is_library_function <- function(value) {
 }
 
 as_covariate <- function(value, covfunargs = list()) {
-  if (inherits(value, "SpatRaster")) return(as_image(value))
+  if (inherits(value, "SpatRaster")) {
+    if (terra::nlyr(value) == 1) return(as_image(value))
+    value <- layers_by_date(value)
+  }
+  if (is_images_by_date(value)) return(as_images_by_date(value))
+  if (is_table_by_date(value)) value[[1]] <- on_clock(value[[1]])
   if (inherits(value, "SpatVector")) return(sf::st_as_sf(value))
   if (identical(value, "x")) return(function(x, y) x)
   if (identical(value, "y")) return(function(x, y) y)
@@ -77,9 +83,6 @@ with_arguments <- function(f, extra) function(x, y, ...) do.call(f, c(list(x, y,
 
 # A terra raster points into memory, so it would not survive saveRDS().
 as_image <- function(raster) {
-  if (terra::nlyr(raster) != 1) {
-    stop("a covariate must be one layer. Give a stack of layers as data itself", call. = FALSE)
-  }
   values <- terra::values(raster, mat = FALSE)
   values <- matrix(values, terra::nrow(raster), byrow = TRUE)[terra::nrow(raster):1, , drop = FALSE]
   size <- dim(values)
@@ -95,12 +98,13 @@ as_image <- function(raster) {
   structure(image, map = if (nzchar(terra::crs(raster))) terra::crs(raster))
 }
 
-# A condition on the coordinates or on functions goes as text. R can work out any other.
-as_subset <- function(expression, data, scope) {
+# A condition on the coordinates, on time or on functions goes as text. R can work out any other.
+as_subset <- function(expression, data, scope, is_dated) {
   is_pointwise <- function(name) {
     value <- if (name %in% names(data)) data[[name]] else get0(name, scope)
     name %in% c("x", "y") || inherits(value, c("tess", "SpatRaster")) ||
-      is.function(value) && !is_library_function(value)
+      is.function(value) && !is_library_function(value) ||
+      is_dated && (name == "t" && !name %in% names(data) || is_table_by_date(value) || is_images_by_date(value))
   }
   conditions <- c("(", "!", "&", "|", "<", "<=", ">", ">=", "==", "!=", "%in%")
   is_condition <- is.call(expression) && deparse1(expression[[1]]) %in% conditions
@@ -108,6 +112,7 @@ as_subset <- function(expression, data, scope) {
     expression <- eval(expression, data, scope)
   }
   if (is.expression(expression)) expression <- expression[[1]]
+  if (is_dated) expression <- dates_spelled(expression, data, scope)
   if (is.language(expression)) as_text(expression) else as_covariate(expression)
 }
 

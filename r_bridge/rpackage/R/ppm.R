@@ -1,5 +1,9 @@
 # spatstat builds its model on its own quadrature, and then takes our coefficients.
 as.ppm.vare <- function(object) {
+  refuse_idle(
+    !is.null(time_mark(object)),
+    "a ppm cannot hold the events' dates. Fit without time and period, or give spatstat the image from predict()"
+  )
   own <- planar_pattern(object)
   spelled <- ask_about(object, "for_ppm")
   window <- if (is.null(spelled$rings)) own$window else as_window(spelled$rings, spatstat.geom::unitname(own))

@@ -5,7 +5,7 @@ predict.vare <- function(object, ..., locations = NULL, covariates = NULL, windo
                          type = c("intensity", "trend", "lambda", "cif", "probability", "count", "exceedance"),
                          se = FALSE, interval = c("none", "confidence"), level = 0.95, kind = NULL,
                          ngrid = NULL, dimyx = ngrid, eps = NULL, terms = NULL, exclude = NULL,
-                         threshold = NULL) {
+                         threshold = NULL, when = NULL) {
   refuse_more(...)
   if (is.null(object$recipe) && !is.null(object$intensity) && nargs() == 1) return(object$intensity)
   type <- match.arg(type)
@@ -23,6 +23,8 @@ predict.vare <- function(object, ..., locations = NULL, covariates = NULL, windo
   refuse_idle(!is_image && length(c(dimyx, eps)), "dimyx, ngrid and eps apply only to an image")
   refuse_idle(!is.null(locations) && !is.null(window), "give locations or a window, not both")
   asked <- list(object, kind = as_kind(object, kind), level = check_level(level))
+  refuse_idle(!is.null(when) && is.null(time_mark(object)), "when needs events with dates. Fit with time and period")
+  asked$when <- date_text(when)
   if (type == "count") {
     refuse_idle(length(locations) || length(covariates) || length(c(terms, exclude)), "a count takes only a window")
     counts <- do.call(ask_about, c(asked, task = "count", list(region = window)))
@@ -78,6 +80,7 @@ at_places <- function(asked, locations) {
   if (inherits(locations, c("ppp", "ppx", "sf"))) marks <- marks_table(locations)
   if (inherits(locations, c("ppp", "ppx"))) {
     places <- as.matrix(spatstat.geom::coords(locations))
+    if (!is.null(time_mark(asked[[1]]))) asked$dates <- on_clock(dates_in(marks, time_mark(asked[[1]])))
   } else if (is.list(locations) && !inherits(locations, c("sf", "sfc"))) {
     marks <- places <- as.data.frame(locations)
   }
@@ -91,18 +94,25 @@ at_places <- function(asked, locations) {
   })
 }
 
-# The column of marks that the formula names.
-types_in <- function(object, marks) {
+# The name of the mark that the formula takes as the type.
+type_mark <- function(object) {
   own <- Filter(Negate(is.numeric), marks_table(first_recipe(object)$pattern))
+  own <- own[setdiff(names(own), time_mark(object))]
   used <- unlist(lapply(lineage(object$recipe), function(recipe) names_in_text(recipe$formula)))
-  name <- c(intersect(used, names(own)), names(own))[1]
-  if (name %in% names(marks)) marks[[name]] else marks[["marks"]]
+  c(intersect(used, names(own)), names(own))[1]
+}
+
+types_in <- function(object, marks) {
+  name <- type_mark(object)
+  types <- if (name %in% names(marks)) marks[[name]] else marks[["marks"]]
+  if (!is_date(types)) types
 }
 
 # Pixels that fill the window's frame, and are as fine as those of the finest covariate.
 pixels_of <- function(object, window, dimyx, eps) {
   window <- spatstat.geom::as.owin(if (is.null(window)) planar_pattern(object) else window)
-  images <- Filter(spatstat.geom::is.im, covariates_of(object))
+  images <- lapply(covariates_of(object), function(item) if (is_images_by_date(item)) item[[1]] else item)
+  images <- Filter(spatstat.geom::is.im, images)
   if (is.null(dimyx) && is.null(eps) && length(images)) {
     finest <- images[[which.min(vapply(images, function(image) image$xstep * image$ystep, 0))]]
     step <- c(finest$ystep, finest$xstep)
@@ -125,17 +135,23 @@ as_window <- function(rings, units = NULL) {
 # The fit's points as a ppp, in the coordinates of the fit.
 planar_pattern <- function(object) {
   pattern <- first_recipe(object)$pattern
-  if (inherits(pattern, "ppp")) return(pattern)
+  if (inherits(pattern, "ppp")) {
+    # Events beyond the period may have been dropped.
+    is_whole <- pattern$n == object$points || is.null(time_mark(object))
+    return(if (is_whole) pattern else as_points(ask_about(object, "coordinates"), pattern$window))
+  }
   refuse_idle(is_replicated(pattern), "this needs one pattern, not replicates")
   if (inherits(pattern, "ppx")) stop("this needs a pattern in two dimensions", call. = FALSE)
   points <- ask_about(object, "pattern")
   as_points(points, as_window(points$rings))
 }
 
-as_points <- function(points, window) {
+as_points <- function(points, window, zone = NULL) {
   u <- points$coordinates
   marks <- if (length(points$levels)) factor(points$codes, seq_along(points$levels), unlist(points$levels))
+  if (!is.null(points$time_mark)) marks <- dated_marks(points, marks, zone)
   if (spatstat.geom::is.owin(window)) return(spatstat.geom::ppp(u[, 1], u[, 2], window, marks = marks, check = FALSE))
+  if (is.data.frame(marks)) return(with_table(as_points(points["coordinates"], window), marks))
   if (inherits(window, "box3")) return(spatstat.geom::pp3(u[, 1], u[, 2], u[, 3], window, marks = marks))
   table <- as.data.frame(u)
   table$marks <- marks
@@ -145,7 +161,9 @@ as_points <- function(points, window) {
 fitted.vare <- function(object, ..., dataonly = TRUE) {
   refuse_more(...)
   refuse_idle(!dataonly, "there are no dummy points. Use fitted(as.ppm(fit))")
-  predict(object, locations = first_recipe(object)$pattern)
+  if (is.null(time_mark(object))) return(predict(object, locations = first_recipe(object)$pattern))
+  # Only the worker knows how the dates were read, and which events were kept.
+  ask_about(object, "fitted", type_mark = type_mark(object))
 }
 
 residuals.vare <- function(object, ..., sigma = NULL) {
@@ -169,7 +187,7 @@ simulate.vare <- function(object, nsim = 1, seed = NULL, ..., kind = "poisson", 
   seeds <- sample.int(.Machine$integer.max, nsim)
   drawn <- ask_about(object, "simulate", seeds = seeds, kind = as_kind(object, kind), clusters = clusters)
   pattern <- first_recipe(object)$pattern
-  like <- function(points, pattern) as_points(points, spatstat.geom::domain(pattern))
+  like <- function(points, pattern) as_points(points, spatstat.geom::domain(pattern), first_recipe(object)$zone)
   if (is_replicated(pattern)) {
     patterns <- lapply(drawn, by_pattern, object = object, make = like)
   } else {

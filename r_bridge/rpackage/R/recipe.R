@@ -3,9 +3,14 @@
 #
 # A worker that makes a fit again takes the stored coefficients and covariances in place of its own.
 # Format 1 has no recipe. Format 2 has one. Format 3 adds to it the knots and scales that were
-# `learned`, and the `probes` of its functions.
+# `learned`, and the `probes` of its functions. Format 4 has dates, which an older package would
+# pass over at the events, so only a fit with dates is marked as such.
 
-latest_format <- 3
+latest_format <- 4
+
+format_of <- function(recipe) {
+  if (is.null(utils::tail(lineage(recipe), 1)[[1]]$options[["time"]])) 3 else 4
+}
 
 new_recipe <- function(...) {
   session$count <- sum(session$count, 1)

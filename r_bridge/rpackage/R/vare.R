@@ -1,6 +1,7 @@
 # Sorts out the forms of call that ppm() takes, and fits.
 vare <- function(formula, data = NULL, ..., method = "vare", trend = NULL,
-                 covariates = NULL, covfunargs = list(), subset = NULL, window = NULL, use.gam = NULL) {
+                 covariates = NULL, covfunargs = list(), subset = NULL, window = NULL, use.gam = NULL,
+                 time = NULL, period = NULL) {
   call <- match.call()
   # ppm() needs to be told that a formula has smooths. Here they are always allowed.
   refuse_idle(!is.null(use.gam) && !isTRUE(use.gam) && !isFALSE(use.gam), "use.gam must be TRUE or FALSE")
@@ -27,7 +28,9 @@ vare <- function(formula, data = NULL, ..., method = "vare", trend = NULL,
     stop("formula must have a point pattern on its left, as in bei ~ elev + grad", call. = FALSE)
   }
   if (missing(method) && any(c("penalty", "background", "controls") %in% names(options))) method <- "mcle"
-  options$subset <- as_subset(substitute(subset), data, parent.frame())
+  options$time <- time
+  options$period <- period
+  options$subset <- as_subset(substitute(subset), data, parent.frame(), !is.null(time))
   given <- list(
     pattern = as_pattern(pattern, window), window = as_covariate(window), data = data,
     method = as_method(method), options = options, covfunargs = covfunargs
@@ -69,6 +72,14 @@ fit_model <- function(formula, given, call) {
   if (identical(options[["dummy"]], "random") && is.null(options[["seed"]])) {
     options$seed <- sample.int(.Machine$integer.max, 1)
   }
+  events <- list(pattern = given$pattern)
+  is_dated <- !is.null(options[["time"]])
+  if (is_dated) {
+    events <- with_dates(given$pattern, options[["time"]])
+    options$time <- events$name
+    options$period <- date_text(options[["period"]])
+    formula[[3]] <- dates_spelled(formula[[3]], given$data, environment(formula))
+  }
   # A single text is the name of a test, which Python checks. Several, or a list, are expressions.
   test <- options[["test"]]
   expressions <- if (is.list(test) || length(test) > 1) unlist(test)
@@ -76,8 +87,8 @@ fit_model <- function(formula, given, call) {
   mentioned <- unlist(lapply(texts, names_in_text))
   used <- union(all.vars(formula[[3]]), mentioned)
   recipe <- new_recipe(
-    pattern = given$pattern, window = given$window, formula = as_text(formula[[3]]),
-    covariates = covariates_for(used, given$data, environment(formula), given$pattern, given$covfunargs),
+    pattern = events$pattern, zone = events$zone, window = given$window, formula = as_text(formula[[3]]),
+    covariates = covariates_for(used, given$data, environment(formula), events$pattern, given$covfunargs, is_dated),
     method = given$method, options = options
   )
   as_fit(recipe, formula, given, call)
@@ -93,7 +104,7 @@ as_fit <- function(recipe, formula, given, call) {
   recipe$learned <- reply$learned
   recipe$probes <- probes_of(recipe)
   structure(class = "vare", list(
-    format = latest_format, call = call, formula = formula, points = reply$points,
+    format = format_of(recipe), call = call, formula = formula, points = reply$points,
     coefficients = stats::setNames(reply$coefficients, terms), vcov = list(poisson = poisson),
     given = given, recipe = recipe
   ))

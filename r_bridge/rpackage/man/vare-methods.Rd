@@ -25,7 +25,7 @@
   \code{\link[stats]{step}} and \code{\link[stats]{add1}} work too, and take \code{kind}.
   \code{as.ppm} gives a spatstat model with these coefficients, for \code{envelope},
   \code{leverage} and the like. Where spatstat refits that model, it uses its own estimator.
-  An aliased term has the coefficient 0 there.
+  An aliased term has the coefficient 0 there. It refuses a fit with dates.
 }
 \usage{
 \method{coef}{vare}(object, complete = TRUE, \dots)
@@ -42,7 +42,8 @@
 \method{predict}{vare}(object, \dots, locations = NULL, covariates = NULL, window = NULL,
         type = c("intensity", "trend", "lambda", "cif", "probability", "count", "exceedance"),
         se = FALSE, interval = c("none", "confidence"), level = 0.95, kind = NULL,
-        ngrid = NULL, dimyx = ngrid, eps = NULL, terms = NULL, exclude = NULL, threshold = NULL)
+        ngrid = NULL, dimyx = ngrid, eps = NULL, terms = NULL, exclude = NULL, threshold = NULL,
+        when = NULL)
 \method{fitted}{vare}(object, \dots, dataonly = TRUE)
 \method{residuals}{vare}(object, \dots, sigma = NULL)
 \method{simulate}{vare}(object, nsim = 1, seed = NULL, \dots, kind = "poisson", clusters = NULL,
@@ -82,11 +83,17 @@
   \item{terms, exclude}{Predict only these terms, as a ratio; or all but these.}
   \item{threshold}{\code{type = "exceedance"} is the chance that the prediction lies above this. With
     \code{terms} it is 1 by default.}
+  \item{when}{For events with dates: a date, a month such as \code{"2019-07"}, or a start and an end.
+    The intensity is the mean per day over that span, and a count is its total. By default it is the
+    period, or the dates that \code{locations} have under the name of the fit's mark.}
 }
 \value{
   \code{predict} returns an image on the window, or one for each type; with \code{locations}, a
   value for each. \code{fitted} returns the intensity at each point, and \code{residuals} an image
   of the observed less the fitted intensity, smoothed.
+
+  With dates, \code{fitted} has a value for each event that was kept, at its own date, and
+  \code{simulate} gives the dates as a mark.
 }
 \examples{
 \dontrun{

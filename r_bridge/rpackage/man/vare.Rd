@@ -7,7 +7,8 @@
 }
 \usage{
 vare(formula, data = NULL, \dots, method = "vare", trend = NULL,
-     covariates = NULL, covfunargs = list(), subset = NULL, window = NULL, use.gam = NULL)
+     covariates = NULL, covfunargs = list(), subset = NULL, window = NULL, use.gam = NULL,
+     time = NULL, period = NULL)
 }
 \arguments{
   \item{formula}{A point pattern on the left, and terms on the right. The pattern is a \code{ppp},
@@ -30,6 +31,10 @@ vare(formula, data = NULL, \dots, method = "vare", trend = NULL,
     \code{"hull"}.}
   \item{use.gam}{Accepted, as by \code{ppm}. Terms such as \code{s(elev)} and \code{s(x, y)} work with
     or without it; see \code{\link{smooths}}.}
+  \item{time}{The name of the mark or column that has the events' dates, or a vector of
+    \code{Date}, \code{POSIXct} or text with one for each point.}
+  \item{period}{With \code{time}, when events could be recorded: from the first of two dates up to,
+    but without, the second. \code{"range"} takes the whole days from the first event to the last.}
 }
 \details{
   One Python process serves the R session. It starts on first use, ends with R, and starts again
@@ -47,6 +52,21 @@ vare(formula, data = NULL, \dots, method = "vare", trend = NULL,
   Coeurjolly, J.-F. and \enc{Møller}{Moller}, J. (2014). Variational approach for spatial point
   process intensity estimation. \emph{Bernoulli} \bold{20}(3), 1097--1125.
 }
+\section{Dates}{
+  With \code{time}, intensities are per unit of area and day. In the formula and in \code{subset},
+  \code{t} is the days since the period's start, unless \code{data} has that name. Terms can be
+  \code{season(t, 2)}, \code{month(t)}, \code{weekday(t)}, \code{year(t)}, \code{yday(t)},
+  \code{hour(t)} or \code{I(t >= "2000-01-01")}, where the date may also be a variable. Each time
+  counts by the clock of its own zone.
+
+  A covariate that changes is a list of images named by dates, a terra raster with times, or a data
+  frame of dates and values.
+
+  Further options are \code{date_order} (\code{"dmy"}, \code{"mdy"} or \code{"ymd"}) for text;
+  \code{resolution} (\code{"time"}, \code{"day"}, \code{"month"} or \code{"year"}), for what each date
+  stands for; and \code{outside = "drop"} and \code{incomplete = "drop"}, which leave out events
+  beyond the period and those without a date.
+}
 \section{Replicates}{
   As in \code{mppm}, \code{data} can be a hyperframe, with a column of patterns on the formula's left.
   \code{id} names the pattern. Errors of kind \code{"cluster"} take the patterns as the units, and
@@ -58,5 +78,8 @@ library(spatstat)
 fit <- vare(bei ~ elev + grad, data = bei.extra)
 summary(fit)
 vare(bei, ~ elev + grad, covariates = bei.extra, method = "quasi")
+fires <- vare(clmfires ~ elevation * season(t, 1), clmfires.extra$clmcov100,
+              time = "date", period = c("1998-01-01", "2008-01-01"))
+plot(predict(fires, when = "2005-07"))
 }
 }

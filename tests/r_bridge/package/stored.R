@@ -35,5 +35,5 @@ period <- 1 / 3
 border <- 1.1
 stopifnot(is.im(predict(fit)), fails_with(predict(child), "'side' no longer"))
 
-fit$format <- 4
+fit$format <- 5
 stopifnot(fails_with(predict(fit), "later release"))
