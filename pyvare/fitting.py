@@ -141,9 +141,9 @@ def mcle(
         Dummy points, whose sum replaces the integral.
     n_dummy, seed : int, optional
         Their number, by default four for each point, and the seed of random ones.
-    background : DataFrame or point layer, optional
-        An even sample of the window, with coordinates. Covariates are its columns, and marks of
-        the same names.
+    background : DataFrame, point layer or array, optional
+        An even sample of the window, with coordinates. Covariates are in `data`, or are its columns
+        and marks of the same names. The errors include the sample's own noise.
     controls : PointPattern, table or str, optional
         Controls for the cases in `pattern`, or a condition on its marks that picks them, such as
         "present == 0". The fit is then logistic regression, whose covariates can be marks too, and

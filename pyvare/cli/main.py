@@ -13,8 +13,9 @@ from pyvare.cli import covariates, dated, demo, inputs
 from pyvare.cli.arguments import add_inputs
 from pyvare.cli.running import run_command
 from pyvare.data.period import as_text, span_of
-from pyvare.errors import OptionError, collected, require
+from pyvare.errors import InputError, OptionError, collected, listing, require
 from pyvare.files import page, paths, writers
+from pyvare.formula.algebra import expand
 from pyvare.results.fit import Fit
 from pyvare.results.report import Report
 from pyvare.version import __version__
@@ -158,8 +159,20 @@ def _print(arguments: argparse.Namespace, fit: Fit, count: Report | None) -> Non
     print(json.dumps(record, indent=2))
 
 
-def _write_maps(arguments: argparse.Namespace, fit: Fit) -> None:
-    scenario = covariates.covariates_in(arguments.scenario, arguments) or None
+def _scenario(arguments: argparse.Namespace, data: dict[str, Any]) -> dict[str, Any] | None:
+    """A file of several layers may hold more than the model uses, if the covariates' files did."""
+    scenario = covariates.covariates_in(arguments.scenario, arguments)
+    used = expand(arguments.formula, tuple(data)).names
+    named = {text.partition("=")[0].strip() for text in arguments.scenario}
+    if unused := [k for k in scenario if k not in used and (k in named or k not in data)]:
+        raise InputError(
+            f"--scenario has {listing(unused, 3)}, which the model does not use. The formula has "
+            f"{listing(used)}: give NAME=FILE for those."
+        )
+    return scenario or None
+
+
+def _write_maps(arguments: argparse.Namespace, fit: Fit, scenario: dict[str, Any] | None) -> None:
     predict = functools.partial(
         fit.predict,
         data=scenario,
@@ -181,12 +194,14 @@ def _write_maps(arguments: argparse.Namespace, fit: Fit) -> None:
 
 def _fit(arguments: argparse.Namespace) -> None:
     _check_outputs(arguments)
-    fit = inputs.fit_inputs(arguments, *inputs.read_inputs(arguments))
+    pattern, data = inputs.read_inputs(arguments)
+    scenario = _scenario(arguments, data)
+    fit = inputs.fit_inputs(arguments, pattern, data)
     count = None
     try:
         with collected() as said:
             count = _count(arguments, fit) if arguments.count else None
-            _write_maps(arguments, fit)
+            _write_maps(arguments, fit, scenario)
     finally:
         # The figures are shown even if a map cannot be made.
         fit.fitted.estimate.warnings += said

@@ -15,9 +15,11 @@ from pyvare.data.period import as_microseconds, as_text, ends_of
 from pyvare.data.raster import Raster, with_same_levels
 from pyvare.data.reference import common_crs
 from pyvare.data.zones import encoded
-from pyvare.errors import InputError
+from pyvare.errors import InputError, warn
 
 _DAY = np.timedelta64(1, "D")
+# If this share of the steps is alike, one of so many times their length is a gap in the record.
+_REGULAR, _LONG_GAP = 0.8, 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,6 +111,17 @@ def _held_until(name: str, stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     months, steps = stamps.astype("M8[M]"), np.diff(stamps) / _DAY
     if steps.min() >= 27 and np.median(steps) <= 32 and (months[1:] > months[:-1]).all():
         return as_microseconds(months), as_microseconds(months + 1)
+    if steps.min() >= 27 and ((stamps + _DAY).astype("M8[M]") > months).all():
+        warn(
+            f"The dates of {name!r} are the ends of months, and each value was taken to hold from "
+            "its date on. If it is of the span before, index it by periods or by their starts."
+        )
+    usual = np.median(steps)
+    if (steps == usual).mean() > _REGULAR and steps.max() > _LONG_GAP * usual:
+        warn(
+            f"{name!r} skips {steps.max():,.6g} days after {as_text(stamps[steps.argmax()])}, over "
+            "which that value was held. To leave such times out, give them NaN."
+        )
     last = stamps[-1] + (stamps[-1] - stamps[-2])
     if len(np.unique(stamps - months)) == 1:
         # Quarters and years differ in length, so their step is counted in months.

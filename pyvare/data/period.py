@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -94,6 +95,8 @@ def span_of(name: str, given: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
     """A pair of dates from the first up to the second, or all of one day, month or year."""
     if isinstance(given, pd.Interval):
         given = given.left, given.right
+    if isinstance(given, pd.Period):
+        given = given.start_time, (given + 1).start_time
     is_pair = isinstance(given, Period) or np.ndim(given) > 0
     items = list(given) if is_pair else [given]
     # Each alone, since a date and a time are both meant as they stand.
@@ -112,6 +115,9 @@ def span_of(name: str, given: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
 
 
 def _one_date(name: str, item: object) -> dates.Dates:
+    if isinstance(item, str) and re.search(r"-\d\d(T.*)?/", item):
+        raise InputError(f"{name} has the interval {item!r:.60}. Give its start and its end apart.")
+    item = item.start_time if isinstance(item, pd.Period) else item
     try:
         read = dates.parse_dates(name, pd.Series([item], dtype=object))
     except InputError:

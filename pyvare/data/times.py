@@ -29,6 +29,14 @@ def read_times(name: str, column: Any, date_order: str | None, resolution: str |
     """Without a `resolution`, it is the finest that the column as a whole has."""
     if date_order is not None:
         options.choice("date_order", date_order, dates.ORDERS)
+    if (
+        isinstance(dtype := getattr(column, "dtype", None), pd.PeriodDtype)
+        and dtype.name[7] in "WQ"
+    ):
+        raise InputError(
+            f"The dates in {name!r} are weeks or quarters, and only days, months and years can "
+            "stand for their whole span. Give each event a day within its own."
+        )
     read = dates.parse_dates(name, column, date_order)
     is_read = ~np.isnat(read.values)
     if len(is_read) and not is_read.any():

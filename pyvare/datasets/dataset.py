@@ -13,9 +13,10 @@ from pyvare import options
 from pyvare.compute import engine
 from pyvare.compute.blocks import Blocks, LocalBlocks, as_points, spans
 from pyvare.compute.places import Labels, Places, joined
+from pyvare.compute.program import Program
 from pyvare.data.pattern import PointPattern
 from pyvare.data.window import Window
-from pyvare.datasets import in_time
+from pyvare.datasets import background_checks, in_time
 from pyvare.datasets.background import as_background, tabled
 from pyvare.datasets.binding import Request, bind, bind_coordinates
 from pyvare.datasets.controls import cases_and_subjects, names_in_condition
@@ -79,8 +80,10 @@ class Dataset:
         if background is not None or controls is not None:
             in_time.refuse_dates(pattern, "A fit with a background or controls")
         self._take_inputs(pattern, data := as_mapping(data))
-        self.background = None if background is None else as_background(background, self.pattern)
         with collected() as heard:
+            self.background = (
+                None if background is None else as_background(background, self.pattern)
+            )
             if controls is not None:
                 own = [
                     name
@@ -93,6 +96,10 @@ class Dataset:
                 earlier
                 and earlier.domain is self.domain
                 and earlier.model.types == self.model.types
+                and (
+                    self.background is None
+                    or earlier.model.unseen.keys() >= self.model.unseen.keys()
+                )
             ):
                 self.points, self.size, self.notes = earlier.points, earlier.size, earlier.notes
                 self.warnings = earlier.warnings
@@ -113,6 +120,12 @@ class Dataset:
         self.notes += [*notes, *notes_on(self.domain)]
         self._restrict_points()
         warn_of_covariates(self.domain)
+        if (sample := self.background) is not None and not sample.is_subjects and self.size:
+            background_checks.warn_of(
+                sample.coords, sample.table, self.pattern, self.domain, self.sample.points
+            )
+            if sample.is_even_in_degrees:
+                warn("background is even in degrees, so its rows were weighted by their areas.")
 
     def _refuse_too_few(self) -> None:
         wanted = 1 if self.request.penalised else len(self.model.columns.free.names)
@@ -249,6 +262,7 @@ class Dataset:
         domain = self.domain
         if self.background is not None:
             self._map_points(functools.partial(_where, Places.is_complete))
+            self._map_points(functools.partial(_where, self._has_known_levels))
             lost = len(self.pattern) - self.size
             if lost and (self.missing == "raise" or not self.has_controls):
                 self._report_missing(
@@ -274,6 +288,13 @@ class Dataset:
                 functools.partial(_where, functools.partial(in_time.in_subset, domain))
             )
             self.notes.append(f"The subset holds {self.size:,} of {known:,} points.")
+
+    def _has_known_levels(self, places: Places) -> np.ndarray:
+        """A class that the background lacks would otherwise count as the first."""
+        unseen = Program([*self.model.unseen.values()]).evaluate(
+            places, self.domain.covariates.sources()
+        )
+        return (unseen > 0).sum(axis=0) == 0
 
     def _map_points(self, task: Callable[[Places], Places]) -> None:
         self.points = self.points.map(task).kept(8 * self.size * (self.domain.dimension + 1))

@@ -62,10 +62,7 @@ def gaps_text(domain: Domain, lost_events: int, events: int) -> str | None:
 
 def with_gaps(domain: Domain) -> list[str]:
     """The covariates that change, and that lack a value at some time or place of the period."""
-    names = []
-    for name, own in domain.covariates.changing.items():
-        t = times.every_time(domain, []).t
-        numbers = np.unique(own.number_at(t)).tolist() if own.given.rasters else []
-        if not own.covers(t).all() or any(own.epoch(k).usable for k in numbers):
-            names.append(name)
-    return names
+    if not (changing := domain.covariates.changing):
+        return []
+    t = times.every_time(domain, []).t
+    return [name for name, own in changing.items() if not own.covers(t).all() or own.has_gaps(t)]

@@ -20,6 +20,8 @@ from pyvare.inference.performance import loglik
 from pyvare.inference.safeguard import safeguarded
 from pyvare.model.tables import unheld
 
+NOTABLE_NOISE = 0.1
+
 
 class Test(NamedTuple):
     """A deviance, or a Wald statistic: either is about χ² on `df` degrees of freedom."""
@@ -30,7 +32,11 @@ class Test(NamedTuple):
 
 
 def uses_deviance(fitted: Fitted, kind: str) -> bool:
-    return kind == "poisson" and fitted.estimator.is_likelihood and not fitted.dataset.model.smooths
+    """The deviance knows nothing of clusters, of smooths' penalties or of a background's noise."""
+    is_plain = (
+        kind == "poisson" and fitted.estimator.is_likelihood and not fitted.dataset.model.smooths
+    )
+    return is_plain and fitted.noise_share < NOTABLE_NOISE
 
 
 def aic(fitted: Fitted, kind: str) -> float:
@@ -43,7 +49,7 @@ def aic(fitted: Fitted, kind: str) -> float:
         )
     if fitted.smooth:
         size = smooths.effective_size(fitted, fitted.smooth, kind)
-    elif kind == "poisson":
+    elif kind == "poisson" and fitted.noise_share < NOTABLE_NOISE:
         size = solution.terms.size
     else:
         size = float(np.sum(solution.information * covariance))

@@ -15,6 +15,7 @@ from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.in_time import refuse_dates
 from pyvare.errors import InputError, PyvareWarning, collected
 from pyvare.inference import between_patterns, cluster, modelled, two_ways
+from pyvare.inference.background_noise import background_noise
 from pyvare.inference.bandwidth import choose_bandwidth
 from pyvare.inference.covariance import KINDS, Covariance, of_coefficients
 from pyvare.integration import survey
@@ -140,6 +141,17 @@ class Fitted:
         return self._worked_out(self.solution.poisson)
 
     @functools.cached_property
+    def background_noise(self) -> np.ndarray | None:
+        return background_noise(self.dataset, self.solution)
+
+    @property
+    def noise_share(self) -> float:
+        """The mean share by which a background's noise raises the Poisson variances."""
+        if self.background_noise is None:
+            return 0.0
+        return float(np.linalg.lstsq(self.poisson, self.background_noise)[0].diagonal().mean())
+
+    @functools.cached_property
     def residuals(self) -> Residuals:
         with Job("finding residuals"):
             return residuals_of(self.ready("kind='cluster'"), self.solution)
@@ -251,6 +263,15 @@ class Fitted:
 
     def _own_covariance(self, kind: str, bandwidth: float | None = None) -> Covariance:
         covariance, allowance = self._sampling_covariance(kind, bandwidth), self.solution.allowance
+        if self.background_noise is not None:
+            # Residuals in bins hold that noise too, so for the cluster kind it is only a floor.
+            noisy = self.poisson + self.background_noise
+            floor = Covariance(of_coefficients(self.solution.terms, noisy), standard=noisy)
+            covariance = (
+                floor
+                if kind == "poisson"
+                else modelled.at_least(covariance, floor, self.solution.terms)
+            )
         if allowance is None or covariance.standard is None:
             return covariance
         matrix = covariance.matrix + of_coefficients(self.solution.terms, allowance)

@@ -25,6 +25,7 @@ from pyvare.formula.syntax import Call, Name, Tree, parse_expression
 from pyvare.inference.covariance import quantile, typical_df
 from pyvare.inference.fitted import Fitted
 from pyvare.inference.linear_predictor import LinearPredictor
+from pyvare.inference.matching import matched, matched_column
 from pyvare.inference.mean_predictor import MeanPredictor
 from pyvare.model.factors import UNSEEN
 from pyvare.model.selection import WHOLE, Selection
@@ -48,6 +49,11 @@ def scenario(fitted: Fitted, data: Mapping[str, object], window: Window | None) 
     if data and not own.keys() & data.keys():
         raise InputError(
             f"data has {listing(data)}, but the model's covariates are {listing(own) or 'none'}."
+        )
+    if unused := [name for name in data if name not in own and name not in dataset.data]:
+        warn(
+            f"data has {listing(unused, 3)}, which the model does not use. Its covariates are "
+            f"{listing(own)}, and those not given stay as fitted."
         )
     request = dataset.request._replace(extras=(), also=(), keep_gaps=False)
     data = {k: _held(fitted, k, item, window) if k in own else item for k, item in data.items()}
@@ -95,9 +101,9 @@ def _held(fitted: Fitted, name: str, new: object, window: Window | None) -> obje
     """One value for a covariate. A plain number would vanish from the terms, with its error."""
     old = own_covariates(fitted)[name]
     if not isinstance(new, Real | str) or isinstance(old, float):
-        return new
+        return matched(name, old, new)
     column = as_columns(fitted, [name])[name]
-    [value] = column.numbers(name, pd.Series([new]))
+    [value] = column.numbers(name, matched_column(name, old, pd.Series([new])))
     if not np.isfinite(value):
         rule = f"one of {listing(column.levels)}" if column.levels else "a finite number"
         raise InputError(f"{name!r} in data is {new!r:.60}, but must be {rule}.")
@@ -132,17 +138,27 @@ def as_columns(fitted: Fitted, names: list[str]) -> dict[str, Column]:
 
 
 def on_table(
-    fitted: Fitted, table: pd.DataFrame, points: np.ndarray, selection: Selection = WHOLE
+    fitted: Fitted,
+    table: pd.DataFrame,
+    points: np.ndarray,
+    selection: Selection = WHOLE,
+    data: Mapping[str, object] | None = None,
+    window: Window | None = None,
 ) -> tuple[Binding, Places]:
-    """For rows that hold covariates' values. Those that a row lacks are read at its `points`."""
-    columns = as_columns(fitted, [name for name in own_covariates(fitted) if name in table])
+    """For rows that hold covariates' values. Those that a row lacks are read at its `points`.
+
+    The new covariates in `data` come before the table's.
+    """
+    own, data = own_covariates(fitted), data or {}
+    columns = as_columns(fitted, [name for name in own if name in table and name not in data])
     labels: dict[Hashable, np.ndarray] = {
-        k: own.numbers(k, table[k], UNSEEN) for k, own in columns.items()
+        k: column.numbers(k, matched_column(k, own[k], table[k]), UNSEEN)
+        for k, column in columns.items()
     }
-    columns = held_aside(fitted, selection) | columns
-    if lacking := [name for name in unheld(own_covariates(fitted)) if name not in columns]:
+    given = {**held_aside(fitted, selection), **columns, **data}
+    if lacking := [name for name in unheld(own) if name not in given]:
         raise InputError(f"The table has no column {listing(lacking)}, which the model needs.")
-    return scenario(fitted, columns, None), Places(points, labels)
+    return scenario(fitted, given, window), Places(points, labels)
 
 
 class Predictor:

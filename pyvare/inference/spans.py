@@ -10,6 +10,7 @@ from pyvare.inference.fitted import Fitted
 from pyvare.integration import times
 from pyvare.integration.domain import Domain
 from pyvare.model.model import Model
+from pyvare.text import spelled
 
 # As a share of a term's range over the period.
 _BEYOND = 1e-3
@@ -29,9 +30,14 @@ def checked(
         )
     domain = binding.domain.during((float(period.t(start)), float(period.t(end))))
     every = times.every_time(domain, binding.model.nodes)
-    every = every.take(domain.is_chosen(every.t))
-    if not len(every.t):
-        raise InputError(f"when={when!r:.60} lies outside the fit's subset. Choose a time in it.")
+    if not (is_chosen := domain.is_chosen(every.t)).any():
+        raise InputError(
+            f"when={when!r:.60} lies outside the fit's subset. To forecast from earlier events, "
+            f"shorten the period and give {spelled('outside', 'drop')}."
+        )
+    if not is_chosen.all():
+        warn(f"Only the {every.weights[is_chosen].sum():,.6g} days in the fit's subset count.")
+    every = every.take(is_chosen)
     for name, own in domain.covariates.changing.items():
         if (is_lacking := ~own.covers(every.t)).any():
             text = as_text(period.moments(every.starts[is_lacking][0]))
@@ -48,6 +54,12 @@ def checked(
     t = every.t[domain.is_covered(every.t)]
     if not len(t):
         raise InputError(f"At no time of when={when!r:.60} do all covariates have values.")
+    if gappy := [name for name, own in domain.covariates.changing.items() if own.has_gaps(t)]:
+        warn(
+            f"{listing(gappy)} is missing in some places at some of those times. A count leaves "
+            "them out, and a map has the mean over the other times.",
+            MissingDataWarning,
+        )
     check_times(fitted, binding, t)
     return domain.span
 

@@ -83,7 +83,7 @@ def _least_changes(fitted: Fitted, terms: list[editing.Term]) -> dict[editing.Te
     is_plain = dataset.model.formula.intercept and np.isfinite(solution.coefficients.values).all()
     chosen = fitted.estimate.options
     has_own_nodes = "cells" in chosen or chosen.get("dummy") is not None
-    if has_own_nodes or fitted.given or fitted.smooth or dataset.has_controls or not is_plain:
+    if has_own_nodes or fitted.given or fitted.smooth or dataset.background or not is_plain:
         return {}
     nodes, least_change = first_nodes(dataset, whitened), dict[editing.Term, float]()
     if nodes.refine is not None:

@@ -37,6 +37,9 @@ class ChangingField(LookUp):
     ) -> None:
         self.name, self.given, self._window, self._in_offset = name, given, window, in_offset
         self.starts, self.ends = period.t(given.starts), period.t(given.ends)
+        if period.resolution == "day" and np.median(self.ends - self.starts) == 1:
+            # A daily reading is of its own day, at whatever hour it was taken.
+            self.starts, self.ends = np.floor(self.starts), np.floor(self.ends)
         self._epochs: dict[int, Epoch] = {}
         if np.median(self.ends - self.starts) < _LEAST_DAYS[period.resolution]:
             raise InputError(
@@ -66,6 +69,11 @@ class ChangingField(LookUp):
             for own in np.flatnonzero(np.bincount(number + 1)[1:]).tolist():
                 is_known[own] = not np.isnan(self.epoch(own).findings.least)
         return is_known[number]
+
+    def has_gaps(self, t: np.ndarray) -> bool:
+        """Whether part of the window lacks a value at one of these times."""
+        numbers = np.unique(self.number_at(t)).tolist() if self.given.rasters else []
+        return any(self.epoch(k).usable for k in numbers if k >= 0)
 
     def is_known(self, places: Places) -> np.ndarray:
         """For places at times that it covers."""

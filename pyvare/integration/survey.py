@@ -24,6 +24,9 @@ from pyvare.model.tables import Column
 from pyvare.model.values import TIME, TYPE_FIELD, Sample
 
 LATTICE_DIMENSIONS = 3
+AREA = ("area",)
+"""A label to which the weights of a background's rows are proportional, if they differ."""
+
 _CELLS, _FEWEST_CELLS, _SAMPLED_NODES, _MOST_CORNERS = 2**15, 2**10, 2**17, 2**12
 _SAMPLED_PAIRS, _SEARCHED_PAIRS, _MOST_TIMES = 2**21, 2**27, 400
 # All pixels of differing grids are told apart if that takes no more cells than these.
@@ -75,10 +78,13 @@ def _joint_rule(parts: list[Rule]) -> Rule:
 
 def _background_rule(domain: Domain, places: Places) -> Rule:
     weight = 1.0 if domain.has_subjects else domain.window_area / len(places)
-    places = domain.with_zones(places.take(np.flatnonzero(places.is_complete())))
+    areas = places.labels.get(AREA, np.ones(len(places)))
+    is_complete = places.is_complete()
+    weights = weight * (areas / areas.mean())[is_complete]
+    places = domain.with_zones(places.take(np.flatnonzero(is_complete)))
     kept = domain.in_subset(places) & (domain.is_known(places) if domain.has_gaps else True)
     parts = np.array_split(np.flatnonzero(kept), len(kept) // rules.NODES_AT_ONCE + 1)
-    blocks = [Nodes(places.take(part), np.full(len(part), weight)) for part in parts]
+    blocks = [Nodes(places.take(part), weights[part]) for part in parts]
     return Rule(LocalBlocks.of(blocks), int(kept.sum()))
 
 

@@ -96,6 +96,8 @@ def effect_of(
     if dataset.model.types and {name, *(held or ())} & {*dataset.model.types.names}:
         raise InputError("An effect has a curve for each type already. Name a covariate.")
     in_calendar = name in (calendar := over_time.calendar_of(fitted))
+    if calendar.keys() & set(held or ()):
+        raise InputError("An effect is a mean over the period. For one date, use predict(when=).")
     names = [own for own in names if own not in calendar]
     for unknown in {*[name] * (not in_calendar), *(held or ())} - set(names):
         raise InputError(

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import re
 from collections.abc import Mapping
+from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
@@ -13,7 +15,7 @@ import shapely
 
 from pyvare.compute.places import Labels
 from pyvare.data.arrays import numbers
-from pyvare.data.changing import in_space
+from pyvare.data.changing import Changing, in_space
 from pyvare.data.globe import within_longitudes
 from pyvare.data.hooks import adapt, comes_from, features_of, points_of
 from pyvare.data.locations import as_coordinates
@@ -33,6 +35,7 @@ from pyvare.model.scope import coordinate_names
 from pyvare.model.selection import Selection
 from pyvare.model.tables import Column, unheld
 from pyvare.model.values import TIME
+from pyvare.results.over_time import cycles_in
 from pyvare.results.surface import Surface
 
 Prediction: TypeAlias = Raster | dict[str, Raster] | np.ndarray | pd.DataFrame
@@ -60,31 +63,33 @@ def predict(
             "Give the points at which to predict."
         )
     types = dataset.model.types and dataset.model.types.levels
-    table = _table(fitted, where, data)
-    if table is not None:
-        on_table, places = prediction.on_table(
-            fitted,
-            table,
-            _row_places(fitted, table if where is None else where, len(table)),
-            selection,
-        )
+    new = {
+        name: adapt_unless_layer(name, adapt(item))
+        if name in prediction.own_covariates(fitted)
+        else item
+        for name, item in as_mapping(None if isinstance(data, pd.DataFrame) else data).items()
+    }
+    if (table := _table(fitted, where, data)) is not None:
+        points, is_placed = _row_places(fitted, table if where is None else where, table, new)
+        region = _region(fitted, points, new) if is_placed else None
+        on_table, places = prediction.on_table(fitted, table, points, selection, new, region)
         span, labels = _times(fitted, on_table, when, [table, where])
         places = places.labelled(labels)
         first = places.take(np.arange(min(len(places), 1)))
         predictor = Predictor(
             fitted, on_table, what, kind, level, selection, threshold, span, first
         )
-        values = predictor(places)
+        if is_placed:
+            values = Surface(on_table.domain, predictor, types).at(points, places.labels)
+        else:
+            values = (
+                pd.DataFrame(predictor(places).T, columns=list(types))
+                if types
+                else predictor(places)[0]
+            )
         predictor.warn_of_extrapolation()
-        return pd.DataFrame(values.T, columns=list(types)) if types else values[0]
+        return values
 
-    new = as_mapping(data)
-    new = {
-        name: adapt_unless_layer(name, adapt(item))
-        if name in prediction.own_covariates(fitted)
-        else item
-        for name, item in new.items()
-    }
     new = prediction.held_aside(fitted, selection) | new
     binding = None
     if new or isinstance(where, Window):
@@ -125,6 +130,12 @@ def _times(
         if name in table:
             # The rows may be days of a fit to times, or the other way round.
             moments, resolution = _dates_in(str(name), table[name])
+            is_coarse = period.resolves(resolution) and resolution != period.resolution
+            if is_coarse and (resolution != "day" or "hour(t)" in cycles_in(fitted)):
+                raise InputError(
+                    f"The column {name!r} has whole {resolution}s, within which the fit varies. "
+                    "For the mean over one, give it as when."
+                )
             coarser = resolution if period.resolves(resolution) else period.resolution
             t = dataclasses.replace(period, resolution=coarser).middles(moments)
         elif "t" in table and "t" not in fitted.dataset.data:
@@ -145,28 +156,70 @@ def _dates_in(name: str, column: pd.Series) -> Times:
 
 
 def _table(fitted: Fitted, where: object, data: object) -> pd.DataFrame | None:
-    """The covariates' values, if they come in rows."""
-    if isinstance(data, pd.DataFrame):
-        return data
-    if fitted.dataset.background is None or data is not None:
+    """The covariates' values, if they come in rows. The fit's own points keep what it read."""
+    table = data if isinstance(data, pd.DataFrame) else where
+    if isinstance(where, PointPattern) and table is where:
+        is_own = (
+            fitted.dataset.background is None and where.marks is not None and _is_own(fitted, where)
+        )
+        table = None if is_own else where.marks
+    if not isinstance(table, pd.DataFrame):
         return None
-    return where if isinstance(where, pd.DataFrame) else getattr(where, "marks", None)
+    covariates, columns = prediction.own_covariates(fitted), [str(name) for name in table]
+    time_mark = None if fitted.dataset.parts else fitted.dataset.pattern.time_mark
+    names = [*covariates, *filter(None, [time_mark])]
+    others = {_folded(own): own for own in columns if own not in (*names, *fitted.dataset.data)}
+    if misspelt := {
+        others[key]: name
+        for name in names
+        if name not in columns and (key := _folded(name)) in others
+    }:
+        raise InputError(
+            f"The table has {listing(misspelt, 3)}, and the model calls that "
+            f"{listing(misspelt.values(), 3)}. Rename the column, or drop it."
+        )
+    return table if table is data or not covariates.keys().isdisjoint(columns) else None
 
 
-def _row_places(fitted: Fitted, where: object, count: int) -> np.ndarray:
-    """The coordinates of a table's rows. A model that has no use for them gets any."""
+def _is_own(fitted: Fitted, pattern: PointPattern) -> bool:
+    return not fitted.dataset.parts and np.array_equal(
+        pattern.coords, fitted.dataset.pattern.coords
+    )
+
+
+def _folded(name: str) -> str:
+    """Without case, punctuation, or the zero of bio01."""
+    return re.sub(r"[\W_]|(?<!\d)0+(?=\d)", "", name.casefold())
+
+
+def _row_places(
+    fitted: Fitted, where: object, table: pd.DataFrame, new: Mapping[str, object]
+) -> tuple[np.ndarray, bool]:
+    """The coordinates of a table's rows, and whether a covariate is read from a map there.
+
+    A model that has no use for coordinates gets any.
+    """
     domain, names = fitted.dataset.domain, fitted.dataset.model.formula.names
+    covariates = {k: own for k, own in prediction.own_covariates(fitted).items() if k not in table}
+    placed = {
+        name
+        for name, item in (covariates | {k: new[k] for k in new if k in names}).items()
+        if not isinstance(item, Real | str | Column)
+        and not (isinstance(item, Changing) and not item.rasters)
+    }
     if isinstance(where, pd.DataFrame) and points_of(where, domain.dimension)[0] is where:
-        covariates = prediction.own_covariates(fitted)
-        placed = {name for name, item in covariates.items() if not isinstance(item, float | Column)}
-        placed |= coordinate_names(domain.dimension).keys() & set(names)
-        if lacking := sorted(placed - set(pd.DataFrame(where).columns)):
+        axes = coordinate_names(domain.dimension)
+        if lacking := sorted(placed | (axes.keys() & set(names)) - set(table.columns)):
             raise InputError(f"The table needs coordinates, or a column for {listing(lacking)}.")
-        return np.tile(fitted.dataset.sample.points[:1], (count, 1))
+        points = np.tile(fitted.dataset.sample.points[:1], (len(table), 1))
+        for name in axes.keys() & set(names):
+            points[:, axes[name]] = table[name]
+        return points, False
     points = as_coordinates("where", where, domain.dimension, domain.covariates.crs)
-    if len(points) != count:
-        raise InputError(f"where has {len(points)} places, and data has {count} rows.")
-    return within_longitudes(points, domain.covariates.crs, domain.lower, domain.upper)
+    if len(points) != len(table):
+        raise InputError(f"where has {len(points)} places, and data has {len(table)} rows.")
+    points = within_longitudes(points, domain.covariates.crs, domain.lower, domain.upper)
+    return points, bool(placed) and not fitted.dataset.parts
 
 
 def _region(fitted: Fitted, where: object, data: Mapping[str, object]) -> Window | None:

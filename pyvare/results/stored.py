@@ -30,7 +30,8 @@ from pyvare.model.tables import Column
 from pyvare.model.values import Learned
 from pyvare.variational.derivative.stencil import stencil_dataset
 
-StoredBackground = tuple[np.ndarray, pd.DataFrame] | tuple[np.ndarray, pd.DataFrame, bool]
+StoredBackground = tuple[Any, ...]
+"""The first fields of a `Background`."""
 
 
 def reduce_fit(fitted: Fitted, seconds: float) -> tuple[Any, ...]:
@@ -74,7 +75,7 @@ def reduce_fit(fitted: Fitted, seconds: float) -> tuple[Any, ...]:
 
 def _format_for(dataset: Dataset) -> int:
     """The first that can hold the fit, so that older releases open what they can."""
-    if dataset.domain.period is not None:
+    if dataset.domain.period or (dataset.background and dataset.background.is_even_in_degrees):
         return 6
     return 5 if dataset.has_controls or dataset.parts else 4 if dataset.model.smooths else 3
 
@@ -110,6 +111,8 @@ def _used_part(background: Background, dataset: Dataset) -> StoredBackground:
     marks = dataset.pattern.marks
     names = [name for name in background.table if marks is not None and name in marks]
     part = background.coords, background.table[names]
+    if background.is_even_in_degrees:
+        return (*part, False, True)
     return (*part, True) if background.is_subjects else part
 
 
@@ -155,7 +158,7 @@ def restored(
     Format 1 has the arguments up to `mean`, which is not needed. Format 2 lacks `asked`.
     Format 4 is that of fits with smooths, and adds the `field`. In format 5 the
     `background` can be cases and controls, and the `pattern` a dict of replicates. Format 6 has
-    dated patterns, and covariates that change.
+    dated patterns, covariates that change, and backgrounds that are weighted by area.
     """
     test = options.get("test")
     extras = tuple(test) if isinstance(test, list) else ()

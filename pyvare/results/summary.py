@@ -11,6 +11,7 @@ from pyvare.datasets.dataset import Dataset
 from pyvare.errors import EstimationError, listing
 from pyvare.estimators import ESTIMATORS
 from pyvare.inference import difference
+from pyvare.inference.choice import NOTABLE_NOISE
 from pyvare.inference.cluster import FEW_PATCHES
 from pyvare.inference.covariance import Covariance, quantile
 from pyvare.inference.fitted import CLUSTERED_FROM, Fitted
@@ -64,6 +65,11 @@ def summarise(fitted: Fitted, bandwidth: float | None) -> Report:
         if "eps" in estimate.options and not dataset.lacks_covariates:
             _set_beside_likelihood(report, fitted, kind)
         report.warnings += _unfitted_levels(fitted)
+        if (share := fitted.noise_share) > NOTABLE_NOISE:
+            report.notes.append(
+                f"The background's own noise makes the errors about {(1 + share) ** 0.5:.2g} times "
+                "as large. More rows would lower them."
+            )
         if "scale" in estimate.options:
             report.warnings += still_moving(fitted, kind)
         if dataset.model.smooths:

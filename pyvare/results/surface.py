@@ -67,7 +67,11 @@ class Surface(NamedTuple):
         points = within_longitudes(points, crs, domain.lower, domain.upper)
         values = maps.at_points(self.domain, self.values, self.rows, points, labels)
         if outside := int(np.isnan(values[0]).sum()):
-            warn(f"{outside} points lie outside the fit's window and get NaN.", MissingDataWarning)
+            also = ", or lack a covariate at their time," * bool(domain.covariates.changing)
+            warn(
+                f"{outside} points lie outside the fit's window{also} and get NaN.",
+                MissingDataWarning,
+            )
         return pd.DataFrame(values.T, columns=list(self.types)) if self.types else values[0]
 
     def as_raster(self, like: Raster | None = None) -> Raster | dict[str, Raster]:

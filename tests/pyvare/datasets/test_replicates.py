@@ -208,14 +208,14 @@ def test_few_patterns_are_warned_of():
 
 
 @pytest.mark.parametrize("spread", [0, 0.3])
-def test_years_as_types_are_pointed_to_replicates(spread):
+def test_years_as_types_are_pointed_to_dates(spread):
     random = np.random.default_rng(0)
     year = np.repeat(np.arange(10), random.poisson(200 * np.exp(random.normal(0, spread, 10))))
     points = pyvare.PointPattern(
         random.random((len(year), 2)), UNIT, {"year": pd.Categorical(year)}
     )
     warnings = pyvare.vare(points, "as.numeric(year)").summary().warnings
-    assert any("replicate" in text for text in warnings) == (spread > 0)
+    assert any("time=" in text for text in warnings) == (spread > 0)
 
 
 def test_files_are_split_by_a_column(tmp_path, capsys):

@@ -240,4 +240,10 @@ def test_given_nodes_share_the_area_evenly(kind):
         fit = pyvare.mcle(marked, "x + wave", background=table)
     assert _nodes_in_note(fit, f"sum over {{}} {kind} points") == len(nodes)
     weights = np.full(len(nodes), support.HOLED.shape.area / len(nodes))
-    _assert_agrees(fit, _maximum(_trend(*pattern.coords.T), _trend(*nodes.T), weights), EXACT)
+    coefficients, errors = _maximum(_trend(*pattern.coords.T), _trend(*nodes.T), weights)
+    if kind == "background":
+        z = np.array([np.ones(len(nodes)), *_trend(*nodes.T)])
+        parts = z * weights * np.exp(coefficients @ z)
+        inverse = np.linalg.inv(parts @ z.T)
+        errors = np.sqrt(errors**2 + (inverse @ np.cov(parts) @ inverse).diagonal() * len(nodes))
+    _assert_agrees(fit, (coefficients, errors), EXACT)

@@ -300,3 +300,38 @@ def test_a_layer_s_times_keep_their_clock_in_summer_and_winter(tmp_path):
     )
     assert pyogrio.read_info(path)["dtypes"][0].startswith("datetime")
     assert list(pyvare.read_points(path, "bbox", time="at", period="2020").time.dt.hour) == [15, 15]
+
+
+def test_a_quarter_or_a_week_is_just_that_span(daily):
+    fit = pyvare.vare(daily[1], "1")
+    a_day = fit.count(when="2020-03-04")["estimate"]
+    assert fit.count(when=pd.Period("2020Q3"))["estimate"] == pytest.approx(92 * a_day)
+    assert fit.count(when=pd.Period("2020-03-04", "W"))["estimate"] == pytest.approx(7 * a_day)
+    weeks = daily[1].time.dt.to_period("W")
+    with pytest.raises(pyvare.InputError, match="weeks or quarters"):
+        pyvare.PointPattern(daily[1].coords, cells.WINDOW, time=weeks, period="range")
+
+
+def test_a_daily_reading_is_of_its_own_day(daily):
+    late = pyvare.vare(daily[1], "heat", {"heat": cells.HEAT.shift(15, "h")})
+    assert_allclose(late.coef(), pyvare.vare(daily[1], "heat", DATA).coef())
+
+
+@pytest.mark.parametrize(
+    ("heat", "words"),
+    [
+        (cells.HEAT.drop(cells.HEAT.index[100:200]), "skips 101 days"),
+        (pd.Series(range(8), pd.date_range("2019-09-30", periods=8, freq="QE")), "ends of months"),
+    ],
+)
+def test_doubtful_stamps_are_warned_of(daily, heat, words):
+    with pytest.warns(pyvare.AccuracyWarning, match=words):
+        pyvare.vare(daily[1], "heat", {"heat": heat})
+
+
+def test_a_count_says_when_a_layer_has_gaps(daily):
+    half = pyvare.Raster(np.where(cells.X < 3, 1.0, np.nan) * np.ones((4, 1)), cells.X, cells.Y)
+    fit = pyvare.vare(daily[1], "rain", {"rain": cells.RAIN | {pd.Timestamp("2021-04-30"): half}})
+    with pytest.warns(pyvare.MissingDataWarning, match="missing in some places"):
+        count = fit.count(when="2021-04")["estimate"]
+    assert count == pytest.approx(12 * 30 * np.exp(fit.coef().sum()))
