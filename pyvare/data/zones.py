@@ -57,11 +57,13 @@ class Zones(Drawable):
             )
         shapes = valid_polygons(shapes)
         values, levels, kind = encoded(attributes[column])
+        given = values
         if per_area:
             if kind != "real":
                 raise InputError(f"per_area needs numbers, and {column!r} is {kind}.")
-            values = values / _areas(shapes, crs)
+            values = values / areas_of(shapes, crs)
         self._set(shapes, values, levels, kind, crs)
+        self.as_given = read_only(np.array(given)) if per_area else self.values
         self._refuse_overlaps()
 
     def _set(
@@ -74,6 +76,8 @@ class Zones(Drawable):
     ) -> None:
         self.shapes, self.values = read_only(np.array(shapes)), read_only(np.array(values))
         self.levels, self.kind, self.crs = levels, kind, crs
+        # The values before any division by area, as far as that is known.
+        self.as_given = self.values
         self._lock = threading.Lock()
 
     def at(self, points: object) -> np.ndarray:
@@ -171,7 +175,8 @@ def encoded(column: pd.Series) -> tuple[np.ndarray, tuple[str, ...] | None, str]
     return codes, tuple(map(str, categories.categories)), "factor"
 
 
-def _areas(shapes: np.ndarray, crs: str | None) -> np.ndarray:
+def areas_of(shapes: np.ndarray, crs: str | None) -> np.ndarray:
+    """In the map's units, or in m² where those are degrees."""
     if crs is None or not is_geographic(crs):
         return shapely.area(shapes)
     segments, region, _ = boundary_of(shapes)

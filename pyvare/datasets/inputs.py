@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
+
+import numpy as np
 
 from pyvare.data import projection
 from pyvare.data.changing import in_space
@@ -12,10 +15,17 @@ from pyvare.data.pattern import PointPattern
 from pyvare.data.raster import Raster
 from pyvare.data.reference import common_crs, crs_name, is_geographic, needs_projecting
 from pyvare.data.window import Box, Window, scattered_points
-from pyvare.data.zones import Zones
-from pyvare.errors import MissingDataWarning, warn
+from pyvare.data.zones import Zones, areas_of
+from pyvare.errors import MissingDataWarning, listing, warn
 from pyvare.integration.domain import SUBSET, Domain
-from pyvare.integration.stray_codes import stray_code
+from pyvare.integration.stray_codes import stray_code, stray_code_among
+from pyvare.model.tables import Column, warn_of_twins, words_among_numbers
+
+_DENSITY = re.compile(r"(?i)dens|rate|(^|[\W_])per|km|ha$")
+# Whole numbers that all lie below this are more often visits or scores than people.
+_FEWEST_HEADS = 20
+_UNEQUAL_AREAS = 1.25
+_MANY_LEVELS = 10
 
 
 def in_one_crs(pattern: PointPattern, used: Mapping[str, object]) -> tuple[PointPattern, list[str]]:
@@ -60,6 +70,10 @@ def warn_of_covariates(domain: Domain) -> None:
                 "'no data'. If so, make it NaN, or read the file with nodata= (--nodata).",
                 MissingDataWarning,
             )
+    _warn_of_zones(domain)
+    for name, item in covariates.given.items():
+        if isinstance(item, Zones | Column) and item.levels:
+            _warn_of_levels(name, item.levels)
     if covariates.crs:
         distortion = projection.distortion(Box(window.lower, window.upper), covariates.crs)
         if distortion:
@@ -70,6 +84,58 @@ def warn_of_covariates(domain: Domain) -> None:
                 f"{name!r} is an indicator of its polygons, and is constant in the window. To use "
                 "an attribute of a layer, give Zones(layer, column), or FILE#COLUMN."
             )
+
+
+def _warn_of_levels(name: str, levels: tuple[str, ...]) -> None:
+    warn_of_twins(name, levels)
+    if len(levels) > _MANY_LEVELS and (odd := words_among_numbers(levels)):
+        warn(
+            f"{name!r} was taken as {len(levels):,} categories, since it holds {listing(odd, 3)}. "
+            "If it is a number, correct or empty those cells."
+        )
+
+
+def _warn_of_zones(domain: Domain) -> None:
+    """Of codes for missing values, and of an offset of totals, among the zones in the window."""
+    in_offset: dict[str, tuple[Zones, np.ndarray]] = {}
+    for name, own in domain.covariates.zones.items():
+        zones = own.zones
+        if zones.kind != "real":
+            continue
+        met = np.arange(len(zones.values))
+        if domain.regions is not None:
+            met = np.intersect1d(met, domain.regions.zones[own.key])
+        if (code := stray_code_among(zones.as_given[met])) is not None:
+            warn(
+                f"The zones {name!r} hold {code:.10g}, which was taken as a value but often means "
+                "'no data'. If so, make it NaN, or empty those cells of the layer.",
+                MissingDataWarning,
+            )
+        if name in domain.covariates.in_offset and len(met):
+            in_offset[name] = zones, met
+    # With controls, an offset is one of the odds, which have no area.
+    if not domain.has_subjects:
+        _warn_of_head_counts(in_offset)
+
+
+def _warn_of_head_counts(in_offset: Mapping[str, tuple[Zones, np.ndarray]]) -> None:
+    """An intensity is per unit of area, so a total in an offset favours the large zones."""
+    totals = []
+    for name, (zones, met) in in_offset.items():
+        values, areas = zones.values[met], areas_of(zones.shapes[met], zones.crs)
+        if areas.max() <= _UNEQUAL_AREAS * areas.min():
+            continue
+        per_area = values / areas
+        if per_area.min() > 0 and per_area.max() <= 1.05 * per_area.min():
+            return  # These are the areas, so the formula does its own dividing.
+        is_count = (values == np.rint(values)).all() and values.max() >= _FEWEST_HEADS
+        if is_count and zones.as_given is zones.values and not _DENSITY.search(name):
+            totals.append(name)
+    if totals:
+        warn(
+            f"The offset {totals[0]!r} looks like a head count in zones of unequal area, but must "
+            "be a density. Give Zones(layer, column, per_area=True), or --density."
+        )
 
 
 def _is_constant(region: Window, window: Window) -> bool:

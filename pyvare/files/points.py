@@ -21,11 +21,11 @@ from pyvare.data.projection import pulled_inside, window_in, with_crs
 from pyvare.data.reference import as_crs, crs_name, is_geographic, needs_projecting, project
 from pyvare.data.window import Window
 from pyvare.errors import DuplicatePointsWarning, InputError, collected, require, silenced
-from pyvare.files import archives, paths, replicates
+from pyvare.files import archives, darwin_core, paths, replicates
 from pyvare.files.gis import projection, vectors, windows
 from pyvare.files.r import r_files
+from pyvare.files.tables import absences, delimited, frames, selection
 from pyvare.files.tables import columns as column_names
-from pyvare.files.tables import delimited, frames, selection
 from pyvare.files.tables.frames import TEXT, WORKBOOKS, Points, Request
 from pyvare.text import spelled
 
@@ -100,9 +100,9 @@ def read_points(
         "read_points", unknown, [*known.split(), "time", "period", "date_order", "resolution"]
     )
     if time is None:
-        options.refuse_unused(
-            "without time", period=period, date_order=date_order, resolution=resolution
-        )
+        options.refuse_unused("without time", period=period, resolution=resolution)
+    if time is None and where is None:
+        options.refuse_unused("without time", date_order=date_order)
     options.choice("incomplete", incomplete, ("raise", "drop"))
     with collected() as said:
         layers = {} if by is None else replicates.layers_by(window, by)
@@ -118,25 +118,33 @@ def read_points(
             window = window or windows.read_window(points.window, crs=crs)
             points = Points(points.coords, points.marks, points.crs, np.arange(len(points)) + 1)
 
+        used = {*selection.names_used(where), counts}
+        points = selection.with_names(points, [*used, time, by])
         if time is not None:
             points, cells, resolution = selection.with_dates(points, time, date_order, resolution)
-        every, used = points, {*selection.names_used(where), counts}
-        points = points if where is None else selection.where_true(points, where)
+        every = points
+        points = points if where is None else selection.where_true(points, where, date_order)
         if counts is not None:
             if time is not None and isinstance(period, str) and period == "range":
                 period = selection.range_of(points, time, str(resolution))
-            points = points.take(selection.counts_in(points, counts) > 0)
+            events = selection.counts_in(points, counts)
+            # Among dated counts, a zero says only that nothing happened then.
+            if time is None:
+                absences.warn_of_zeros(counts, events)
+            points = points.take(events > 0)
         points = selection.complete(points, incomplete)
         if time is not None:
             points = selection.dated(points, time, cells, incomplete)
-        selection.warn_of_unused(points.marks, used)
+        if points.marks is not None:
+            absences.warn_of_absences(points.marks, every.marks, {*used, by}, counts)
+            absences.warn_of_counts(points.marks, used)
         points = points._replace(crs=projection.stated_crs(points.crs, crs))
 
     how = {"outside": outside, "time": time, "period": period, "resolution": resolution}
     make = functools.partial(_pattern, list(said), crs, as_crs(to_crs), counts, how)
     if by is None:
         return make(points, window)
-    keys = replicates.keys_of(every, by, windows_by, where)
+    keys = replicates.keys_of(every, by, windows_by, where, date_order)
     return replicates.split(points, by, {key: windows_by.get(key, window) for key in keys}, make)
 
 
@@ -230,8 +238,11 @@ def _read(
             "unless the source is a file", layer=layer, sep=sep, encoding=encoding
         )
         return _from_object(source, request)
+    path = paths.existing(source)
+    if (occurrences := darwin_core.read(path, request, layer, sep, encoding)) is not None:
+        return occurrences
     suffix_groups = [vectors.UNPACKED, (*TEXT[:-1], *WORKBOOKS), TEXT]
-    with archives.unpacked(paths.existing(source), layer, suffix_groups) as (path, layer):
+    with archives.unpacked(path, layer, suffix_groups) as (path, layer):
         return _from_file(path, request, layer, sep, encoding)
 
 

@@ -16,11 +16,22 @@ from pyvare.files.gis import vectors
 from pyvare.files.tables import selection
 from pyvare.files.tables.frames import Points
 from pyvare.model.conditions import truth_of
+from pyvare.model.tables import warn_of_twins
 
 
 def _names(column: pd.Series) -> pd.Series:
     """As text, so that plot 7 is the same in a table of whole numbers and in a layer of reals."""
     return column.astype(object).convert_dtypes().astype(str)
+
+
+def _matched(column: pd.Series, keys: Collection[Hashable]) -> pd.Series:
+    """The rows' names. Plot 007 is the window 7, or the other way round, if it has no other."""
+    names = _names(column)
+    by_number = {str(key).lstrip("0"): key for key in keys if str(key).isdigit()}
+    unknown = [name for name in names.unique() if name not in keys and name.isdigit()]
+    if not unknown or not by_number:
+        return names
+    return names.replace({name: by_number.get(name.lstrip("0"), name) for name in unknown})
 
 
 def layer_with(source: Any, by: str) -> Any:
@@ -55,7 +66,11 @@ def design_in(source: object, by: str) -> dict[str, pd.Series]:
 
 
 def keys_of(
-    points: Points, by: str, windows: Collection[Hashable], where: str | None
+    points: Points,
+    by: str,
+    windows: Collection[Hashable],
+    where: str | None,
+    date_order: str | None,
 ) -> list[Hashable]:
     """Those of the windows, or else of the rows; less any that `where` rules out by name."""
     if points.marks is None or by not in points.marks:
@@ -65,7 +80,8 @@ def keys_of(
         )
     if missing := int(points.marks[by].isna().sum()):
         raise InputError(f"{missing} rows have no value of {by!r}. Fill it, or leave them out.")
-    named = _names(points.marks[by]).unique().tolist()
+    named = _matched(points.marks[by], windows).unique().tolist()
+    warn_of_twins(by, named)
     if windows and (unknown := [key for key in named if key not in windows]):
         raise InputError(
             f"No window has the {by} {listing(unknown)}. Check the names on both sides."
@@ -82,7 +98,9 @@ def keys_of(
     names = pd.Series(keys).repeat(len(kinds)).to_numpy()
     names = pd.to_numeric(names, "coerce") if points.marks[by].dtype.kind in "iuf" else names
     table = points.marks[others].iloc[rows].assign(**{by: names})
-    is_kept = truth_of(where, "where", points.coords[rows], table).reshape(len(keys), -1) == 1
+    is_kept = (
+        truth_of(where, "where", points.coords[rows], table, date_order).reshape(len(keys), -1) == 1
+    )
     return [key for key, kept in zip(keys, is_kept.any(axis=1), strict=True) if kept]
 
 
@@ -91,7 +109,10 @@ def split(
 ) -> dict[Hashable, PointPattern]:
     """`make(rows, window)` for each replicate."""
     assert points.marks is not None
-    codes, patterns = pd.Index(windows).get_indexer(pd.Index(_names(points.marks[by]))), {}
+    codes, patterns = (
+        pd.Index(windows).get_indexer(pd.Index(_matched(points.marks[by], windows))),
+        {},
+    )
     with collected():
         for code, (key, window) in enumerate(windows.items()):
             try:

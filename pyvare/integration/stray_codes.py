@@ -12,7 +12,7 @@ _USUAL_CODES |= {2**31 - 1, 2**32 - 1, 2**63, 2**64}
 # These are also honest values, so they count only where they stand far from all others.
 _POSSIBLE_CODES = {-128, -127, 127, 255, -99, -999, 999, 9999, 99999, 32767, 65535}
 # In tables: the US Census Bureau's -666666666 and its kin, and further runs of nines.
-_USUAL_IN_TABLES = _USUAL_CODES | {-111111111 * digit for digit in (2, 3, 5, 6, 8, 9)}
+_USUAL_IN_TABLES = _USUAL_CODES | {-111111111.0 * digit for digit in (2, 3, 5, 6, 8, 9)}
 _USUAL_IN_TABLES |= {-999999, -9999999, -99999999, -9999.9, -9999.99, -999.99}
 _POSSIBLE_IN_TABLES = _POSSIBLE_CODES | {-99.9, -99.99, -999.9, 999.9, 9999.9, -888, -8888, -9998}
 _POSSIBLE_IN_TABLES |= {999999, 9999999, 99999999, 999999999}

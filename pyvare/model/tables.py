@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pyvare.data.zones import encoded
-from pyvare.errors import InputError
+from pyvare.errors import InputError, listing, warn
 
 
 class Column(NamedTuple):
@@ -29,13 +30,43 @@ class Column(NamedTuple):
             return np.where(column.isna(), np.nan, np.where(codes < 0, unseen, codes))
         values, levels, _ = encoded(column)
         if levels is not None:
-            raise InputError(f"The column {name!r} must hold numbers, as it did in the fit.")
+            odd = listing(words_among_numbers(levels) or levels, 3)
+            raise InputError(
+                f"The column {name!r} must hold numbers, as it did in the fit, but holds {odd}."
+            )
         return values
 
 
 def column_like(column: pd.Series) -> Column:
     _, levels, kind = encoded(column)
     return Column("number" if kind == "real" else kind, levels or ())
+
+
+def words_among_numbers(levels: Sequence[str]) -> list[str]:
+    """The levels that are no plain numbers, if most look like numbers."""
+    is_figure = [bool(re.fullmatch(r"[-+−$€£]?[\d.,' ]*\d ?[%€]?", level)) for level in levels]
+    if 2 * sum(is_figure) <= len(levels):
+        return []
+    words = [level for level, own in zip(levels, is_figure, strict=True) if not own]
+    return words or [level for level in levels if not re.fullmatch(r"-?[\d.]+", level)]
+
+
+def warn_of_twins(name: str, levels: Sequence[str], named: Collection[str] | None = None) -> None:
+    """Of levels that differ only in case or spaces; with `named`, if it has some but not all.
+
+    They are not joined, since codes such as the genotypes Aa and aa differ by right.
+    """
+    spellings: dict[str, list[str]] = {}
+    for level in levels:
+        spellings.setdefault("".join(level.split()).casefold(), []).append(level)
+    for twins in spellings.values():
+        is_split = named is None or 0 < sum(level in named for level in twins) < len(twins)
+        if len(twins) > 1 and is_split:
+            warn(
+                f"{name!r} has the categories {listing(twins, 3)}, which differ only in case or "
+                "spaces and were kept apart. If they are one, spell them alike."
+            )
+            return
 
 
 def unheld(covariates: Mapping[str, object]) -> list[str]:

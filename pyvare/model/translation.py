@@ -17,6 +17,7 @@ from pyvare.formula.syntax import Call, Name, Tree, walk
 from pyvare.model import calendar, factors, options
 from pyvare.model.arithmetic import LOGICAL, NUMERIC
 from pyvare.model.bases import BASES, LEARNING_FUNCTIONS
+from pyvare.model.tables import words_among_numbers
 from pyvare.model.values import Matrix, Sample, Value
 
 CONSTANTS = {"pi": math.pi, "Inf": math.inf}
@@ -70,7 +71,7 @@ class Translator:
                 return Value(ZERO, "factor", (tree,))
             case Call("(" | "I", (inner,)):
                 return self.value(inner)
-            case Call("==" | "!=" | "<" | "<=" | ">" | ">=", sides) if _texts(sides):
+            case Call("==" | "!=" | "<" | "<=" | ">" | ">=", sides) if texts_among(sides):
                 return self._compared_with_text(tree)
             case Call("%in%", (member, choices)):
                 return self._membership(tree, self.value(member), choices)
@@ -189,7 +190,8 @@ def _without_as_date(tree: Tree) -> Tree:
     return tree
 
 
-def _texts(sides: tuple[Tree, ...]) -> list[str]:
+def texts_among(sides: tuple[Tree, ...]) -> list[str]:
+    """The sides of a comparison that are text, or a date written as text."""
     return [side for side in map(_without_as_date, sides) if isinstance(side, str)]
 
 
@@ -198,6 +200,11 @@ def _numeric(value: Value, tree: Tree) -> Node:
         raise InputError(f"The text {label(tree):.60} can only be compared with a factor.")
     if value.number is not None:
         return value.number
+    if odd := words_among_numbers(value.levels):
+        raise InputError(
+            f"{label(tree):.80} holds {listing(odd, 3)}, which cannot be read as numbers. Correct "
+            "or empty those cells, or give decimal= or --decimal if the decimal mark is in doubt."
+        )
     if value.kind == "factor":
         raise InputError(
             f"{label(tree):.80} is categorical, so arithmetic on it has no meaning. Use it as a "
@@ -215,6 +222,11 @@ def _unknown_function(call: Call) -> InputError:
         return InputError(
             f"{label(call):.80} is a kind of smooth that pyvare lacks. Use s(a), s(x, y) for a "
             "spatial field, or ns(a, 3) * ns(b, 3) for a surface."
+        )
+    if call.function == "is.na":
+        return InputError(
+            f"{label(call):.80} cannot be a term or a subset, since places without a value are "
+            "left out. Use it in where= or controls=, or fill the gaps."
         )
     if call.function in _INTERACTIONS:
         return InputError(

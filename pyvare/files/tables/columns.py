@@ -95,6 +95,18 @@ def find(header: Sequence[Any], wanted: list[str | int] | None, dimension: int) 
     return Columns(positions, all(meanings[k] in set.union(*_GEOGRAPHIC) for k in positions))
 
 
+def find_others(header: Sequence[Any], passed_over: Sequence[int]) -> Columns | None:
+    """A second pair of coordinates, also under longer names such as location_easting_osgr."""
+    names = ["" if k in passed_over else _folded(name) for k, name in enumerate(header)]
+    pair = [[k for k, name in enumerate(names) if word in name] for word in ("easting", "northing")]
+    if all(len(matches) == 1 for matches in pair):
+        return Columns([matches[0] for matches in pair], False)
+    try:
+        return find([name and header[k] for k, name in enumerate(names)], None, 2)
+    except InputError:
+        return None
+
+
 def all_named(header: Sequence[str], wanted: list[str | int] | None) -> Columns | None:
     """For a table without coordinates: a header has two or more names, and those `wanted`."""
     named = [k for k, name in enumerate(header) if name]

@@ -1,10 +1,10 @@
 """Text files of any usual encoding, as UTF-8."""
 
 import codecs
-import gzip
 import re
 
 from pyvare.errors import InputError, PyvareWarning, warn
+from pyvare.files import unpacking
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,7 +17,7 @@ _MARKS = [
 def as_utf8(data: bytes, encoding: str | None) -> bytes:
     """The text, without byte-order marks and with line feeds for line ends."""
     if data.startswith(b"\x1f\x8b"):
-        data = gzip.decompress(data)
+        data = unpacking.gunzipped(data)
     encoding = encoding or _evident_encoding(data[:4096])
     if encoding is not None:
         try:

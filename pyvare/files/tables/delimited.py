@@ -8,21 +8,26 @@ import csv
 import io
 import itertools
 import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
 from pyvare.errors import InputError
-from pyvare.files.tables import decoding, dialect, frames, numerals
+from pyvare.files.tables import decoding, dialect, frames, marks, numerals
 from pyvare.files.tables.frames import Header, Points, Request
 
 _SNIFFED_BYTES = 2**18
-_MISSING_MARKS = ["", "NA", "NaN", "#N/A"]
+# A point that cannot group thousands.
+_PLAIN_DECIMAL = re.compile(r"-?(\d{4,}\.\d+|\d*\.(\d{1,2}|\d{4,}))")
+_ZERO_LED = re.compile(r"0[0-9]+")
 
 
 def from_text(path: Path, request: Request, separator: str | None, encoding: str | None) -> Points:
-    return frames.from_cells(*cells_of_text(path, request, separator, encoding))
+    cells, header, decimal, separator = cells_of_text(path, request, separator, encoding)
+    points = frames.from_cells(cells, header, request, decimal, separator)
+    return frames.with_marks_as_meant(points, decimal)
 
 
 def cells_of_text(
@@ -49,19 +54,50 @@ def cells_of_text(
         line.count('"') % 2 for line in above
     )
     offset = sum(len(line.encode()) + 1 for line in above)
-    body = _Body(data, offset, header, separator, path if is_plain else None)
-    positions, decimal = header.columns.positions, request.decimal
-    if decimal is None and separator == ";":
-        cells = [row[k] for row in rows for k in positions if k < len(row)]
-        decimal = numerals.decimal_mark(pd.Series(cells, dtype=object), separator)
+    positions = header.columns.positions
+    samples = [[row[k] for row in rows if k < len(row)] for k in range(len(header.names))]
+    others = {k: cells for k, cells in enumerate(samples) if k not in positions}
+    body = _Body(data, offset, header, separator, path if is_plain else None, others)
+    decimal = request.decimal or _decimal_mark(samples, positions, separator)
     table = body.table(decimal)
     if decimal == separator or any(table[k].dtype.kind not in "iuf" for k in positions):
-        table = body.table(None, as_text=True)
+        table = body.table(None, as_text=positions)
         texts = pd.Series(table[positions].to_numpy().ravel(), dtype=object)
-        decimal = request.decimal or numerals.decimal_mark(texts, separator)
-        if decimal == ",":  # Again, for the marks' sake.
-            table = body.table(decimal, as_text=True)
+        own = request.decimal or numerals.evident_mark(texts)
+        decimal = own or decimal or numerals.decimal_mark(texts, separator)
+        if decimal == ",":  # Again, for the marks' sake: among them 1.250 is now grouped.
+            table = body.table(decimal, as_text=range(len(samples)))
+    for k, cells in body.late_identifiers(table).items():
+        table[k] = cells
     return frames.data_rows(table, header), header, decimal, separator
+
+
+def _decimal_mark(samples: list[list[str]], positions: list[int], separator: str) -> str | None:
+    """As the first rows show it: by the coordinates, or else by the other columns."""
+    coordinates = [cell for k in positions for cell in samples[k]]
+    if "," not in "".join(coordinates) and any(map(_PLAIN_DECIMAL.fullmatch, coordinates)):
+        return "."
+    mark = marks.evident_mark(samples[k] for k in positions)
+    cells = pd.Series(coordinates, dtype=object)
+    if mark is None and not cells.str.contains("[.,]").any():
+        mark = marks.evident_mark(samples)
+        cells = pd.Series([cell for own in samples for cell in own], dtype=object)
+    elif mark is None and cells.str.contains(",").any():
+        mark = marks.evident_mark(samples)
+    return mark or (numerals.decimal_mark(cells, separator) if separator == ";" else None)
+
+
+def _has_identifiers(cells: Iterable[str]) -> bool:
+    return any(_ZERO_LED.fullmatch(cell.strip()) for cell in cells)
+
+
+def _lost_zeros(sample: list[str], column: pd.Series) -> bool:
+    """Whether the first cells are whole numbers of one width, and a later number is narrower."""
+    cells = [cell.strip() for cell in sample if cell.strip() not in marks.MISSING]
+    widths = {len(cell) if cell.isdigit() else 0 for cell in cells}
+    if column.dtype.kind not in "iuf" or len(widths) != 1 or min(widths) < 2:
+        return False
+    return bool(column.min() < 10.0 ** (min(min(widths), 20) - 1))
 
 
 def _is_unquoted_tsv(data: bytes) -> bool:
@@ -78,13 +114,17 @@ def _quoted(cell: re.Match[bytes]) -> bytes:
 
 
 class _Body(NamedTuple):
-    """The rows of `data` from `offset` on. `path` is its file, if pandas can read that as it is."""
+    """The rows of `data` from `offset` on. `path` is its file, if pandas can read that as it is.
+
+    `samples` has the first cells of each column other than the coordinates.
+    """
 
     data: bytes
     offset: int
     header: Header
     separator: str
     path: Path | None
+    samples: dict[int, list[str]]
 
     @property
     def text(self) -> bytes:
@@ -93,8 +133,8 @@ class _Body(NamedTuple):
     def _has(self, mark: bytes) -> bool:
         return self.data.find(mark, self.offset) >= 0
 
-    def table(self, decimal: str | None, as_text: bool = False) -> pd.DataFrame:
-        """Rows numbered as in the file; with `as_text`, the coordinates are left as they stand."""
+    def table(self, decimal: str | None, as_text: Sequence[int] = ()) -> pd.DataFrame:
+        """Rows numbered as in the file; the columns `as_text` are left as they stand."""
         size = len(self.header.names)
         if (table := self._parsed(decimal, as_text)) is not None:
             # A cell that spans lines may come from a stray quote.
@@ -106,7 +146,7 @@ class _Body(NamedTuple):
             raise InputError("Its rows cannot be told apart. Look for a stray quotation mark.")
         return self._replace(data=tidied, offset=0, path=None).table(decimal, as_text)
 
-    def _parsed(self, decimal: str | None, as_text: bool) -> pd.DataFrame | None:
+    def _parsed(self, decimal: str | None, as_text: Sequence[int]) -> pd.DataFrame | None:
         """The cells as pandas reads them, or None if the rows do not fit the header."""
         size, positions = len(self.header.names), self.header.columns.positions
         # One spare column takes a trailing separator, and shows rows that are too long.
@@ -118,7 +158,7 @@ class _Body(NamedTuple):
             "names": names,
             "sep": r"\s+" if self.separator == " " else self.separator,
             "decimal": "." if decimal in (None, self.separator) else decimal,
-            "na_values": {k: [""] if k in (*positions, size) else _MISSING_MARKS for k in names},
+            "na_values": {k: self._missing_marks(k) for k in names},
             "keep_default_na": False,
             "index_col": False,
             "skip_blank_lines": False,
@@ -132,11 +172,27 @@ class _Body(NamedTuple):
         if size == len(positions) and starts_with_numbers and not as_text:
             with contextlib.suppress(ValueError):
                 return pd.read_csv(self._file(), dtype="float64", **options)
-        dtype = dict.fromkeys(positions, object) if as_text else None
+        # pandas would drop an identifier's leading zeros.
+        identifiers = [k for k, cells in self.samples.items() if _has_identifiers(cells)]
+        dtype = {k: object if k in positions else str for k in (*as_text, *identifiers)} or None
         try:
             return pd.read_csv(self._file(), dtype=dtype, low_memory=False, **options)
         except pd.errors.ParserError:
             return None
+
+    def _missing_marks(self, column: int) -> list[str]:
+        if column not in self.samples:
+            return [""]
+        could_be_code = marks.are_two_letter_codes(self.header.names[column], self.samples[column])
+        return [mark for mark in marks.MISSING if mark != "NA" or not could_be_code]
+
+    def late_identifiers(self, table: pd.DataFrame) -> dict[int, pd.Series]:
+        """As text, the columns whose first leading zero comes after the sampled rows."""
+        suspects = [k for k, cells in self.samples.items() if _lost_zeros(cells, table[k])]
+        if not suspects:
+            return {}
+        texts = self.table(None, as_text=suspects)
+        return {k: texts[k] for k in suspects if _has_identifiers(texts[k].dropna().unique())}
 
     def _file(self) -> Path | io.BytesIO:
         return self.path or io.BytesIO(self.text)

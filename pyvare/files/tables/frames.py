@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from pyvare.errors import InputError, PyvareWarning, listing, require, warn
-from pyvare.files.tables import columns, numerals
+from pyvare.files import unpacking
+from pyvare.files.tables import columns, marks, numerals
 from pyvare.files.tables.columns import Columns
 
 WORKBOOKS, TEXT = (".xlsx", ".xlsm"), (".csv", ".tsv", ".tab", ".txt")
@@ -33,8 +34,8 @@ class Points(NamedTuple):
     rows: np.ndarray
 
     def take(self, chosen: np.ndarray) -> Points:
-        marks = None if self.marks is None else self.marks[chosen].reset_index(drop=True)
-        return Points(self.coords[chosen], marks, self.crs, self.rows[chosen])
+        kept = None if self.marks is None else self.marks[chosen].reset_index(drop=True)
+        return Points(self.coords[chosen], kept, self.crs, self.rows[chosen])
 
 
 class Request(NamedTuple):
@@ -62,12 +63,16 @@ class Header(NamedTuple):
     columns: Columns
 
 
+def _bare(name: str) -> str:
+    return re.sub("[\ufeff\u200b]", "", name).replace("\xa0", " ").strip()
+
+
 def find_header(rows: Sequence[Sequence[Any]], request: Request) -> Header | None:
     """The first row that names the coordinates; titles and notes above it are passed over."""
     wanted = request.wanted
     is_numbered = wanted is not None and all(isinstance(item, int) for item in wanted)
     for number, row in enumerate(rows[:HEADER_WITHIN]):
-        names = ["" if pd.isna(cell) else str(cell).strip() for cell in row]
+        names = ["" if pd.isna(cell) else _bare(str(cell)) for cell in row]
         axes = request.columns_in(names)
         if axes is None or not all(names[k] for k in axes.positions):
             continue
@@ -78,32 +83,77 @@ def find_header(rows: Sequence[Sequence[Any]], request: Request) -> Header | Non
 
 
 def from_cells(
-    cells: pd.DataFrame, header: Header, decimal: str | None, separator: str | None = None
+    cells: pd.DataFrame,
+    header: Header,
+    request: Request,
+    decimal: str | None,
+    separator: str | None = None,
 ) -> Points:
     """`cells` has a column for each name of the header, and the rows' numbers as its index."""
-    positions = header.columns.positions
-    table = cells.set_axis(header.names, axis=1)
-    coords = numerals.to_numbers(table.iloc[:, positions], decimal, separator)
+    table, axes = cells.set_axis(header.names, axis=1), header.columns
+    coords = numerals.to_numbers(table.iloc[:, axes.positions], decimal, separator)
+    if request.wanted is None and request.dimension == 2:
+        axes, coords = _filled(table, axes, coords, decimal, separator)
     _refuse_totals(table, coords)
     # A first column without a name holds R's or pandas' row names.
     kept = [
         k
         for k, name in enumerate(header.names)
-        if k not in positions and (name or (k > min(positions) and cells.iloc[:, k].notna().any()))
+        if k not in axes.positions
+        and (name or (k > min(axes.positions) and cells.iloc[:, k].notna().any()))
     ]
-    marks = table.iloc[:, kept].reset_index(drop=True) if kept else None
-    return Points(
-        coords, marks, "EPSG:4326" if header.columns.geographic else None, cells.index.to_numpy()
-    )
+    others = table.iloc[:, kept].reset_index(drop=True) if kept else None
+    return Points(coords, others, "EPSG:4326" if axes.geographic else None, cells.index.to_numpy())
+
+
+def _filled(
+    table: pd.DataFrame,
+    axes: Columns,
+    coords: np.ndarray,
+    decimal: str | None,
+    separator: str | None,
+) -> tuple[Columns, np.ndarray]:
+    """Another pair of coordinates, if these are mostly empty and that one is fuller."""
+    empty = np.count_nonzero(np.isnan(coords[:, 0]))
+    if 2 * empty <= len(coords) or not (
+        other := columns.find_others(table.columns, axes.positions)
+    ):
+        return axes, coords
+    try:
+        fuller = numerals.to_numbers(table.iloc[:, other.positions], decimal, separator)
+    except InputError:
+        return axes, coords
+    if np.isnan(fuller[:, 0]).sum() >= empty:
+        return axes, coords
+    if empty < len(coords):
+        warn(
+            f"{listing(table.columns[axes.positions])} are empty in {empty:,} of {len(coords):,} "
+            f"rows, so the coordinates are {listing(table.columns[other.positions])}. To choose, "
+            "give columns= or --columns.",
+            PyvareWarning,
+        )
+    return other, fuller
+
+
+def with_marks_as_meant(points: Points, decimal: str | None) -> Points:
+    """For files, in which numbers and missing values may be written as text."""
+    if points.marks is None:
+        return points
+    return points._replace(marks=marks.as_meant(points.marks, decimal))
 
 
 def _refuse_totals(table: pd.DataFrame, coords: np.ndarray) -> None:
     if len(coords) < 3:
         return
     labels = [bool(_SUMMARY.fullmatch(str(cell).strip())) for cell in table.iloc[-1]]
-    is_sum = coords[-1].all() and np.allclose(np.nansum(coords[:-1], axis=0), coords[-1], 1e-9, 0)
+    is_sum = all(axis[-1] and _is_sum(axis[-1], axis[:-1]) for axis in coords.T)
     if any(labels) or (is_sum and len(coords) > 5):
         raise InputError(f"row {table.index[-1]} is a total or a mean, not a point. Remove it.")
+
+
+def _is_sum(last: float, others: np.ndarray) -> bool:
+    total = others.sum()
+    return bool(np.isclose(np.nansum(others) if np.isnan(total) else total, last, 1e-9, 0))
 
 
 def data_rows(cells: pd.DataFrame, header: Header) -> pd.DataFrame:
@@ -128,11 +178,15 @@ def from_frame(frame: pd.DataFrame, request: Request) -> Points:
     axes = columns.find(names, request.wanted, request.dimension)
     if axes is None:
         raise columns.not_found(names, request.wanted)
-    return from_cells(frame, Header(0, names, axes), request.decimal)
+    return from_cells(frame, Header(0, names, axes), request, request.decimal)
 
 
 def from_workbook(path: Path, request: Request, sheet: str | None) -> Points:
-    return from_cells(*cells_of_workbook(path, request, sheet), request.decimal)
+    cells, header = cells_of_workbook(path, request, sheet)
+    top = cells.head(HEADER_WITHIN)
+    decimal = request.decimal or marks.evident_mark(top[k] for k in top)
+    # The coordinates settle their own decimal mark, or are refused.
+    return with_marks_as_meant(from_cells(cells, header, request, request.decimal), decimal)
 
 
 def cells_of_workbook(
@@ -140,6 +194,7 @@ def cells_of_workbook(
 ) -> tuple[pd.DataFrame, Header]:
     """Those of the named sheet, or else of the only sheet that has the header sought."""
     require("openpyxl", "Reading a workbook", "files")
+    unpacking.check_workbook(path)
     sheets = pd.read_excel(
         path,
         None,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from numbers import Real
 
 import numpy as np
@@ -11,6 +13,11 @@ from pyvare.errors import InputError
 
 _SHOWN = 5
 _MISSING = r"(?i)\s*(|na|n/a|#n/a|nan|null|none|\\N)\s*"
+_NUMERAL = re.compile(
+    r"""(?i)[-+−–‐\s\u200b\ufeff=('"]*"""
+    r"(inf(inity)?|[.,]?\d[\d.,'’ ]*(e[-+−]?\d+)?)"
+    r"""[-−\s\u200b)'"]*"""
+)
 
 
 def _pattern(decimal: str) -> str:
@@ -19,19 +26,47 @@ def _pattern(decimal: str) -> str:
     return rf"[-+]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
 
 
-def _tidied(cells: pd.Series) -> pd.Series:
-    text = cells.astype("string").str.normalize("NFKC").str.replace("−", "-")
-    return text.str.strip(" \t\u200b\ufeff").str.replace(
-        r"""^(?:=?"(.*)"|'([^']*)'?)$""", r"\1\2", regex=True
-    )
+def tidied(cells: pd.Series) -> pd.Series:
+    """As text, without padding or quotes, and with a plain minus sign in front."""
+    text = cells.astype("string")
+    is_odd = text.str.contains(r"[^-+.,0-9]|-$").fillna(False).to_numpy(bool)
+    if is_odd.any():
+        odd = text[is_odd].str.normalize("NFKC").str.replace("[−–‐]", "-", regex=True)
+        odd = odd.str.strip(" \t\r\n\u200b\ufeff")
+        odd = odd.str.replace(r"""^(?:=?"(.*)"|'([^']*)'?)$""", r"\1\2", regex=True)
+        # Accountants write (12) or 12- for -12.
+        text = text.copy()
+        text[is_odd] = odd.str.replace(r"^(?:\(([0-9].*)\)|([0-9].*)-)$", r"-\1\2", regex=True)
+    return text
+
+
+def is_numeral(cell: str) -> bool:
+    """A quick test of one cell, which passes all that `parsed` reads, and a little more."""
+    return bool(_NUMERAL.fullmatch(unicodedata.normalize("NFKC", cell[:100])))
+
+
+def parsed(text: pd.Series, decimal: str) -> np.ndarray:
+    """The numbers in tidied text, and NaN where there is none."""
+    is_number = text.str.fullmatch(_pattern(decimal)).fillna(False).to_numpy(bool)
+    plain = text[is_number].str.replace(rf"[^-+0-9eE{decimal}]", "", regex=True)
+    numbers = np.full(len(text), np.nan)
+    numbers[is_number] = plain.str.replace(",", ".").to_numpy(object)
+    return numbers
+
+
+def evident_mark(cells: pd.Series) -> str | None:
+    """The decimal mark under which more of the cells read as numbers, if there is one."""
+    text = tidied(cells.dropna())
+    point, comma = (text.str.fullmatch(_pattern(mark)).sum() for mark in ".,")
+    return None if point == comma else "." if point > comma else ","
 
 
 def decimal_mark(cells: pd.Series, separator: str | None) -> str:
-    """The mark under which more of the cells read as numbers."""
-    text = _tidied(cells.dropna())
+    """The evident mark, or else the usual one beside this separator."""
+    if mark := evident_mark(cells):
+        return mark
+    text = tidied(cells.dropna())
     point, comma = (text.str.fullmatch(_pattern(mark)) for mark in ".,")
-    if point.sum() != comma.sum():
-        return "." if point.sum() > comma.sum() else ","
     ambiguous = text[point & comma & text.str.contains(",", regex=False)]
     if ambiguous.empty:
         return "."
@@ -64,11 +99,9 @@ def to_numbers(
         flat = pd.Series(cells.to_numpy(object).ravel(), dtype=object)
         is_number = np.array([isinstance(c, Real) and not isinstance(c, bool) for c in flat], bool)
         decimal = decimal or decimal_mark(flat[~is_number], separator)
-        text = _tidied(flat[~is_number])
-        text = text[text.str.fullmatch(_pattern(decimal)).fillna(False)]
-        text = text.str.replace(rf"[^-+0-9eE{decimal}]", "", regex=True).str.replace(",", ".")
         values = np.full(len(flat), np.nan)
-        values[is_number], values[text.index] = flat[is_number], text.to_numpy(object)
+        values[is_number] = flat[is_number]
+        values[~is_number] = parsed(tidied(flat[~is_number]), decimal)
         values = values.reshape(cells.shape)
     if not np.isfinite(values).all():
         rows, columns = np.nonzero(~np.isfinite(values))

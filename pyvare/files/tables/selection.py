@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+import unicodedata
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from pyvare import limits
 from pyvare.data import times
-from pyvare.errors import AccuracyWarning, InputError, MissingDataWarning, warn
+from pyvare.errors import InputError, MissingDataWarning, warn
 from pyvare.files.tables.frames import Points
 from pyvare.formula.algebra import names_in
 from pyvare.formula.syntax import parse_expression
 from pyvare.model.conditions import column_of, truth_of
+from pyvare.model.scope import coordinate_names
+from pyvare.model.translation import CONSTANTS
 from pyvare.text import spelled
-
-_PRESENCE = re.compile(r"pres(ence|ent)?(absence)?|occ(urrence)?(status)?|pa|detected|observed")
-_COUNT = re.compile(
-    r"(individual|n|num|no)?(counts?|cases|deaths|individuals)|n|abundance|freq(uency)?"
-)
 
 
 def names_used(where: str | None) -> tuple[str, ...]:
@@ -29,9 +27,26 @@ def names_used(where: str | None) -> tuple[str, ...]:
     return () if where is None else names_in([parse_expression(where)])
 
 
-def where_true(points: Points, where: str) -> Points:
+def with_names(points: Points, names: Iterable[object]) -> Points:
+    """A column that differs from one of these names only in case or spaces takes that name."""
+    if points.marks is None:
+        return points
+    renamed, reserved = {}, {*coordinate_names(points.coords.shape[1]), *CONSTANTS}
+    for name in names:
+        if isinstance(name, str) and name not in points.marks and name not in reserved:
+            alike = [own for own in points.marks if _folded(own) == _folded(name)]
+            if len(alike) == 1:
+                renamed[alike[0]] = name
+    return points._replace(marks=points.marks.rename(columns=renamed)) if renamed else points
+
+
+def _folded(name: object) -> str:
+    return re.sub(r"[\s\ufeff\u200b]", "", unicodedata.normalize("NFC", str(name))).casefold()
+
+
+def where_true(points: Points, where: str, date_order: str | None) -> Points:
     """As in R's subset(), a row is left out where the condition is NA."""
-    kept = truth_of(where, "where", points.coords, points.marks) > 0
+    kept = truth_of(where, "where", points.coords, points.marks, date_order) > 0
     if len(kept) and not kept.any():
         raise InputError(f"where={where!r:.60} holds in none of the {len(kept)} rows.")
     return points.take(kept)
@@ -96,26 +111,3 @@ def range_of(points: Points, time: str, resolution: str) -> object:
     """The period of all dated rows: one with a count of 0 says that its date was observed."""
     moments = column_of(points.marks, time, "time").dropna().to_numpy()
     return tuple(times.period_of("range", times.Times(moments, resolution)))
-
-
-def warn_of_unused(marks: pd.DataFrame | None, used: Collection[str | None]) -> None:
-    """Warn of a column which says that not every row is one point."""
-    for name, column in () if marks is None else marks.items():
-        folded = re.sub(r"[\W_]", "", str(name)).casefold()
-        if name in used or not (_PRESENCE.fullmatch(folded) or _COUNT.fullmatch(folded)):
-            continue
-        words = column.dropna().astype(str).str.casefold()
-        if _PRESENCE.fullmatch(folded):
-            absent = int(words.isin(["0", "0.0", "false", "absent", "no"]).sum())
-            problem = f"marks {absent} rows as absences" if absent else None
-            remedy = "Leave them out by where= or --where, or fit them by controls= or --controls."
-        else:
-            numbers = pd.to_numeric(words, errors="coerce")
-            is_count = (numbers % 1 == 0).all() and (numbers != 1).any()
-            problem = "looks like a count" if is_count else None
-            remedy = f"To use it, give {spelled('counts', str(name))}."
-        if problem:
-            warn(
-                f"The column {name!r} {problem}, but every row was taken as one point. {remedy}",
-                AccuracyWarning,
-            )
