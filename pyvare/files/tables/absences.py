@@ -42,6 +42,10 @@ def _is_binary(column: pd.Series) -> bool:
 
 
 def _frequencies(column: pd.Series) -> pd.Series:
+    if column.dtype in (bool, np.int64, np.float64):
+        zeros, ones = (np.count_nonzero(column.to_numpy() == flag) for flag in (0, 1))
+        if zeros and ones and zeros + ones == len(column):
+            return pd.Series([zeros, ones])
     frequencies = (column.dropna().astype(str) if column.dtype == object else column).value_counts()
     return frequencies[frequencies > 0]
 

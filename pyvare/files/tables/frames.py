@@ -163,9 +163,10 @@ def data_rows(cells: pd.DataFrame, header: Header) -> pd.DataFrame:
         warn(f"Row {cells.index[0]} was taken for units, and passed over.", PyvareWarning)
         cells = cells.iloc[1:]
     first = cells.iloc[:, header.columns.positions[0]]
-    suspects = cells[first.isna()] if first.dtype.kind in "iuf" else cells[_is_blank(first)]
-    if suspects.empty:
+    is_suspect = first.isna() if first.dtype.kind in "iuf" else _is_blank(first)
+    if not is_suspect.any():
         return cells
+    suspects = cells[is_suspect]
     return cells.drop(suspects.index[suspects.apply(_is_blank).all(axis=1)])
 
 
