@@ -17,8 +17,10 @@ _PRESENCE = re.compile(
 _COUNT = re.compile(
     r"(individual|n|num|no)?(counts?|cases|deaths|individuals)|n|abundance|freq(uency)?"
 )
-_ABSENT = {"0", "0.0", "false", "absent", "absence", "no", "n", "notdetected", "undetected"}
-_PRESENT = {"1", "1.0", "true", "present", "presence", "yes", "y", "detected"}
+_ABSENT = {"0", "0.0", "false", "absent", "absence", "notdetected", "undetected"}
+_PRESENT = {"1", "1.0", "true", "present", "presence", "detected"}
+# Yes and no answer all sorts of questions, so they count only under a telling name.
+_NO = {"no", "n"}
 _FIRST_ROWS = 100
 
 
@@ -42,6 +44,7 @@ def _is_binary(column: pd.Series) -> bool:
 
 
 def _frequencies(column: pd.Series) -> pd.Series:
+    """The number of rows with each value. Zeros and ones are quicker compared than hashed."""
     if column.dtype in (bool, np.int64, np.float64):
         zeros, ones = (np.count_nonzero(column.to_numpy() == flag) for flag in (0, 1))
         if zeros and ones and zeros + ones == len(column):
@@ -51,7 +54,8 @@ def _frequencies(column: pd.Series) -> pd.Series:
 
 
 def _absences(column: pd.Series) -> int:
-    return sum(count for cell, count in _frequencies(column).items() if _folded(cell) in _ABSENT)
+    frequencies = _frequencies(column).items()
+    return sum(count for cell, count in frequencies if _folded(cell) in _ABSENT | _NO)
 
 
 def warn_of_absences(
