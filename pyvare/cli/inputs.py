@@ -17,7 +17,7 @@ from pyvare.data.locations import as_coordinates
 from pyvare.data.pattern import PointPattern
 from pyvare.data.projection import with_crs
 from pyvare.data.window import Box, Window
-from pyvare.datasets.controls import names_in_condition
+from pyvare.datasets.controls import is_answered, names_in_condition
 from pyvare.errors import (
     DuplicatePointsWarning,
     InputError,
@@ -32,6 +32,8 @@ from pyvare.files.gis import windows
 from pyvare.files.paths import file_and_part
 from pyvare.files.points import read_points
 from pyvare.fitting import mcle, quasi, vare
+from pyvare.formula.algebra import names_in
+from pyvare.formula.syntax import parse_formula
 from pyvare.results.fit import Fit
 
 _FUNCTIONS: dict[str, Callable[..., Fit]] = {"vare": vare, "mcle": mcle, "quasi": quasi}
@@ -83,7 +85,10 @@ def read_inputs(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     controls = getattr(arguments, "controls", None)
     if controls and _condition(controls) is None and arguments.window in windows.FROM_POINTS:
         window = _window_about([arguments.points, controls], arguments)
-    used = tuple(f"The column {name!r} " for name in names_in_condition(_condition(controls)))
+    used = (
+        *names_in(tree for _, tree in parse_formula(arguments.formula)),
+        *names_in_condition(_condition(controls)),
+    )
     with silenced() as heard:
         pattern = _points(
             arguments.points,
@@ -95,7 +100,8 @@ def read_inputs(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
             **in_time,
         )
     for text, category in heard.items():
-        if not text.startswith(used) and not (controls and category is DuplicatePointsWarning):
+        is_idle = controls and category is DuplicatePointsWarning
+        if not is_idle and not is_answered(text, used, bool(controls)):
             warn(text, category)
     for own in pattern.values() if by else [pattern]:
         own.warnings[:0] = said

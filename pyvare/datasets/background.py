@@ -17,7 +17,7 @@ from pyvare.data.pattern import PointPattern
 from pyvare.datasets import background_checks
 from pyvare.errors import InputError, MissingDataWarning, listing, warn
 from pyvare.integration.survey import AREA
-from pyvare.model.tables import Column, column_like
+from pyvare.model.tables import Column, column_like, folded
 from pyvare.model.types import is_categorical
 
 _LEAST_INSIDE = 0.05
@@ -68,6 +68,10 @@ def as_background(given: object, pattern: PointPattern) -> Background:
     coords = as_coordinates("background", given, pattern.dimension, pattern.crs)
     coords = within_longitudes(coords, pattern.crs, window.lower, window.upper)
     table = table if isinstance(table, pd.DataFrame) else pd.DataFrame(index=range(len(coords)))
+    spellings = {folded(name): name for name in (() if pattern.marks is None else pattern.marks)}
+    table = table.rename(
+        columns={k: own for k in table if (own := spellings.get(folded(k), k)) not in table}
+    )
     is_kept = window.contains(coords)
     if is_kept.sum() <= _LEAST_INSIDE * len(coords):
         raise InputError("Most of background lies outside the window. Check its units and CRS.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -112,3 +113,9 @@ def _by_condition(
     with silenced(DuplicatePointsWarning):
         cases = PointPattern(coords[is_case], pattern.window, marks[is_case].reset_index(drop=True))
     return cases, Background(coords[is_known], marks[is_known].reset_index(drop=True), True)
+
+
+def is_answered(warning: str, used: Collection[str], has_controls: bool) -> bool:
+    """Whether a reader's doubt about a column is settled by the use that the fit makes of it."""
+    is_used = warning.startswith(tuple(f"The column {name!r} " for name in used))
+    return is_used or (has_controls and bool(re.match("The column .* as absences", warning)))

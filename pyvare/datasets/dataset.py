@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from types import MappingProxyType
 
 import numpy as np
@@ -19,7 +19,7 @@ from pyvare.data.window import Window
 from pyvare.datasets import background_checks, in_time
 from pyvare.datasets.background import as_background, tabled
 from pyvare.datasets.binding import Request, bind, bind_coordinates
-from pyvare.datasets.controls import cases_and_subjects, names_in_condition
+from pyvare.datasets.controls import cases_and_subjects, is_answered, names_in_condition
 from pyvare.datasets.data_argument import adapt_unless_layer, as_mapping, as_region
 from pyvare.datasets.inputs import in_one_crs, notes_on, warn_of_covariates
 from pyvare.errors import (
@@ -105,7 +105,8 @@ class Dataset:
                 self.warnings = earlier.warnings
             else:
                 self._take_points(labels, pattern.notes)
-                self.warnings = [*_warnings_of(pattern, controls, self.has_controls), *heard]
+                used = *request.names(data), *names_in_condition(controls)
+                self.warnings = [*_warnings_of(pattern, used, self.has_controls), *heard]
         self._refuse_too_few()
 
     def _take_inputs(self, pattern: PointPattern, data: Mapping[str, object]) -> None:
@@ -333,12 +334,10 @@ def refuse_unless_text(formula: object) -> None:
         raise InputError(f"formula must be text such as 'elev + grad', not {formula!r:.60}.")
 
 
-def _warnings_of(pattern: PointPattern, controls: object, has_controls: bool) -> list[str]:
-    """Subjects may share an address, and a column of absences is used if it picks the controls."""
-    if not has_controls:
-        return [*pattern.warnings, *pattern.duplicate_warnings()]
-    used = tuple(f"The column {name!r} " for name in names_in_condition(controls))
-    return [text for text in pattern.warnings if not text.startswith(used)]
+def _warnings_of(pattern: PointPattern, used: Collection[str], has_controls: bool) -> list[str]:
+    """Subjects may share an address."""
+    own = [text for text in pattern.warnings if not is_answered(text, used, has_controls)]
+    return own if has_controls else [*own, *pattern.duplicate_warnings()]
 
 
 def _places(pattern: PointPattern, labels: Labels) -> Blocks:

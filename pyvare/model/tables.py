@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
@@ -35,6 +36,11 @@ class Column(NamedTuple):
                 f"The column {name!r} must hold numbers, as it did in the fit, but holds {odd}."
             )
         return values
+
+
+def folded(name: object) -> str:
+    """A column's name without its case and spaces."""
+    return re.sub(r"[\s\ufeff\u200b]", "", unicodedata.normalize("NFC", str(name))).casefold()
 
 
 def column_like(column: pd.Series) -> Column:

@@ -73,6 +73,11 @@ class Translator:
                 return self.value(inner)
             case Call("==" | "!=" | "<" | "<=" | ">" | ">=", sides) if texts_among(sides):
                 return self._compared_with_text(tree)
+            case Call(
+                "==" | "!=" | "<" | "<=" | ">" | ">=",
+                (time, Call("-", (Call("-", (float(), float())), float()))),
+            ) if self.value(time).period:
+                raise InputError(f"In {label(tree):.80}, put the date in quotes: '2019-07-01'.")
             case Call("%in%", (member, choices)):
                 return self._membership(tree, self.value(member), choices)
             case Call("ifelse"):

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pyvare import limits
 from pyvare.errors import InputError, listing
+from pyvare.model.tables import warn_of_twins
 
 
 class Types(NamedTuple):
@@ -67,4 +68,5 @@ def types_of(marks: pd.DataFrame, names: Sequence[str]) -> tuple[Types, np.ndarr
     )
     is_logical = column.dtype.kind == "b"
     levels = tuple(str(item).upper() if is_logical else str(item) for item in categories.categories)
+    warn_of_twins(str(columns[0]), levels)
     return Types(str(columns[0]), tuple(names), levels), categories.codes.astype(np.intp)

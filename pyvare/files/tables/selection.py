@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -17,6 +15,7 @@ from pyvare.formula.algebra import names_in
 from pyvare.formula.syntax import parse_expression
 from pyvare.model.conditions import column_of, truth_of
 from pyvare.model.scope import coordinate_names
+from pyvare.model.tables import folded
 from pyvare.model.translation import CONSTANTS
 from pyvare.text import spelled
 
@@ -34,14 +33,10 @@ def with_names(points: Points, names: Iterable[object]) -> Points:
     renamed, reserved = {}, {*coordinate_names(points.coords.shape[1]), *CONSTANTS}
     for name in names:
         if isinstance(name, str) and name not in points.marks and name not in reserved:
-            alike = [own for own in points.marks if _folded(own) == _folded(name)]
+            alike = [own for own in points.marks if folded(own) == folded(name)]
             if len(alike) == 1:
                 renamed[alike[0]] = name
     return points._replace(marks=points.marks.rename(columns=renamed)) if renamed else points
-
-
-def _folded(name: object) -> str:
-    return re.sub(r"[\s\ufeff\u200b]", "", unicodedata.normalize("NFC", str(name))).casefold()
 
 
 def where_true(points: Points, where: str, date_order: str | None) -> Points:

@@ -92,7 +92,7 @@ def test_points_of_a_class_that_the_background_lacks_are_left_out():
 @pytest.mark.parametrize(
     ("background", "words"),
     [
-        (even().rename(columns={"a": "A"}), "background has not: its columns are"),
+        (even().rename(columns={"a": "elev"}), "background has not: its columns are"),
         (even().assign(a=lambda own: own.a.map("{:.2f} m".format)), "'a' holds text"),
         (even().drop(columns=["x", "y"]), "with coordinates"),
     ],

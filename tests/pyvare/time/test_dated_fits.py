@@ -265,6 +265,7 @@ def test_a_pickle_keeps_the_dates_and_the_covariates_that_change(daily):
         (lambda p: pyvare.mcle(p, "x", controls="kind == 'a'"), "without time"),
         (lambda p: pyvare.vare([p, p], "x"), "without time"),
         (lambda p: pyvare.vare(p, "hour(t)"), "whole days"),
+        (lambda p: pyvare.vare(p, "x", subset="t >= 2020-01-01"), "in quotes"),
         (lambda p: pyvare.vare(p, "month(x)"), "needs the events' time"),
         (lambda p: pyvare.vare(p, "x", subset="x > t"), "other places at other times"),
         (lambda p: pyvare.vare(p, "x").count(when="2020-01-01 10:00"), "instant"),
