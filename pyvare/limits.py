@@ -1,7 +1,9 @@
 """Hard limits, checked before anything of that size is allocated."""
 
 import contextlib
-from pathlib import Path
+import re
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
 
 from pyvare.errors import InputError
 
@@ -17,7 +19,9 @@ TENTS = 2**22
 FIELD_NODES = 10**6
 PREDICTED_PIXELS = 2**30
 SIMULATED_POINTS = 2 * 10**8
+UNPACKED_BYTES = 2 * 10**9
 _ALWAYS_AVAILABLE = 2**28
+_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def check(what: str, size: float, limit: int, remedy: str) -> None:
@@ -28,21 +32,46 @@ def check(what: str, size: float, limit: int, remedy: str) -> None:
 
 def check_memory(what: str, size: float, remedy: str) -> None:
     """Refuse a job that would take more than `size` bytes, if there are not so many to be had."""
-    if size > _ALWAYS_AVAILABLE and size > (available := _available_bytes()):
+    if size > _ALWAYS_AVAILABLE and size > (available := available_bytes()):
         raise InputError(
             f"{what} would take about {size / 1e9:.3g} GB of memory, and {available / 1e9:.3g} GB "
             f"are free. {remedy}"
         )
 
 
-def _available_bytes() -> float:
+def available_bytes() -> float:
     import psutil
 
     available, process = float(psutil.virtual_memory().available), psutil.Process()
     if hasattr(psutil, "RLIMIT_AS") and (allowed := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         available = min(available, allowed - process.memory_info().vms)
-    # A container can have less than its host.
+    # A container or a batch job can have less than its machine.
+    own = process.memory_info().rss
+    for file in _limit_files():
+        with contextlib.suppress(OSError, ValueError):  # A group without a limit says "max".
+            available = min(available, int(file.read_text()) - max(own, _used_in(file.parent)))
+    return max(available, 0)
+
+
+def _limit_files() -> Iterator[Path]:
+    """Those of this process's control group and of all above it, in versions 2 and 1 of cgroups."""
+    groups = {"": "/", "memory": "/"}
     with contextlib.suppress(OSError, ValueError):
-        allowed = int(Path("/sys/fs/cgroup/memory.max").read_text())
-        available = min(available, allowed - process.memory_info().rss)
-    return available
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                groups[controllers] = group
+    for controllers, group in groups.items():
+        name = "memory.limit_in_bytes" if controllers else "memory.max"
+        inner = PurePosixPath(group.lstrip("/"))
+        for folder in (inner, *inner.parents):
+            yield _GROUPS / controllers / folder / name
+
+
+def _used_in(group: Path) -> int:
+    """By all its processes. Cached files do not count, since they give way."""
+    try:
+        used = re.search(r"^(?:anon|total_rss) (\d+)", (group / "memory.stat").read_text(), re.M)
+    except OSError:
+        return 0
+    return int(used[1]) if used else 0

@@ -71,4 +71,7 @@ def _is_cached() -> bool:
     places = [(Path(chosen or os.path.join(home, "numba")), f"compiled_*/{index}")]
     if not chosen:
         places.append((source / "__pycache__", index))
-    return any(any(folder.glob(pattern)) for folder, pattern in places if folder.is_dir())
+    try:
+        return any(any(folder.glob(pattern)) for folder, pattern in places if folder.is_dir())
+    except OSError:  # Such as a home that belongs to another user.
+        return False
