@@ -1,15 +1,36 @@
 """Areas and distances on the ellipsoid, for longitude and latitude in degrees.
 
-All geographic systems are given the shape of WGS 84. Their areas differ by under 0.03%.
+All geographic systems of the Earth are given the shape of WGS 84. The areas of other ellipsoids
+differ by under 0.03%, and those of spheres by under 1%.
 """
 
 import numpy as np
 
-from pyvare.data.reference import is_geographic
+from pyvare.data.reference import angle_and_radius, crs_name, is_geographic
+from pyvare.errors import InputError
+from pyvare.text import spelled
 
 _RADIUS, _FLATTENING = 6_378_137.0, 1 / 298.257223563
 _ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
 _DEGREE = np.pi / 180
+
+
+def refuse_other_globes(crs: str) -> None:
+    """The formulas here are for degrees on the Earth, so not for grads, nor for Mars."""
+    if not is_geographic(crs) or (known := angle_and_radius(crs)) is None:
+        return
+    unit, radians, radius = known
+    if abs(radius / _RADIUS - 1) > 0.005:
+        plane = f"+proj=sinu +R={radius:.0f}"
+        raise InputError(
+            f"The CRS {crs_name(crs)} is on a body of radius {radius / 1e3:,.0f} km, but areas in "
+            f"degrees are the Earth's. Project it when reading, as with {spelled('to_crs', plane)}."
+        )
+    if abs(radians / _DEGREE - 1) > 1e-6:
+        raise InputError(
+            f"The unit of the CRS {crs_name(crs)} is the {unit}, but areas on the globe need "
+            f"degrees. Convert it when reading, with {spelled('to_crs', 'EPSG:4326')}."
+        )
 
 
 def metres_per_degree(latitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -30,6 +51,14 @@ def square_metres(latitude: np.ndarray) -> np.ndarray:
     """The area of a square degree: east × north."""
     east, north = metres_per_degree(latitude)
     return east * north
+
+
+def mean_square_metres(latitude: np.ndarray, height: float) -> np.ndarray:
+    """The mean of `square_metres` over rows of this height, by Gauss's rule. They end at a pole."""
+    south, north = (np.clip(latitude + side * height / 2, -90, 90)[:, None] for side in (-1, 1))
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    areas = square_metres(south + (north - south) * (nodes + 1) / 2) * (north - south)
+    return areas @ weights / 2 / height
 
 
 def areas_within(segments: np.ndarray, region: np.ndarray, count: int) -> np.ndarray:

@@ -156,18 +156,26 @@ def raster_for(raster: Raster, window: Window) -> Raster:
     if window.dimension != 2 or not (window.crs and is_geographic(window.crs)):
         return raster
     (left, right, _, _), west, east = raster.extent, window.lower[0], window.upper[0]
-    if left <= west + raster.step[0] and east - raster.step[0] <= right:
+    step, count = raster.step[0], raster.shape[1]
+    slack = min(step / 20, 1e-3)
+    if left <= west + slack and east - slack <= right:
         return raster
-    if abs(right - left - 360) > 0.01 * raster.step[0]:
+    met = [
+        k for k in range(-2, 3) if left + 360 * k < east - slack and west + slack < right + 360 * k
+    ]
+    around = round(360 / step)
+    goes_round = abs(around * step - 360) <= 0.01 * step
+    if not goes_round or (len(met) < 2 and count < around):
         turns = round((west + east - left - right) / 720)
         return raster.like(x=raster.x + 360 * turns) if turns else raster
-    # A map of the world goes on beyond its seam.
-    first, last = np.floor((np.array([west, east]) - left) / raster.step[0]).astype(int)
+    # A map of the world goes on beyond its seam, where it may repeat a column or lack some.
+    first, last = np.floor((np.array([west, east]) - left) / step).astype(int)
     columns, y = np.arange(first - 2, last + 3), raster.axes[1].centres
-    values = np.vstack(
-        [raster.read(strip)[:, columns % raster.shape[1]] for strip in raster.strips()]
-    )
-    return raster.like(values=values, x=left + (columns + 0.5) * raster.step[0], y=y)
+    stored = columns % around
+    values = np.vstack([raster.read(own)[:, stored.clip(max=count - 1)] for own in raster.strips()])
+    if count < around:
+        values = np.where(stored < count, values, np.nan)
+    return raster.like(values=values, x=left + (columns + 0.5) * step, y=y)
 
 
 def equal_area_crs(longitude: float, latitude: float, degrees_wide: float) -> str:
@@ -186,7 +194,11 @@ def advice_for(window: Window) -> str:
 
 @functools.lru_cache(maxsize=16)
 def distortion(box: Box, crs: str) -> str | None:
-    """A warning, if a projection's areas in a box are not those on the ground."""
+    """A warning, if a projection's areas in a box are not those on the ground.
+
+    Angles whose areas would be wrong altogether are refused.
+    """
+    globe.refuse_other_globes(crs)
     unit = unit_of(crs)
     if unit is None or box.dimension != 2:
         return None

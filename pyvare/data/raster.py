@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,18 @@ import pandas as pd
 from pyvare import options
 from pyvare.compute.axis import Axis
 from pyvare.compute.blocks import spans
-from pyvare.data import storage
+from pyvare.data import globe, storage
 from pyvare.data.arrays import copied, is_frozen, is_large, numbers, read_only
 from pyvare.data.hooks import Drawable, comes_from
 from pyvare.data.locations import as_coordinates
-from pyvare.data.reference import UnitsLike, as_crs, as_units
+from pyvare.data.reference import UnitsLike, as_crs, as_units, is_geographic
 from pyvare.errors import InputError
 from pyvare.text import printable
 
 _COPIED_BYTES = 256 * 2**20
 _KINDS = ("real", "integer", "logical", "factor")
 # Coordinates kept in single precision or as rounded text are off by a small share of a pixel.
-_SPACING_TOLERANCE = 0.02
+SPACING_TOLERANCE = 0.02
 _STRIP_PIXELS = 2**22
 
 
@@ -55,6 +55,10 @@ class Raster(Drawable):
     >>> soil.levels, soil.at([[9, 4], [9, 1]])
     (('clay', 'sand'), array([ 1., nan]))
     """
+
+    # Set by a reader that has resampled: the area, in squared coordinates, of the cell whose value
+    # is found at each place (x, y).
+    cell_areas: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
 
     def __init__(
         self,
@@ -147,7 +151,34 @@ class Raster(Drawable):
     def like(self, **changes: Any) -> Raster:
         """This raster with other arguments of the constructor."""
         names = "values", "x", "y", "levels", "codes", "kind", "step", "units", "crs"
-        return Raster(**{name: getattr(self, name) for name in names} | changes)
+        raster = Raster(**{name: getattr(self, name) for name in names} | changes)
+        if not changes.keys() & {"x", "y", "step"}:
+            raster.cell_areas = self.cell_areas
+        return raster
+
+    def per_area(self) -> Raster:
+        """Counts in each pixel as a density, which is what an offset wants.
+
+        In degrees, where pixels shrink towards the poles, it is per m² of the ellipsoid. Otherwise
+        it is per squared unit of the coordinates. If the reader has resampled the raster, the
+        areas are those of the file's own cells.
+
+        Examples
+        --------
+        >>> Raster([[100, 300]], x=[5, 15], y=[5], step=(10, 10)).per_area().values
+        array([[1., 3.]])
+        """
+        if self.kind in ("factor", "logical"):
+            raise InputError(f"per_area needs counts, and this raster is of kind {self.kind!r}.")
+        density = _PerArea(self)
+        return Raster(
+            density if _is_lazy(self._values) else density[:, :],
+            self._x,
+            self._y,
+            step=self.step,
+            units=self.units,
+            crs=self.crs,
+        )
 
     def __repr__(self) -> str:
         extent = "[{:g}, {:g}] × [{:g}, {:g}]".format(*self.extent)
@@ -170,6 +201,30 @@ class Raster(Drawable):
         )
 
 
+class _PerArea:
+    """A raster's values over the areas of its cells, worked out a slice at a time."""
+
+    def __init__(self, counts: Raster) -> None:
+        self.counts, self.shape, self.dtype = counts, counts.shape, np.dtype(float)
+        # The area of a squared unit of the coordinates, in each row.
+        self.unit_areas = np.ones(len(counts.y))
+        if counts.crs and is_geographic(counts.crs):
+            globe.refuse_other_globes(counts.crs)
+            self.unit_areas = globe.mean_square_metres(counts.y, counts.step[1])
+
+    def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
+        counts, (rows, columns) = self.counts, index
+        areas = self.unit_areas[rows, None]
+        if counts.cell_areas is None:
+            areas = areas * counts.step[0] * counts.step[1]
+        else:
+            areas = areas * counts.cell_areas(*np.meshgrid(counts.x[columns], counts.y[rows]))
+        return np.asarray(counts.values[index], float) / np.where(areas > 0, areas, np.nan)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[:, :], dtype)
+
+
 def _axis(name: str, given: object, step: float | None) -> tuple[np.ndarray, Axis]:
     """The pixels' centres as given, and as a rising axis. They must be evenly spaced."""
     centres = numbers(name, given)
@@ -185,7 +240,7 @@ def _axis(name: str, given: object, step: float | None) -> tuple[np.ndarray, Axi
         step = options.length("step", step)
     rising = centres[::-1] if centres[0] > centres[-1] else centres
     axis = Axis(float(rising[0]), float(step), len(centres))
-    if step == 0 or np.abs(rising - axis.centres).max() > _SPACING_TOLERANCE * step:
+    if step == 0 or np.abs(rising - axis.centres).max() > SPACING_TOLERANCE * step:
         raise InputError(
             f"{name} must be evenly spaced, but its steps run from {np.diff(centres).min():g} to "
             f"{np.diff(centres).max():g}. Resample the raster to a regular grid."

@@ -132,7 +132,55 @@ def same_crs(first: str, second: str) -> bool:
         moved = np.abs(project(probes, first, second) - probes).max()
     except InputError:
         return False
-    return bool(moved < (1e-8 if is_geographic(first) else 1e-3))
+    return bool(moved < (1e-8 if is_geographic(first) else 1e-3)) and not _is_shifted(first, second)
+
+
+# WGS 84 is itself known to 2 m, and NAD83 differs from it by up to 4.5 m on islands.
+_NEGLIGIBLE_METRES = 5
+
+
+def _is_shifted(first: str, second: str) -> bool:
+    """Whether the datums differ anywhere. PROJ shifts a local one only within its own country."""
+    if _horizontal(first).datum == _horizontal(second).datum and not any(
+        _horizontal(crs).is_bound for crs in (first, second)
+    ):
+        return False
+    try:
+        there, back = transformer("EPSG:4326", first), transformer(first, "EPSG:4326")
+    except InputError:
+        return False
+    degrees = np.hstack([_places_in_use(crs) for crs in (first, second)])
+    with np.errstate(all="ignore"):
+        probes = np.array(there.transform(*degrees))
+        # Far from its centre, a projection is too inexact to judge by.
+        is_sound = np.abs(back.transform(*probes) - degrees).max(axis=0) < 1e-6
+        moves = transformer(first, second).transform(*probes) - probes
+        if is_geographic(first):
+            moves[0] = ((moves[0] + 180) % 360 - 180) * np.cos(np.radians(degrees[1]))
+        metres = np.hypot(*moves) * (111_000 if is_geographic(first) else unit_of(first) or 1)
+    return bool((metres[is_sound & np.isfinite(metres)] > _NEGLIGIBLE_METRES).any())
+
+
+def _places_in_use(crs: str) -> np.ndarray:
+    """A lattice of longitudes and latitudes, (2, m), over a system's area, or else the world."""
+    parsed = _horizontal(crs)
+    area = parsed.area_of_use
+    # A .prj file states no area, but its datum's name leads to one.
+    if area is None and parsed.geodetic_crs and (code := parsed.geodetic_crs.to_epsg(25)):
+        area = _parsed(f"EPSG:{code}").area_of_use
+    west, south, east, north = area.bounds if area else (-180, -90, 180, 90)
+    shares = (np.arange(24) + 0.5) / 24
+    longitudes = (west + shares * (east - west + 360 * (east < west)) + 180) % 360 - 180
+    return np.reshape(np.meshgrid(longitudes, south + shares * (north - south)), (2, -1))
+
+
+def angle_and_radius(crs: str) -> tuple[str, float, float] | None:
+    """A geographic system's unit, by name and in radians, and its equator's radius in metres."""
+    if _parsed(crs) is None:
+        return None
+    parsed = _horizontal(crs)
+    axis = parsed.axis_info[0]
+    return axis.unit_name, axis.unit_conversion_factor, parsed.ellipsoid.semi_major_metre
 
 
 def _horizontal(crs: str) -> Any:
