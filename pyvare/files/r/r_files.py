@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import bz2
-import gzip
-import lzma
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,15 +9,17 @@ import numpy as np
 
 from pyvare.errors import InputError, listing, require
 from pyvare.files import paths
+from pyvare.files.r import terra
 from pyvare.files.r.r_values import NA_INTEGER, RValue
 from pyvare.files.r.spatstat import from_r
+from pyvare.files.r.unpacking import unpacked
 
 SUFFIXES = (".rds", ".rdata", ".rda")
 _TYPES = {"LGL": "logical", "INT": "integer", "REAL": "double", "STR": "character", "VEC": "list"}
 _TYPES |= {"NILVALUE": "NULL", "NIL": "NULL", "CLO": "closure"}
-_UNPACKERS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
 _LATIN_1_FLAG = 4
 _OPEN_LISTS = {"list", "listof", "solist", "anylist", "ppplist", "imlist", "splitppp"}
+_OPEN_LISTS |= {terra.PACKED}
 
 
 def read_r(source: object, name: str | None = None) -> Any:
@@ -36,7 +35,8 @@ def read_r(source: object, name: str | None = None) -> Any:
     Returns
     -------
     object
-        A pattern, window, raster or table, or a dict or list of these.
+        A pattern, window, raster or table, or a dict or list of these. A terra raster of several
+        layers is a dict of them.
 
     Examples
     --------
@@ -45,7 +45,10 @@ def read_r(source: object, name: str | None = None) -> Any:
     >>> read_r("plot.rds", "size$width")
     20.0
     """
-    value = _load(source)
+    return from_r(_part(_load(source), name, source))
+
+
+def _part(value: RValue, name: str | None, source: object) -> RValue:
     for part in name.split("$") if name else ():
         fields = value.fields if value.type == "list" else {}
         if part not in fields:
@@ -53,14 +56,27 @@ def read_r(source: object, name: str | None = None) -> Any:
                 f"{source!s} has no part {part!r}; there it has {listing(fields) or 'none'}."
             )
         value = fields[part]
-    return from_r(value)
+    return value
 
 
-def read_one(source: object, name: str | None, classes: set[str]) -> Any:
-    """The named part of a file, or else its only object of one of these R classes."""
+def read_one(source: object, name: str | int | None, classes: set[str]) -> Any:
+    """The named part of a file, or else its only object of one of these R classes.
+
+    Such an object may also be chosen by its number from 1, or by the last part of its name.
+    """
+    value = _load(source)
+    candidates = dict(_search(value, classes, ""))
     if name is not None:
-        return read_r(source, name)
-    candidates = dict(_search(_load(source), classes, ""))
+        top = value.fields if value.type == "list" else {}
+        chosen = [
+            item
+            for number, (full_name, item) in enumerate(candidates.items(), 1)
+            if str(name) in (full_name.rpartition("$")[2], str(number))
+        ]
+        is_clear = len(chosen) == 1 and str(name) not in top
+        return from_r(chosen[0] if is_clear else _part(value, str(name), source))
+    if not candidates and "im" in classes:
+        raise _no_raster(source, value)
     if len(candidates) != 1:
         choose = f": {listing(candidates)}. Choose with layer= or FILE#NAME" if candidates else ""
         raise InputError(
@@ -71,8 +87,11 @@ def read_one(source: object, name: str | None, classes: set[str]) -> Any:
 
 
 def read_images(source: object) -> dict[str, Any]:
-    """Every image in a file, by the last part of its name."""
-    by_full_name = dict(_search(_load(source), {"im"}, ""))
+    """Every image and every layer of a terra raster in a file, by the last part of its name."""
+    contents = _load(source)
+    by_full_name = dict(_search(contents, {"im"}, ""))
+    if not by_full_name:
+        raise _no_raster(source, contents)
     images = {name.rpartition("$")[2]: value for name, value in by_full_name.items()}
     if len(images) < len(by_full_name):
         raise InputError(
@@ -81,34 +100,42 @@ def read_images(source: object) -> dict[str, Any]:
     return {name: from_r(value) for name, value in images.items()}
 
 
+def _no_raster(source: object, value: RValue) -> InputError:
+    parts = value.fields.values() if value.type == "list" and not value.classes else [value]
+    classes = dict.fromkeys((part.classes or [part.type])[0] for part in parts)
+    return InputError(
+        f"{source!s} holds no raster, only objects of class {listing(classes) or 'NULL'}. In R, "
+        "save a spatstat im, or a terra raster with saveRDS(), or write a GeoTIFF."
+    )
+
+
 def _search(value: RValue, classes: set[str], name: str) -> Iterator[tuple[str, RValue]]:
     if classes.intersection(value.classes):
         yield name, value
+    elif name and terra.PACKED in value.classes and list(value.fields) == ["lyr.1"]:
+        # A layer that was never named goes by the name of its object.
+        yield from _search(value.values[0], classes, name)
     elif value.type == "list" and _OPEN_LISTS.issuperset(value.classes):
         for part, item in value.fields.items():
             yield from _search(item, classes, f"{name}${part}" if name else part)
 
 
 def _load(source: object) -> RValue:
-    path, parser = paths.existing(source), require("rdata.parser", "Reading R's files", "files")
+    path = paths.existing(source)
+    require("rdata.parser", "Reading R's files", "files")
+    from pyvare.files.r import lenient
+
     with paths.reading(path, "an R data file"):
-        data = _unpacked(path.read_bytes())
-        # The contents say which of the two formats it is. rdata warns if the name disagrees.
-        extension = ".rda" if data.startswith(b"RD") else ".rds"
+        data = unpacked(path)
         try:
-            parsed = parser.parse_data(data, extension=extension)
-        except (ValueError, NotImplementedError):
-            from pyvare.files.r import lenient
-
-            parsed = lenient.parse(data)
-        return _as_value(parsed.object)
-
-
-def _unpacked(data: bytes) -> bytes:
-    for mark, unpack in _UNPACKERS.items():
-        if data.startswith(mark):
-            return unpack(data)
-    return data
+            return _as_value(lenient.parse(data).object)
+        except (ValueError, NotImplementedError) as error:
+            if b"Rcpp_SpatRaster" not in data:
+                raise
+            raise InputError(
+                f"{path.name!r} holds a terra raster without its values, which save() leaves "
+                "behind. In R, save wrap(x), or use terra's saveRDS()."
+            ) from error
 
 
 def _pairs(item: Any) -> dict[str, RValue]:
@@ -143,4 +170,5 @@ def _as_value(item: Any) -> RValue:
         return RValue(r_type, np.ma.filled(item.value, np.nan), _pairs(item.attributes))
     if r_type in ("character", "list"):
         values = [(_text if r_type == "character" else _as_value)(part) for part in item.value]
-    return RValue(r_type, values, _pairs(item.attributes))
+    value = RValue(r_type, values, _pairs(item.attributes))
+    return terra.as_list(value) if terra.PACKED in value.classes else value

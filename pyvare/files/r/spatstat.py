@@ -17,7 +17,7 @@ from pyvare.data.reference import Units
 from pyvare.data.window import Box, Window
 from pyvare.data.zones import Zones, zones_of
 from pyvare.errors import InputError
-from pyvare.files.r import sf
+from pyvare.files.r import sf, terra
 from pyvare.files.r.r_values import NA_INTEGER, RValue, as_column, as_table
 
 _WAYS_FORWARD = {
@@ -200,7 +200,16 @@ def _hyperframe(value: RValue) -> pd.DataFrame:
     return pd.DataFrame({name: columns[name] for name in fields["vname"].values}, index)
 
 
+def _layers(value: RValue) -> Raster | dict[str, Raster]:
+    """A terra raster of one layer, or its layers by name."""
+    layers = (value if value.type == "list" else terra.as_list(value)).fields
+    rasters = {name: terra.as_raster(layer) for name, layer in layers.items()}
+    return rasters if len(rasters) > 1 else next(iter(rasters.values()))
+
+
 _DECODERS = {
+    terra.PACKED: _layers,
+    terra.LAYER: terra.as_raster,
     "hyperframe": _hyperframe,
     "ppp": _planar_pattern,
     "ppx": _general_pattern,
