@@ -39,7 +39,8 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=FILE#COLUMN",
-        help="a polygon attribute over each polygon's area, such as people per m², for an offset",
+        help="counts in polygons, or in a raster's pixels, over the area of each, such as people "
+        "per m², for an offset",
     )
     add(
         "--distance",

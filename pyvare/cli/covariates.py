@@ -11,6 +11,7 @@ from typing import Any
 from pyvare.cli import dated
 from pyvare.data.distance import Distance, distance_to
 from pyvare.data.hooks import features_of
+from pyvare.data.raster import Raster
 from pyvare.data.zones import Zones
 from pyvare.errors import (
     AccuracyWarning,
@@ -19,7 +20,7 @@ from pyvare.errors import (
 )
 from pyvare.files import paths
 from pyvare.files.gis import projection, vectors, windows
-from pyvare.files.gis.rasters import read_raster
+from pyvare.files.gis.rasters import as_asked, read_raster
 from pyvare.files.paths import file_and_part
 from pyvare.files.points import sites_in
 from pyvare.files.r import r_files
@@ -30,8 +31,7 @@ def read_covariates(arguments: argparse.Namespace) -> dict[str, Any]:
     data = covariates_in(arguments.covariate, arguments)
     for text in arguments.density:
         name, source = _name_and_source("--density", text)
-        layer, column = _layer_and_column(source, arguments)
-        _add(data, {name: Zones(layer, column or name, per_area=True)})
+        _add(data, {name: _density(name, source, arguments)})
     for text in arguments.distance:
         name, source = _name_and_source("--distance", text)
         _add(data, {name: _distance(source, arguments)})
@@ -77,7 +77,11 @@ def _covariate(name: str, source: str, arguments: argparse.Namespace) -> object:
         return value[0]
     path, part = file_and_part(source)
     if path.lower().endswith(r_files.SUFFIXES):
-        return r_files.read_one(path, part, {"im", "owin", "tess"})
+        item = r_files.read_one(path, part, {"im", "owin", "tess"})
+        if not isinstance(item, Raster):
+            return item
+        how = reference(arguments) if item.crs else {"crs": None, "to_crs": None}
+        return as_asked(item, **how, nodata=arguments.nodata)
     if path.lower().endswith(series.SUFFIXES):
         return dated.table_covariate(path, part, arguments, _raster_options(path, arguments))
     if not path.lower().endswith((*vectors.SUFFIXES, ".parquet")):
@@ -93,6 +97,22 @@ def _covariate(name: str, source: str, arguments: argparse.Namespace) -> object:
             AccuracyWarning,
         )
     return windows.read_window(layer, **reference(arguments))
+
+
+def _density(name: str, source: str, arguments: argparse.Namespace) -> object:
+    """Counts in polygons or in pixels, over the area of each."""
+    if file_and_part(source)[0].lower().endswith((*vectors.SUFFIXES, ".parquet")):
+        layer, column = _layer_and_column(source, arguments)
+        return Zones(layer, column or name, per_area=True)
+    counts = _covariate(name, source, arguments)
+    if isinstance(counts, Raster):
+        return counts.per_area()
+    if isinstance(counts, dict) and not any(isinstance(when, str) for when in counts):
+        return {when: own.per_area() for when, own in counts.items()}
+    raise InputError(
+        f"--density {name}={source} must name one raster, or a column of polygons. Choose it with "
+        "FILE#BAND or FILE#COLUMN."
+    )
 
 
 def _layer_and_column(source: str, arguments: argparse.Namespace) -> tuple[Any, str | None]:
@@ -115,7 +135,13 @@ def reference(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _raster_options(path: str, arguments: argparse.Namespace) -> dict[str, Any]:
-    how = {} if path.lower().endswith(r_files.SUFFIXES) else reference(arguments)
+    how = reference(arguments)
+    if path.lower().endswith(r_files.SUFFIXES) and any(how.values()):
+        # terra's rasters have a CRS, but spatstat's images have none.
+        images = (
+            own for file in paths.matching(path) for own in r_files.read_images(file).values()
+        )
+        how = how if all(image.crs for image in images) else {}
     return how | {"nodata": arguments.nodata}
 
 

@@ -1,12 +1,10 @@
-"""One band of a raster file, which is read, and projected, a slice at a time."""
+"""One band of a raster file, which is read a slice at a time."""
 
 from __future__ import annotations
 
-import contextlib
 import copy
 import functools
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,16 +12,14 @@ import numpy as np
 
 from pyvare.compute.blocks import spans
 from pyvare.data.raster import Raster
-from pyvare.data.reference import as_crs, crs_name, needs_projecting, transformer
-from pyvare.data.window import lattice_points
-from pyvare.errors import InputError, require
-from pyvare.files import paths
-from pyvare.files.gis import projection
-from pyvare.files.gis.classes import class_names
-from pyvare.files.gis.warping import band_alone
+from pyvare.data.reference import as_crs, needs_projecting
+from pyvare.errors import InputError
+from pyvare.files.gis import netcdf, projection, spacing, warping
+from pyvare.files.gis.classes import Classes, classes_of
+from pyvare.files.gis.opening import opened
+from pyvare.files.levels import level_names
 
-_LAZY_FROM_PIXELS, _LAZY_WARP_FROM = 2**25, 2**18
-_SAMPLED_SIDE = 512
+_LAZY_FROM_PIXELS = 2**25
 
 
 class Source(NamedTuple):
@@ -34,46 +30,21 @@ class Source(NamedTuple):
     number: int
 
 
-@contextlib.contextmanager
-def opened(path: Path, variable: str | None = None) -> Iterator[Any]:
-    rasterio = require("rasterio", "Reading a raster file", "geo")
-    # GDAL would round an ASCII grid to single precision, and cache 5% of the machine's memory.
-    settings = rasterio.Env(AAIGRID_DATATYPE="Float64", GDAL_CACHEMAX=128 * 2**20)
-    name = str(path) if variable is None else f'NETCDF:"{path}":{variable}'
-    with paths.reading(path, "a raster"), settings, _quiet_reader()(name) as file:
-        yield file
-
-
-@functools.cache
-def _quiet_reader() -> type:
-    """rasterio's reader, without its warning about a file that has no georeferencing.
-
-    A NetCDF file of several variables never has any, and `Band` refuses other such files itself.
-    rasterio has no option for this, but stays quiet if a file has control points. Should it
-    rename the method that says so, nothing breaks and the warning returns.
-    """
-    from rasterio.io import DatasetReader
-
-    class QuietReader(DatasetReader):
-        def _has_gcps_or_rpcs(self) -> bool:
-            return True
-
-    return QuietReader
-
-
 def sources_in(path: Path) -> dict[str, Source]:
     """Every band, by name."""
     with opened(path) as file:
         if file.count or file.driver != "netCDF":
-            return _named(file, path, None, file.tags(1).get("NETCDF_VARNAME", path.stem))
+            stem = file.tags(1).get("NETCDF_VARNAME", path.stem)
+            return _named(_descriptions(file, netcdf.variable_in(path, None)), path, None, stem)
         variables = [name.rpartition(":")[2] for name in file.subdatasets]
     sources: dict[str, Source] = {}
     for variable in variables:
+        own = netcdf.variable_in(path, variable)
         with opened(path, variable) as file:
-            if not file.transform.is_identity:
-                sources |= _named(file, path, variable, variable)
+            if own or not file.transform.is_identity:
+                sources |= _named(_descriptions(file, own), path, variable, variable)
     if not sources:
-        raise InputError(f"{path.name!r} has no variable on a regular grid with coordinates.")
+        raise InputError(f"{path.name!r} has no variable on a grid with coordinates along x and y.")
     return sources
 
 
@@ -83,8 +54,13 @@ def only_variable(path: Path) -> str:
         return file.tags(1).get("NETCDF_VARNAME", path.stem)
 
 
-def _named(file: Any, path: Path, variable: str | None, stem: str) -> dict[str, Source]:
-    names = list(file.descriptions)
+def _descriptions(file: Any, variable: netcdf.Variable | None) -> list[str]:
+    if variable is None or variable.count == file.count:
+        return list(file.descriptions)
+    return [""] * variable.count
+
+
+def _named(names: list[str], path: Path, variable: str | None, stem: str) -> dict[str, Source]:
     if len(names) == 1:
         names = [names[0] or stem]
     elif not all(names) or len(set(names)) < len(names):
@@ -92,13 +68,8 @@ def _named(file: Any, path: Path, variable: str | None, stem: str) -> dict[str, 
     return {name: Source(path, variable, number) for number, name in enumerate(names, 1)}
 
 
-def _crs_of(file: Any) -> object:
-    units = {value for key, value in file.tags().items() if key.endswith("#units")}
-    return file.crs or ("EPSG:4326" if {"degrees_east", "degrees_north"} <= units else None)
-
-
 class Band:
-    """`classes` are the codes of its levels, if it has class names.
+    """`codes` are those of its levels, if it has class names.
 
     `numbers` are the bands, this one among them, that are layers of one variable. They share a
     type, classes and a way of resampling.
@@ -116,125 +87,80 @@ class Band:
         self.source, self.target, self.nodata = source, as_crs(to_crs), nodata
         path, variable, number = source
         self.numbers = list(numbers) or [number]
+        self.variable = netcdf.variable_in(path, variable)
+        self.grid = self.variable.grid(crs is not None) if self.variable else None
         with opened(path, variable) as file:
-            if file.transform.is_identity:
-                raise InputError(
-                    f"{path.name!r} has no georeferencing, so its pixels have no place."
-                )
-            self.crs = projection.stated_crs(_crs_of(file), crs)
+            self._find_place(file, crs)
+            # All layers of a NetCDF variable have one type and scale.
+            band = 0 if self.variable else number - 1
             self.scalings = list(zip(file.scales, file.offsets, strict=True))
-            stored = np.dtype(file.dtypes[number - 1])
-            if stored.kind == "c":
+            if self.variable:
+                self.scalings = self.scalings[:1] * self.variable.count
+            self.stored = np.dtype(file.dtypes[band])
+            if self.stored.kind == "c":
                 raise InputError(
                     f"{path.name!r} holds complex numbers, but a covariate must be real."
                 )
             self.is_scaled = any(self.scalings[k - 1] != (1, 0) for k in self.numbers)
-            self.dtype = np.result_type(stored, np.float64 if self.is_scaled else np.float32)
-            self.is_warped = needs_projecting(self.crs, self.target)
-            self.is_whole = not self.is_scaled and (
-                stored.kind in "iu" or (self.is_warped and self._holds_whole_numbers(file))
-            )
-            self.names = {} if self.is_scaled else self._class_names(file)
-            self.classes = self._codes(file) if self.names else None
-        with self._view() as view:
-            self.shape, self.transform = view.shape, view.transform
-            if self.is_warped:
-                self._refuse_beyond_range(view.src_dataset)
-        if self.transform.b or self.transform.d:
-            raise InputError(
-                f"{path.name!r} is rotated. Resample it to north-up, as with gdalwarp."
-            )
+            self.dtype = np.result_type(self.stored, np.float64 if self.is_scaled else np.float32)
+            has_classes = not self.is_scaled and max(self.numbers) <= file.count
+            self.classes = self._classes(file) if has_classes else Classes({})
+        self.codes = self._codes() if self.classes.names else None
 
-    def _holds_whole_numbers(self, file: Any) -> bool:
-        shape = tuple(min(size, _SAMPLED_SIDE) for size in file.shape)
-        for number in self.numbers:
-            values = file.read(number, out_shape=shape, masked=True).compressed()
-            if (values[np.isfinite(values)] % 1).any():
-                return False
-        return True
+    def _find_place(self, file: Any, crs: object) -> None:
+        name = repr(self.source.path.name)
+        stated: object
+        if self.grid:
+            x, y = self.grid[:2]
+            self.shape, stated = (len(y.centres), len(x.centres)), self.grid.crs
+            self.place = warping.place_of(x.centres, y.centres, (x.step, y.step))
+        elif file.transform.is_identity:
+            raise InputError(f"{name} has no georeferencing, so its pixels have no place.")
+        else:
+            self.shape, self.place, stated = file.shape, file.transform, _crs_of(file)
+        self.crs, self.warp = projection.stated_crs(stated, crs), None
+        if self.crs and self.target and needs_projecting(self.crs, self.target):
+            self.warp = warping.Warp(name, self.shape, self.place, self.crs, self.target)
+        elif self.place.b or self.place.d:
+            raise InputError(f"{name} is rotated. Resample it to north-up, as with gdalwarp.")
 
-    def _class_names(self, file: Any) -> dict[int, str]:
+    def _classes(self, file: Any) -> Classes:
         """Those of all layers, if the first has any."""
         path = self.source.path
-        names = class_names(file, path, self.numbers[0])
+        first = classes_of(file, path, self.numbers[0])
+        names = first.names
         for number in self.numbers[1:] if names else ():
-            for code, name in class_names(file, path, number).items():
+            for code, name in classes_of(file, path, number).names.items():
                 if names.setdefault(code, name) != name:
                     raise InputError(
-                        f"{path.name!r} calls the class {code} both {names[code]!r} and {name!r}, "
-                        "but its layers must agree. Read them with read_rasters."
+                        f"{path.name!r} calls the class {code:g} both {names[code]!r} and "
+                        f"{name!r}, but its layers must agree. Read them with read_rasters."
                     )
-        return names
+        return first
 
-    def _codes(self, file: Any) -> np.ndarray | None:
+    def _codes(self) -> np.ndarray | None:
         """Those that have a name or a pixel. A few names among many numbers make no factor."""
         present: set[float] = set()
-        for rows in spans(file.height, max(2**22 // (file.width * len(self.numbers)), 1)):
-            values = self._read(file, self.numbers, ((rows.start, rows.stop), (0, file.width)))
+        names, (height, width) = self.classes.names, self.shape
+        for rows in spans(height, max(2**22 // (width * len(self.numbers)), 1)):
+            values = self.classes.coded(self._read(self.numbers, rows, slice(0, width)))
             present.update(np.unique(values[values == values]).tolist())
-            if len(present - self.names.keys()) > max(len(self.names), 2):
+            if len(present - names.keys()) > max(len(names), 2):
                 return None
-        return np.array(sorted(present | self.names.keys()), np.float64)
+        return np.array(sorted(present | names.keys()), np.float64)
 
-    def _refuse_beyond_range(self, file: Any) -> None:
-        assert self.crs is not None
-        assert self.target is not None
-        probes = lattice_points([np.linspace(0.5, size - 0.5, 21) for size in file.shape[::-1]]).T
-        there, back = transformer(self.crs, self.target), transformer(self.target, self.crs)
-        matrix = np.reshape(file.transform[:6], (2, 3))
-        with np.errstate(all="ignore"):
-            here, beside = (
-                np.array(there.transform(*(matrix[:, :2] @ (probes + k) + matrix[:, 2:])))
-                for k in (0, 0.25)
-            )
-            again = np.array(there.transform(*back.transform(*here)))
-            pixel = 4 * np.median(np.hypot(*(beside - here)))
-            if not (np.abs(again - here).max() < pixel and abs(self.transform.a) < 5 * pixel):
-                raise InputError(
-                    f"{self.source.path.name!r} reaches beyond the range of "
-                    f"{crs_name(self.target)}. Leave out to_crs, and the fit uses its own pixels; "
-                    "or crop it first."
-                )
-
-    @contextlib.contextmanager
-    def _view(self) -> Iterator[Any]:
-        with opened(*self.source[:2]) as file:
-            if not self.is_warped:
-                yield file
-                return
-            from rasterio.vrt import WarpedVRT
-
-            given = {"src_crs": self.crs, "crs": self.target, "resampling": self._resampling()}
-            given |= {} if self.nodata is None else {"src_nodata": self.nodata}
-            is_plain = file.count == 1 and self.nodata is None
-            alone = band_alone(file, self.source.number, self.dtype, self.nodata)
-            with (
-                contextlib.nullcontext(file) if is_plain else _quiet_reader()(alone) as source,
-                WarpedVRT(source, **given, dtype=self.dtype.name, nodata=np.nan) as view,
-            ):
-                yield view
-
-    def _resampling(self) -> Any:
-        from rasterio.enums import Resampling
-
-        return Resampling.nearest if self.is_whole or self.names else Resampling.bilinear
-
-    def _read(
-        self, view: Any, numbers: int | list[int], window: tuple[tuple[int, int], ...] | None = None
-    ) -> np.ndarray:
-        """One band, or a stack of them, as stored, but with NaN for what is missing."""
-        declared, masks = view.nodatavals, view.mask_flag_enums
-
-        def needs_mask(k: int) -> bool:
-            flags = {flag.name for flag in masks[k - 1]}
-            is_nan = declared[k - 1] != declared[k - 1]
-            return not (flags == {"all_valid"} or (flags == {"nodata"} and is_nan))
-
-        if any(map(needs_mask, [numbers] if isinstance(numbers, int) else numbers)):
-            values = view.read(numbers, window=window, masked=True)
-            values = values.astype(self.dtype, copy=False).filled(np.nan)
+    def _read(self, numbers: list[int], rows: slice, columns: slice) -> np.ndarray:
+        """A stack of bands as stored, but with NaN for what is missing."""
+        if rows.start >= rows.stop or columns.start >= columns.stop:
+            sizes = (max(own.stop - own.start, 0) for own in (rows, columns))
+            return np.empty((len(numbers), *sizes), self.dtype)
+        if self.variable and self.grid:
+            stack = self.variable.read(numbers, self.grid.y.cells[rows], self.grid.x.cells[columns])
         else:
-            values = view.read(numbers, window=window).astype(self.dtype, copy=False)
+            window = (rows.start, rows.stop), (columns.start, columns.stop)
+            with opened(*self.source[:2]) as file:
+                stack = file.read(numbers, window=window, masked=_needs_mask(file, numbers))
+        values = np.ma.filled(stack.astype(self.dtype, copy=False), np.nan)
         if self.nodata is not None:
             with np.errstate(over="ignore"):
                 values[values == self.dtype.type(self.nodata)] = np.nan
@@ -242,32 +168,21 @@ class Band:
 
     def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
         rows, columns = (part.indices(size) for part, size in zip(index, self.shape, strict=True))
-        with self._view() as view:
-            number = 1 if self.is_warped else self.source.number
-            values = self._read(view, number, (rows[:2], columns[:2]))
+        values = self._read([self.source.number], slice(*rows[:2]), slice(*columns[:2]))[0]
         if (rows[2], columns[2]) != (1, 1):
             values = values[:: rows[2], :: columns[2]]
         return self._decoded(values)
 
     def _decoded(self, values: np.ndarray) -> np.ndarray:
         """The numbers of the levels, or the values in their own unit."""
-        if self.classes is not None:
-            return np.where(values == values, np.searchsorted(self.classes, values), np.nan).astype(
-                self.dtype
-            )
+        if self.codes is not None:
+            levels = np.searchsorted(self.codes, self.classes.coded(values))
+            return np.where(values == values, levels, np.nan).astype(self.dtype)
         scale, offset = self.scalings[self.source.number - 1]
         return values * scale + offset if self.is_scaled else values
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[:, :], dtype)
-
-    def _levels(self) -> list[str] | None:
-        if self.classes is None:
-            return None
-        names = [self.names.get(code, f"{code:g}") for code in self.classes.tolist()]
-        times = Counter(names)
-        pairs = zip(names, self.classes, strict=True)
-        return [name if times[name] == 1 else f"{name} {code:g}" for name, code in pairs]
 
     def raster(self) -> Raster:
         return self.layers()[0]
@@ -277,38 +192,58 @@ class Band:
         bands = [copy.copy(self) for _ in self.numbers]
         for band, number in zip(bands, self.numbers, strict=True):
             band.source = self.source._replace(number=number)
-        pixels = self.shape[0] * self.shape[1]
-        is_large = pixels * len(bands) >= _LAZY_FROM_PIXELS
-        if is_large or (self.is_warped and pixels >= _LAZY_WARP_FROM):
-            return [self._placed(band) for band in bands]
-        if len(bands) == 1:
-            return [self._placed(self[:, :])]
-        with opened(*self.source[:2]) as file:
-            layers = list(self._read(file, self.numbers))
-            if self.is_warped:
-                layers = [self._warped(layer, file.transform) for layer in layers]
-        return [self._placed(band._decoded(z)) for band, z in zip(bands, layers, strict=True)]
+        rows, columns = self.shape
+        is_lazy = rows * columns * len(bands) >= _LAZY_FROM_PIXELS
+        is_lazy |= self.warp is not None and rows * columns >= warping.LAZY_FROM_PIXELS
+        layers: list[Any] = bands
+        if not is_lazy:
+            stack = self._read(self.numbers, slice(0, rows), slice(0, columns))
+            stack.flags.writeable = False
+            layers = [band._decoded(own) for band, own in zip(bands, stack, strict=True)]
+        is_whole = self.stored.kind in "iu" and not self.is_scaled
+        if self.warp is None:
+            return [self._placed(layer, is_whole) for layer in layers]
+        is_whole = is_whole or self.codes is not None
+        is_whole = is_whole or all(map(warping.holds_whole_numbers, layers))
+        is_nearest = is_whole or bool(self.classes.names)
+        return [
+            self.warp.raster(layer, self._placed(layer, is_whole), is_nearest, is_lazy)
+            for layer in layers
+        ]
 
-    def _warped(self, layer: np.ndarray, transform: Any) -> np.ndarray:
-        from rasterio.warp import reproject
-
-        warped = np.full(self.shape, np.nan, self.dtype)
-        source = {"src_transform": transform, "src_crs": self.crs, "src_nodata": np.nan}
-        target = {"dst_transform": self.transform, "dst_crs": self.target, "dst_nodata": np.nan}
-        reproject(layer, warped, **source, **target, resampling=self._resampling())
-        return warped
-
-    def _placed(self, values: Band | np.ndarray) -> Raster:
-        (rows, columns), place = self.shape, self.transform
+    def _placed(self, values: Band | np.ndarray, is_whole: bool) -> Raster:
+        (rows, columns), place = self.shape, self.place
         if isinstance(values, np.ndarray):
             values.flags.writeable = False
-        return Raster(
+        # A rotated grid is resampled next, and only then has axes.
+        width, height = (1, 1) if place.b or place.d else (place.a, place.e)
+        codes = None if self.codes is None else self.codes.tolist()
+        raster = Raster(
             values,
-            place.c + place.a * (np.arange(columns) + 0.5),
-            place.f + place.e * (np.arange(rows) + 0.5),
-            levels=self._levels(),
-            codes=None if self.classes is None else self.classes.tolist(),
-            step=(abs(place.a), abs(place.e)),
-            kind="integer" if self.is_whole else "real",
+            place.c + width * (np.arange(columns) + 0.5),
+            place.f + height * (np.arange(rows) + 0.5),
+            levels=codes and level_names(codes, self.classes.names),
+            codes=codes,
+            step=(abs(width), abs(height)),
+            kind="integer" if is_whole else "real",
             crs=self.target or self.crs,
         )
+        if self.grid:
+            raster.cell_areas = functools.partial(spacing.cell_areas, *self.grid[:2])
+        return raster
+
+
+def _crs_of(file: Any) -> object:
+    """A GeoTIFF that was made of a NetCDF file may have only the units of its axes."""
+    units = {value for key, value in file.tags().items() if key.endswith("#units")}
+    return file.crs or ("EPSG:4326" if {"degrees_east", "degrees_north"} <= units else None)
+
+
+def _needs_mask(file: Any, numbers: list[int]) -> bool:
+    declared, masks = file.nodatavals, file.mask_flag_enums
+    for k in numbers:
+        flags = {flag.name for flag in masks[k - 1]}
+        is_nan = declared[k - 1] != declared[k - 1]
+        if not (flags == {"all_valid"} or (flags == {"nodata"} and is_nan)):
+            return True
+    return False

@@ -11,11 +11,13 @@ import numpy as np
 from pyvare import options
 from pyvare.data.hooks import adapt
 from pyvare.data.raster import Raster
+from pyvare.data.reference import as_crs, needs_projecting
 from pyvare.errors import InputError, listing
 from pyvare.files import paths
-from pyvare.files.gis import time_axis
+from pyvare.files.gis import projection, time_axis, warping
 from pyvare.files.gis.bands import Band, Source, only_variable, sources_in
 from pyvare.files.gis.labelled import LazyMap
+from pyvare.files.gis.missing import Missing
 from pyvare.files.r import r_files
 
 SUFFIXES = (".tif", ".tiff", ".asc", ".nc", ".nc4", ".img", ".bil", ".vrt", ".grd")
@@ -29,7 +31,7 @@ def read_raster(
     to_crs: object = None,
     nodata: float | None = None,
 ) -> Any:
-    """One band of a GeoTIFF, NetCDF or ASCII grid, an im from an R file, or an xarray DataArray.
+    """One band of a GeoTIFF, NetCDF, ASCII grid or R file (im or terra), or an xarray DataArray.
 
     Missing pixels become NaN, the scale and offset are applied, and class names make a factor.
     A large file is read by tiles when needed.
@@ -67,17 +69,16 @@ def read_raster(
         and (path := paths.existing(source)).suffix.lower() not in r_files.SUFFIXES
     ):
         return _from_file(path, band, crs, to_crs, nodata)
-    options.refuse_unused("on this source", crs=crs, to_crs=to_crs)
     if paths.is_path(source):
-        source = r_files.read_one(source, None if band is None else str(band), {"im"})
+        source = r_files.read_one(source, band, {"im"})
     else:
         options.refuse_unused("unless the source is a file", band=band)
     raster = adapt(source)
     if isinstance(raster, dict) and hasattr(source, "dims") and not hasattr(source, "data_vars"):
-        return {when: _without(layer, nodata) for when, layer in raster.items()}
+        return {when: as_asked(layer, crs, to_crs, nodata) for when, layer in raster.items()}
     if not isinstance(raster, Raster):
         raise InputError(f"source is {type(source).__name__}, but must be a raster or its file.")
-    return _without(raster, nodata)
+    return as_asked(raster, crs, to_crs, nodata)
 
 
 def _from_file(
@@ -123,7 +124,7 @@ def dated_variables(path: Path, sources: dict[str, Source]) -> dict[str, list[So
 def read_rasters(
     source: object, *, crs: object = None, to_crs: object = None, nodata: float | None = None
 ) -> dict[str, Raster]:
-    """All bands or variables of a file, or all images in an R file, ready to be a fit's `data`.
+    """All bands or variables of a file, or all rasters in an R file, ready to be a fit's `data`.
 
     Parameters
     ----------
@@ -149,9 +150,9 @@ def read_rasters(
     rasters: dict[str, Raster] = {}
     for path in paths.matching(source):
         if path.suffix.lower() in r_files.SUFFIXES:
-            options.refuse_unused("on R's images", crs=crs, to_crs=to_crs)
             own = {
-                k or path.stem: _without(z, nodata) for k, z in r_files.read_images(path).items()
+                k or path.stem: as_asked(z, crs, to_crs, nodata)
+                for k, z in r_files.read_images(path).items()
             }
         else:
             own = {
@@ -168,9 +169,21 @@ def _check_nodata(nodata: object) -> None:
         raise InputError(f"nodata={nodata!r:.60} must be a number.")
 
 
+def as_asked(raster: Raster, crs: object, to_crs: object, nodata: float | None) -> Raster:
+    """A raster from R or xarray, under the options of `read_raster`."""
+    if raster.crs is None and crs is None:
+        options.refuse_unused("on a raster that states no CRS", to_crs=to_crs)
+    raster, target = _without(raster, nodata), as_crs(to_crs)
+    if crs is not None:
+        raster = raster.like(crs=projection.stated_crs(raster.crs, crs))
+    if target and needs_projecting(raster.crs, target):
+        return warping.raster_in(raster, target)
+    return raster
+
+
 def _without(raster: Raster, nodata: float | None) -> Raster:
     if nodata is None or raster.levels:
         return raster
     if not hasattr(raster.values, "__array_function__"):  # It can only be read by slicing.
-        return raster.like(values=LazyMap(raster.values, nodata))
+        return raster.like(values=LazyMap(raster.values, Missing((nodata,))))
     return raster.like(values=np.where(raster.values == nodata, np.nan, raster.values))

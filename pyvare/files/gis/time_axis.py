@@ -11,10 +11,10 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
-from pyvare.errors import InputError, listing, require
-from pyvare.files.gis import calendars
-from pyvare.files.gis.bands import opened
+from pyvare.errors import InputError, listing
+from pyvare.files.gis import calendars, netcdf
 from pyvare.files.gis.calendars import REMEDY
+from pyvare.files.gis.opening import opened
 
 When: TypeAlias = "pd.Timestamp | pd.Interval"
 Layer = TypeVar("Layer")
@@ -92,30 +92,37 @@ def in_order(times: Sequence[When], layers: Sequence[Layer]) -> dict[When, Layer
 def has_time_axis(path: Path, variable: str | None) -> bool:
     """Whether the bands of a file, or of its NetCDF variable, belong to several times."""
     with opened(path, variable) as file:
-        return file.count > 1 and bool(_time_dimension(file) or _described(file.descriptions))
+        names = _long_dimensions(file, netcdf.variable_in(path, variable))
+        is_described = file.count > 1 and _described(file.descriptions)
+        return bool(_time_dimension(file, names) or is_described)
 
 
 def times_of_bands(path: Path, variable: str | None) -> list[When]:
     """The time of each band, where there is a time axis."""
+    own = netcdf.variable_in(path, variable)
     with opened(path, variable) as file:
-        if (name := _time_dimension(file)) is None:
+        names = _long_dimensions(file, own)
+        if (name := _time_dimension(file, names)) is None:
             return _described(file.descriptions)
-        if others := [other for other in _long_dimensions(file) if other != name]:
+        if others := [other for other in names if other != name]:
             raise InputError(
                 f"{path.name!r} has the dimensions {listing(others)} besides x, y and time. "
                 "Choose one band by number, or one level with xarray's .sel() or .isel()."
             )
-        attributes = _attributes(file, name)
+        attributes, count = _attributes(file, name), file.count
         values = np.array(_listed(file, f"NETCDF_DIM_{name}_VALUES"), float)
-        if len(values) != file.count:
-            raise InputError(
-                f"{path.name!r} has {file.count} bands that can be read, but {len(values)} times. "
-                "Open it with xarray, and give the variable."
-            )
     values[values == float(attributes.get("_FillValue", "nan"))] = np.nan
     values = values * float(attributes.get("scale_factor", 1))
     values = values + float(attributes.get("add_offset", 0))
-    bounds = _bounds(path, attributes["bounds"]) if "bounds" in attributes else None
+    # GDAL lists no times that it takes for rows or columns.
+    if own and name in own.order[-2:] and (stored := netcdf.numbers_of(path, name)) is not None:
+        values, count = stored.ravel(), own.count
+    if len(values) != count:
+        raise InputError(
+            f"{path.name!r} has {count} bands that can be read, but {len(values)} times. "
+            "Open it with xarray, and give the variable."
+        )
+    bounds = netcdf.numbers_of(path, attributes["bounds"]) if "bounds" in attributes else None
     return times_of(values, attributes, bounds)
 
 
@@ -130,29 +137,19 @@ def _attributes(file: Any, name: str) -> dict[str, str]:
     return {key: value for owner, key, value in tags if owner.rpartition("/")[2] == name}
 
 
-def _long_dimensions(file: Any) -> list[str]:
+def _long_dimensions(file: Any, variable: netcdf.Variable | None) -> list[str]:
     """Those beyond x and y with more than one step."""
+    if variable:
+        return [name for name in variable.others if variable.sizes[name] > 1]
     names = _listed(file, "NETCDF_DIM_EXTRA")
     return [name for name in names if _listed(file, f"NETCDF_DIM_{name}_DEF")[:1] != ["1"]]
 
 
-def _time_dimension(file: Any) -> str | None:
+def _time_dimension(file: Any, names: list[str]) -> str | None:
     """Only in NetCDF: a GeoTIFF keeps the tags of its origin, but loses the bounds."""
     if file.driver != "netCDF":
         return None
-    return next((name for name in _long_dimensions(file) if is_time(_attributes(file, name))), None)
-
-
-def _bounds(path: Path, variable: str) -> np.ndarray | None:
-    """None if the file lacks them: programs that cut out a subset often keep only the name."""
-    rasterio = require("rasterio", "Reading a raster file", "geo")
-    try:
-        # GDAL would turn the rows over, as for a map.
-        with rasterio.Env(GDAL_NETCDF_BOTTOMUP="NO"), opened(path, variable) as file:
-            stored = file.read(1, masked=True).astype(float).filled(np.nan)
-            return stored * file.scales[0] + file.offsets[0]
-    except InputError:
-        return None
+    return next((name for name in names if is_time(_attributes(file, name))), None)
 
 
 def _described(descriptions: Sequence[str | None]) -> list[When]:

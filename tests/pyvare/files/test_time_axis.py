@@ -10,7 +10,7 @@ import xarray as xr
 
 from pyvare import InputError, Raster, read_raster, read_rasters
 from pyvare.data.hooks import adapt
-from pyvare.files.gis import bands, labelled
+from pyvare.files.gis import bands, labelled, opening
 from pyvare.files.gis.classes import write_names
 
 DAYS = "days since 2000-01-01"
@@ -142,8 +142,8 @@ def test_variables_and_bands_are_chosen_by_name(saved):
 
 
 def test_openings_do_not_grow_with_the_layers(saved, monkeypatch):
-    openings, reader = [], bands._quiet_reader()
-    monkeypatch.setattr(bands, "_quiet_reader", lambda: openings.append(1) or reader)
+    openings, reader = [], opening.quiet_reader()
+    monkeypatch.setattr(opening, "quiet_reader", lambda: openings.append(1) or reader)
     counts = []
     for days in (2, 365):
         assert len(read_raster(saved(cube(np.arange(days), units=DAYS)))) == days
