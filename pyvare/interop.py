@@ -10,6 +10,15 @@ from pyvare.files.r.spatstat import from_r
 from pyvare.files.writers import as_record
 from pyvare.results.adopted import adopted, learned_by
 from pyvare.results.external import ExternalModel, thinning
+from pyvare.results.for_bridges import (
+    are_comparable,
+    count_in_use,
+    expected_in,
+    has_likelihood_errors,
+    points_in_use,
+    region_of,
+    with_types,
+)
 from pyvare.text import called_from
 
 __all__ = [
@@ -17,14 +26,21 @@ __all__ = [
     "RValue",
     "add_inputs",
     "adopted",
+    "are_comparable",
     "as_record",
     "called_from",
+    "count_in_use",
+    "expected_in",
     "fit_inputs",
     "from_r",
+    "has_likelihood_errors",
     "learned_by",
+    "points_in_use",
     "read_inputs",
+    "region_of",
     "register_adapter",
     "run_command",
     "silenced",
     "thinning",
+    "with_types",
 ]

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pyvare import Box, InputError, OptionError, PointPattern, Window, interop
+from pyvare import Box, Fit, InputError, OptionError, PointPattern, Window, interop
 from r_bridge import arguments, conversion, vectors
 from r_bridge.session import call, in_r
 
@@ -39,7 +39,7 @@ def simulate_poisson(
     Parameters
     ----------
     intensity : number, function, Raster or Fit
-        A Fit brings its own window.
+        A Fit brings its own window. One with types gives marked points; they share any clusters.
     window : Window, optional
         Where to simulate.
     nsim, seed : int, optional
@@ -171,6 +171,8 @@ def _simulate(
         raise InputError(f"seed={seed!r} must be a whole number, 0 or more, or None.") from error
     propose = functools.partial(_stationary, process, window, options(window), seeds)
     patterns = [PointPattern(thin(propose), window) for _ in range(count)]
+    if isinstance(intensity, Fit):
+        patterns = interop.with_types(patterns, intensity, seeds)
     return patterns[0] if nsim is None else patterns
 
 

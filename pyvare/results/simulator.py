@@ -93,10 +93,23 @@ class Simulator:
         return self.pattern(points, type_codes)
 
     def pattern(self, points: np.ndarray, type_codes: np.ndarray) -> PointPattern:
-        types = self.model.types
-        marks = types and {types.column: pd.Categorical.from_codes(type_codes, list(types.levels))}
         with silenced(DuplicatePointsWarning):
-            return PointPattern(points, self.domain.window, marks)
+            return PointPattern(points, self.domain.window, self._marks(type_codes))
+
+    def drawn_types(
+        self, points: np.ndarray, random: np.random.Generator
+    ) -> dict[str, pd.Categorical] | None:
+        """Marks for points of the domain: type k with the chance ρₖ / Σρ."""
+        if not len(points):
+            return self._marks(np.empty(0, int))
+        values = maps.at_points(self.domain, self.values, self.model.type_count, points)
+        sums = values.cumsum(axis=0)
+        return self._marks((sums[:-1] <= random.random(len(points)) * sums[-1]).sum(axis=0))
+
+    def _marks(self, type_codes: np.ndarray) -> dict[str, pd.Categorical] | None:
+        if not (types := self.model.types):
+            return None
+        return {types.column: pd.Categorical.from_codes(type_codes, list(types.levels))}
 
     def thinned(self, propose: Proposer) -> np.ndarray:
         """The points of a stationary pattern, thinned to this intensity exactly."""

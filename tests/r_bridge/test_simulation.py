@@ -85,3 +85,17 @@ def test_the_intensity_may_be_a_raster_a_fit_or_a_number_in_any_dimension():
 def test_a_bad_intensity_is_refused(intensity, message):
     with pytest.raises(pyvare.InputError, match=message):
         r_bridge.simulate_poisson(intensity, support.SQUARE)
+
+
+@pytest.mark.parametrize("process", PROCESSES)
+def test_types_are_drawn_with_their_fitted_chances(process):
+    random = np.random.default_rng(1)
+    places = random.random((2000, 2))
+    species = np.where(random.random(2000) < places[:, 0] ** 2, "oak", "ash")
+    pattern = pyvare.PointPattern(places, pyvare.Box([0, 0], [1, 1]), {"species": species})
+    fit = pyvare.vare(pattern, "species * x")
+    drawn = PROCESSES[process][0](fit, seed=1)
+    chances = fit.predict(drawn.coords, what="probability")["oak"].to_numpy()
+    excess = (drawn.marks["species"] == "oak").to_numpy() - chances
+    for half in (drawn.coords[:, 0] < 0.5, drawn.coords[:, 0] >= 0.5):
+        assert abs(excess[half].sum()) < 4 * np.sqrt((chances * (1 - chances))[half].sum())
