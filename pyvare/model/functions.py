@@ -17,7 +17,7 @@ from pyvare.model.tracing import Traced, trace
 # As a share of the window's side; it balances rounding against curvature for second differences.
 _STEP = 1e-4
 _SCANNED_LINES, _SCANNED_POINTS = 6, 2**13
-_PROBES = 256
+_PROBES, _PROBES_FOR_LEVELS = 256, 2**16
 
 
 def as_function(name: str, function: Callable[..., Any], window: Window) -> Traced | Opaque:
@@ -32,12 +32,19 @@ def as_opaque(name: str, function: Callable[..., Any], window: Window) -> Opaque
     opaque = Opaque(name, function, window)
     points = scattered_points(window, _PROBES)
     values = opaque.values(points)
+    # A function from R that gives a factor returns its codes, and keeps the levels seen so far.
+    if _levels_of(function):
+        opaque.values(scattered_points(window, _PROBES_FOR_LEVELS))
+        opaque.levels = _levels_of(function)
+        values = opaque.values(points)
     opaque.probes = points, values.astype(np.float64)
     opaque.logical = values.dtype.kind == "b"
     _refuse_unless_pointwise(opaque, points, values.astype(np.float64))
-    # A function from R that gives a factor returns its codes, and keeps the levels.
-    opaque.levels = tuple(getattr(function, "levels", None) or ())
     return opaque
+
+
+def _levels_of(function: Callable[..., Any]) -> tuple[str, ...]:
+    return tuple(getattr(function, "levels", None) or ())
 
 
 def _refuse_unless_pointwise(opaque: Opaque, points: np.ndarray, values: np.ndarray) -> None:
@@ -127,7 +134,23 @@ class Opaque:
                 f"The function {self.name!r} gave {values.dtype} of shape {values.shape} for "
                 f"{len(points)} points. It must give one real number for each."
             )
-        return np.broadcast_to(values, len(points))
+        return np.broadcast_to(self._recoded(values) if self.levels else values, len(points))
+
+    def _recoded(self, codes: np.ndarray) -> np.ndarray:
+        """Codes among the model's levels, though the function may have found more since."""
+        current = _levels_of(self.function)
+        if current in ((), self.levels):
+            return codes
+        recoded = np.full(codes.shape, np.nan)
+        for code in np.unique(codes[np.isfinite(codes)]):
+            level = current[int(code)]
+            if level not in self.levels:
+                raise InputError(
+                    f"The function {self.name!r} gives the level {level!r}, which the model "
+                    "lacks. Have it return a factor with all its levels, and fit again."
+                )
+            recoded[codes == code] = self.levels.index(level)
+        return recoded
 
     def sample(self, points: np.ndarray, orders: Sequence[Orders], compiled: bool) -> Any:
         """The function f, and its derivatives by central differences.

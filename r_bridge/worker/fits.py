@@ -27,7 +27,8 @@ ESTIMATORS: dict[str, Any] = {
 
 def option(name: str, value: Any) -> Any:
     """R has no single numbers, and writes whole ones as reals."""
-    if np.ndim(value) == 1:
+    is_layer = hasattr(value, "crs")
+    if not is_layer and np.ndim(value) == 1:
         return [option(name, item) for item in np.asarray(value, object).tolist()]
     is_count = name in ("cells", "n_dummy", "seed") and isinstance(value, float)
     return int(value) if is_count and value.is_integer() else value
@@ -82,7 +83,18 @@ class Fits:
         return recipe
 
     def _made(self, key: str, recipe: Message) -> pyvare.Fit:
-        data = self.covariates(key, recipe["covariates"]) or None
+        data = self.covariates(key, recipe["covariates"])
+        functions = [item for item in data.values() if isinstance(item, RemoteFunction)]
+        while True:
+            known = [own.levels for own in functions]
+            try:
+                return self._estimated(recipe, data or None)
+            except pyvare.InputError:
+                # A rare level may first show at a point or a node. The next attempt knows of it.
+                if known == [own.levels for own in functions]:
+                    raise
+
+    def _estimated(self, recipe: Message, data: dict[str, object] | None) -> pyvare.Fit:
         if "parent" in recipe:
             return self._fit(recipe["parent"], as_parent=True).update(recipe["formula"], data)
         options = {name: option(name, value) for name, value in (recipe["options"] or {}).items()}

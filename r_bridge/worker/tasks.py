@@ -10,7 +10,7 @@ import pandas as pd
 import pyvare
 from pyvare import interop
 from r_bridge.worker.channel import Message, vector
-from r_bridge.worker.fits import ESTIMATORS, Fits, option
+from r_bridge.worker.fits import ESTIMATORS, Fits, RemoteFunction, option
 
 _PROBES, _PROPOSALS = 128, 4096
 
@@ -43,8 +43,13 @@ def _fit(fits: Fits, key: str) -> Message:
         "coefficients": fit.coef().to_numpy(),
         "poisson": _unless_refused(lambda: fit.vcov("poisson").to_numpy()),
         "points": float(sum(map(len, _patterns(fit)))),
+        "used": _used(fits, key),
         "learned": interop.learned_by(fit),
     }
+
+
+def _used(fits: Fits, key: str) -> float:
+    return float(interop.count_in_use(fits[key]))
 
 
 def _probes(fits: Fits, key: str) -> list[np.ndarray]:
@@ -80,6 +85,24 @@ def _anova(fits: Fits, keys: object, kind: str) -> Message:
     report = pyvare.anova(*(fits[key] for key in vector(keys).tolist()), kind=kind)
     remarks = [f"Statistic: {report.facts['Statistic']}", *report.notes, *report.warnings]
     return {"models": list(report.table.index), "table": _columns(report.table), "notes": remarks}
+
+
+def _comparable(fits: Fits, keys: object) -> bool:
+    first, *others = (fits[key] for key in vector(keys).tolist())
+    return all(interop.are_comparable(first, other) for other in others)
+
+
+def _auc(fits: Fits, key: str) -> float:
+    return fits[key].auc()
+
+
+def _effect(fits: Fits, key: str, name: str, kind: str, held: Message | None = None) -> Message:
+    effect = fits[key].effect(name, held=held or None, kind=kind)
+    columns = {
+        str(own): column.to_numpy() if column.dtype.kind in "bf" else list(map(str, column))
+        for own, column in effect.table.items()
+    }
+    return {"table": columns, "held": effect.facts["Held"]}
 
 
 def _scales(fits: Fits, key: str, kind: str, level: float) -> Message:
@@ -171,6 +194,14 @@ def _residuals(fits: Fits, key: str, bandwidth: float | None = None) -> object:
     return list(map(_image, smoothed.values())) if isinstance(smoothed, dict) else _image(smoothed)
 
 
+def _in_use(fits: Fits, key: str, replicate: float) -> np.ndarray:
+    return np.array(interop.points_in_use(fits[key], int(replicate) - 1))
+
+
+def _expected(fits: Fits, key: str, replicate: float, region: object = None) -> float:
+    return interop.expected_in(fits[key], region, int(replicate) - 1)
+
+
 def _maps(fits: Fits, key: str, what: str, kind: str, level: float) -> list[Message]:
     """For each replicate, an image or one for each type."""
     options = _options_for(what, kind, level)
@@ -200,6 +231,10 @@ def _points(pattern: pyvare.PointPattern) -> Message:
 
 def _outline(window: pyvare.Window) -> list[np.ndarray]:
     return [np.array(ring) for ring in pyvare.Polygon(window.shape).rings]
+
+
+def _region(fits: Fits, key: str, region: object) -> list[np.ndarray]:
+    return _outline(interop.region_of(fits[key], region))
 
 
 def _coordinates(fits: Fits, key: str) -> Message:
@@ -234,7 +269,15 @@ def _for_ppm(fits: Fits, key: str) -> Message:
     pattern = model.pattern
     points = _points(pattern) if model.type_names else {"coordinates": np.array(pattern.coords)}
     rings = None if pattern.window == fit.pattern.window else _outline(pattern.window)
-    return points | {"rings": rings, "tree": _as_lists(model.tree), "types": list(model.type_names)}
+    functions = {k: own for k, own in model.covariates.items() if isinstance(own, RemoteFunction)}
+    return points | {
+        "rings": rings,
+        "tree": _as_lists(model.tree),
+        "types": list(model.type_names),
+        "function_levels": {name: own.levels for name, own in functions.items() if own.levels}
+        or None,
+        "same_errors": interop.has_likelihood_errors(fit),
+    }
 
 
 TASKS: dict[str, Callable[..., object]] = {
@@ -242,6 +285,6 @@ TASKS: dict[str, Callable[..., object]] = {
     for task in (
         *(_methods, _fit, _probes, _errors, _summary, _likelihood, _anova, _predict, _count),
         *(_scales, _smooths, _residuals, _maps, _pattern, _simulate, _for_ppm),
-        *(_fitted, _coordinates),
+        *(_fitted, _coordinates, _used, _comparable, _auc, _effect, _in_use, _expected, _region),
     )
 }

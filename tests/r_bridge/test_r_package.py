@@ -59,6 +59,8 @@ def test_the_call_from_r_gives_python_s_fit(bei, script, tmp_path):
     [
         "calling",
         "methods",
+        "arguments",
+        "diagnostics",
         "smooths",
         "gis",
         "format_1",

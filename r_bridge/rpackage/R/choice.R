@@ -5,8 +5,8 @@ formula.vare <- function(x, ...) stats::formula(x$formula)
 terms.vare <- function(x, ...) stats::terms(formula(x), ...)
 
 nobs.vare <- function(object, ...) {
-  recipe_of(object)
-  object$points
+  # An earlier release stored only the size of the pattern.
+  if (is.null(object[["used"]])) ask_about(object, "used") else object[["used"]]
 }
 
 # New arguments or points give a new fit. New terms alone give a child of this one.
@@ -21,6 +21,7 @@ update.vare <- function(object, formula., ..., evaluate = TRUE) {
     call$evaluate <- NULL
     return(call)
   }
+  if (!missing(formula.) && !is.character(formula.)) refuse_other_models(list(formula.))
   formula <- formula(object)
   change <- if (missing(formula.)) ~. else stats::as.formula(formula., parent.frame())
   changes <- match.call(expand.dots = FALSE)$...
@@ -62,11 +63,13 @@ update.vare <- function(object, formula., ..., evaluate = TRUE) {
 # The arguments of a fit, with some replaced.
 changed <- function(object, changes, scope) {
   given <- object$given
+  values <- lapply(changes[setdiff(seq_along(changes), which(names(changes) == "subset"))], eval, scope)
+  refuse_other_models(values)
   if (length(changes) && (is.null(names(changes)) || !all(nzchar(names(changes))))) {
     stop("options must be named, as in test = \"div\"", call. = FALSE)
   }
-  for (name in setdiff(names(changes), "subset")) {
-    value <- eval(changes[[name]], scope)
+  for (name in names(values)) {
+    value <- values[[name]]
     switch(name,
       data = ,
       covariates = given$data <- as_data(value),
@@ -87,7 +90,7 @@ changed <- function(object, changes, scope) {
 logLik.vare <- function(object, kind = "poisson", ...) {
   refuse_more(...)
   reply <- ask_about(object, "likelihood", kind = as_kind(object, kind))
-  structure(reply$loglik, df = round(reply$size, 6), nobs = object$points, class = "logLik")
+  structure(reply$loglik, df = round(reply$size, 6), nobs = nobs(object), class = "logLik")
 }
 
 extractAIC.vare <- function(fit, scale = 0, k = 2, kind = "poisson", ...) {
@@ -100,11 +103,25 @@ extractAIC.vare <- function(fit, scale = 0, k = 2, kind = "poisson", ...) {
 AIC.vare <- function(object, ..., k = 2, kind = "poisson") {
   criteria <- vapply(list(object, ...), extractAIC.vare, numeric(2), k = k, kind = kind)
   if (!...length()) return(criteria[2])
-  if (length(unique(vapply(list(object, ...), nobs, 0))) > 1) {
-    warning("the fits have different numbers of points, so their AICs cannot be compared", call. = FALSE)
-  }
+  warn_unless_comparable(list(object, ...), "AIC")
   names <- vapply(as.list(substitute(list(object, ...)))[-1], deparse1, "")
   data.frame(df = criteria[1, ], AIC = criteria[2, ], row.names = make.unique(names))
+}
+
+BIC.vare <- function(object, ...) {
+  if (...length()) warn_unless_comparable(list(object, ...), "BIC")
+  NextMethod()
+}
+
+warn_unless_comparable <- function(fits, criterion) {
+  recipes <- lapply(Filter(function(fit) inherits(fit, "vare"), fits), recipe_of)
+  keys <- vapply(recipes, `[[`, "", "key", USE.NAMES = FALSE)
+  if (length(unique(vapply(fits, nobs, 0))) > 1 || !ask_python("comparable", recipes, keys = keys)) {
+    warning("the fits have different points, types or domains, so their ", criterion, "s cannot be compared. ",
+      "Fit the largest model, and make the others from it with update()",
+      call. = FALSE
+    )
+  }
 }
 
 nested_tests <- function(fits, kind) {

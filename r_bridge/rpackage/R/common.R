@@ -25,7 +25,10 @@ evaluate_function <- function(f, coordinates, levels) {
   values <- do.call(f, coordinates)
   if (is.character(values)) values <- factor(values)
   if (is.factor(values)) {
+    # Levels that factor() has sorted stay sorted, in whichever order they turn up.
+    is_sorted <- !is.unsorted(levels) && !is.unsorted(levels(values))
     levels <- union(levels, levels(values))
+    if (is_sorted) levels <- sort(levels)
     values <- match(as.character(values), levels) - 1
   }
   list(values = as.double(values), levels = levels, logical = is.logical(values))

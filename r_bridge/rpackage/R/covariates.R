@@ -13,7 +13,8 @@ as_pattern <- function(pattern, window) {
     return(sf::st_as_sf(pattern))
   }
   if (inherits(pattern, "quad")) {
-    stop("pyvare finds the integral by itself. Give the points of the quadrature, Q$data", call. = FALSE)
+    message("The quadrature's dummy points are not used, since pyvare finds the integral by itself.")
+    pattern <- pattern$data
   }
   if (!inherits(pattern, c("ppp", "ppx"))) {
     stop("the left side of the formula must be a ppp, a pp3, a ppx or sf points", call. = FALSE)
@@ -40,6 +41,7 @@ as_data <- function(data) {
   if (inherits(data, c("im", "owin", "tess", "function", "data.frame"))) {
     stop("data must be a named list of covariates, as in list(elev = image)", call. = FALSE)
   }
+  refuse_idle(length(data) && is.null(names(data)), "data must be a named list of covariates, as in list(elev = image)")
   as.list(data)
 }
 
@@ -70,13 +72,29 @@ as_covariate <- function(value, covfunargs = list()) {
   }
   if (is_images_by_date(value)) return(as_images_by_date(value))
   if (is_table_by_date(value)) value[[1]] <- on_clock(value[[1]])
-  if (inherits(value, "SpatVector")) return(sf::st_as_sf(value))
+  value <- as_layer(value)
   if (identical(value, "x")) return(function(x, y) x)
   if (identical(value, "y")) return(function(x, y) y)
   if (!is.function(value)) return(value)
   known <- names(formals(value))
   extra <- if ("..." %in% known) covfunargs else covfunargs[intersect(names(covfunargs), known)]
   if (!length(extra) || inherits(value, "distfun")) value else with_arguments(value, extra)
+}
+
+# Vector data in the form that the worker reads, with its CRS. Anything else stays as it is.
+as_layer <- function(value) {
+  if (inherits(value, "SpatVector")) return(sf::st_as_sf(value))
+  if (inherits(value, "bbox")) sf::st_as_sfc(value) else value
+}
+
+is_polygon_layer <- function(value) {
+  inherits(value, c("sf", "sfc")) && all(sf::st_is(value, c("POLYGON", "MULTIPOLYGON")))
+}
+
+# A polygon layer becomes an owin in the coordinates of the fit.
+in_fit_crs <- function(object, region) {
+  region <- as_layer(region)
+  if (inherits(region, c("sf", "sfc"))) as_window(ask_about(object, "region", region = region)) else region
 }
 
 with_arguments <- function(f, extra) function(x, y, ...) do.call(f, c(list(x, y, ...), extra))

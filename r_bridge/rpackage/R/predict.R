@@ -15,7 +15,9 @@ predict.vare <- function(object, ..., locations = NULL, covariates = NULL, windo
   refuse_idle(is.null(limits) && !se && type != "exceedance" && !is.null(kind), "kind needs se = TRUE or an interval")
   refuse_idle(type != "exceedance" && !is.null(threshold), "threshold needs type = \"exceedance\"")
   refuse_idle(is_chance && (se || length(limits)), "probabilities have no errors")
-  if (spatstat.geom::is.owin(locations) && is.null(window)) {
+  locations <- as_layer(locations)
+  window <- as_layer(window)
+  if ((spatstat.geom::is.owin(locations) || is_polygon_layer(locations)) && is.null(window)) {
     window <- locations
     locations <- NULL
   }
@@ -110,7 +112,7 @@ types_in <- function(object, marks) {
 
 # Pixels that fill the window's frame, and are as fine as those of the finest covariate.
 pixels_of <- function(object, window, dimyx, eps) {
-  window <- spatstat.geom::as.owin(if (is.null(window)) planar_pattern(object) else window)
+  window <- spatstat.geom::as.owin(if (is.null(window)) planar_pattern(object) else in_fit_crs(object, window))
   images <- lapply(covariates_of(object), function(item) if (is_images_by_date(item)) item[[1]] else item)
   images <- Filter(spatstat.geom::is.im, images)
   if (is.null(dimyx) && is.null(eps) && length(images)) {
@@ -166,25 +168,17 @@ fitted.vare <- function(object, ..., dataonly = TRUE) {
   ask_about(object, "fitted", type_mark = type_mark(object))
 }
 
-residuals.vare <- function(object, ..., sigma = NULL) {
-  refuse_more(...)
-  smoothed <- ask_about(object, "residuals", bandwidth = sigma)
-  if (is.null(replicates_of(object))) as_im(smoothed, planar_pattern(object)) else by_pattern(object, smoothed, as_im)
-}
-
 simulate.vare <- function(object, nsim = 1, seed = NULL, ..., kind = "poisson", clusters = NULL, drop = FALSE) {
   refuse_more(...)
   if (!is.numeric(nsim) || length(nsim) != 1 || !isTRUE(nsim >= 1 && nsim == round(nsim))) {
     stop("nsim must be a whole number, 1 or more", call. = FALSE)
   }
-  if (!is.null(seed)) {
-    # As in other methods of simulate(), a seed leaves the user's stream as it was.
-    if (!exists(".Random.seed", globalenv())) stats::runif(1)
-    before <- get(".Random.seed", globalenv())
-    on.exit(assign(".Random.seed", before, globalenv()))
+  draw <- function() sample.int(.Machine$integer.max, nsim)
+  # As in other methods of simulate(), a seed leaves the user's stream as it was.
+  seeds <- if (is.null(seed)) draw() else keeping_seed({
     set.seed(seed)
-  }
-  seeds <- sample.int(.Machine$integer.max, nsim)
+    draw()
+  })
   drawn <- ask_about(object, "simulate", seeds = seeds, kind = as_kind(object, kind), clusters = clusters)
   pattern <- first_recipe(object)$pattern
   like <- function(points, pattern) as_points(points, spatstat.geom::domain(pattern), first_recipe(object)$zone)

@@ -6,6 +6,8 @@ vare <- function(formula, data = NULL, ..., method = "vare", trend = NULL,
   # ppm() needs to be told that a formula has smooths. Here they are always allowed.
   refuse_idle(!is.null(use.gam) && !isTRUE(use.gam) && !isFALSE(use.gam), "use.gam must be TRUE or FALSE")
   options <- list(...)
+  refuse_other_models(c(list(data, trend, covariates), options))
+  if (is_poisson(data)) data <- NULL
   if (inherits(formula, "formula") && length(formula) == 3) {
     if (!is.null(trend)) stop("give the terms in the formula or as trend, not both", call. = FALSE)
     data <- merged_data(data, covariates)
@@ -16,6 +18,7 @@ vare <- function(formula, data = NULL, ..., method = "vare", trend = NULL,
       trend <- data
       data <- NULL
     }
+    if (is_poisson(trend)) trend <- NULL
     if (is.null(trend)) trend <- stats::as.formula(quote(~1), parent.frame())
     if (!inherits(trend, "formula") || length(trend) != 2) {
       stop("after a pattern, the formula must have only a right side, as in ~ elev", call. = FALSE)
@@ -41,6 +44,7 @@ vare <- function(formula, data = NULL, ..., method = "vare", trend = NULL,
 # The worker knows the estimators. As with match.arg(), the start of a name will do.
 as_method <- function(method) {
   if (is.null(method) || identical(method[1], "vare")) return("vare")
+  if (is_method_of_ppm(method)) return("vare")
   match.arg(method, unlist(ask_python("methods", list())))
 }
 
@@ -64,10 +68,12 @@ without_dot <- function(formula, data) {
 
 # Gathers the covariates that the formula and the options name, and fits.
 fit_model <- function(formula, given, call) {
+  given <- without_ppm_options(given)
   options <- given$options
   if (length(options) && (is.null(names(options)) || !all(nzchar(names(options))))) {
     stop("options must be named, as in test = \"div\"", call. = FALSE)
   }
+  for (name in intersect(c("controls", "background"), names(options))) options[[name]] <- as_layer(options[[name]])
   # The same dummy points again, if the fit has to be made anew.
   if (identical(options[["dummy"]], "random") && is.null(options[["seed"]])) {
     options$seed <- sample.int(.Machine$integer.max, 1)
@@ -101,10 +107,14 @@ as_fit <- function(recipe, formula, given, call) {
   terms <- unlist(reply$terms)
   poisson <- labelled(reply$poisson, terms)
   if (!is.null(recipe$parent)) formula[[3]] <- str2lang(reply$formula)
+  refuse_idle(
+    isTRUE(given$emend) && !all(is.finite(reply$coefficients)),
+    "emend would drop the terms that have no finite coefficient. Leave it out, or drop them from the formula"
+  )
   recipe$learned <- reply$learned
   recipe$probes <- probes_of(recipe)
   structure(class = "vare", list(
-    format = format_of(recipe), call = call, formula = formula, points = reply$points,
+    format = format_of(recipe), call = call, formula = formula, points = reply$points, used = reply$used,
     coefficients = stats::setNames(reply$coefficients, terms), vcov = list(poisson = poisson),
     given = given, recipe = recipe
   ))

@@ -16,13 +16,24 @@ current_worker <- function() {
     !dir.exists(dirname(worker$file))) {
     stop_worker()
     file <- tempfile("pyvare", tempdir(check = TRUE), ".rds")
-    process <- processx::process$new(python, c("-P", "-m", "r_bridge.worker", file),
+    # processx draws a name for the process.
+    process <- keeping_seed(processx::process$new(python, c("-P", "-m", "r_bridge.worker", file),
       stdin = "|", stdout = "|", stderr = "|", env = python_environment(),
       encoding = "UTF-8", windows_hide_window = TRUE
-    )
+    ))
     session$worker <- list(process = process, file = file, python = python, owner = Sys.getpid())
   }
   session$worker
+}
+
+keeping_seed <- function(work) {
+  before <- get0(".Random.seed", globalenv(), inherits = FALSE)
+  on.exit(if (is.null(before)) {
+    rm(list = intersect(".Random.seed", names(globalenv())), envir = globalenv())
+  } else {
+    assign(".Random.seed", before, globalenv())
+  })
+  work
 }
 
 stop_worker <- function() {

@@ -1,6 +1,7 @@
 \name{vare-methods}
 \alias{vare-methods}
 \alias{AIC.vare}
+\alias{BIC.vare}
 \alias{anova.vare}
 \alias{coef.vare}
 \alias{confint.vare}
@@ -23,8 +24,8 @@
 \title{Methods for a Fitted Intensity}
 \description{
   \code{\link[stats]{step}} and \code{\link[stats]{add1}} work too, and take \code{kind}.
-  \code{as.ppm} gives a spatstat model with these coefficients, for \code{envelope},
-  \code{leverage} and the like. Where spatstat refits that model, it uses its own estimator.
+  \code{as.ppm} gives a spatstat model with this intensity, and warns if its errors will not be
+  the fit's. \link[pyvare]{effectfun} lists spatstat's functions that take a fit as it is. Where spatstat refits that model, it uses its own estimator.
   An aliased term has the coefficient 0 there. It refuses a fit with dates.
 }
 \usage{
@@ -69,7 +70,7 @@
   \item{k, scope, scale, test, trace}{As in \code{\link[stats]{drop1}}.}
   \item{locations}{A pattern, sf points, or a data frame with \code{x} and \code{y}.}
   \item{covariates}{New values of some covariates, as a list or as a data frame.}
-  \item{window}{The region of an image or of a count.}
+  \item{window}{The region of an image or of a count: a window, or a polygon layer in any CRS.}
   \item{type}{The intensity, under any of spatstat's four names; the probability of each type; or
     the expected number of points.}
   \item{se}{Whether to return a list of \code{estimate} and \code{se}.}
@@ -90,7 +91,12 @@
 \value{
   \code{predict} returns an image on the window, or one for each type; with \code{locations}, a
   value for each. \code{fitted} returns the intensity at each point, and \code{residuals} an image
-  of the observed less the fitted intensity, smoothed.
+  of the observed less the fitted intensity, smoothed. Its \code{integral} over a window or each tile
+  of a tessellation is the observed less the expected count there, without smoothing, for all types
+  and dates. With a \code{weight}, or after arithmetic, it is an ordinary image.
+
+  \code{nobs} is the number of points in use. \code{AIC} and \code{BIC} warn of fits to different
+  points, types or domains.
 
   With dates, \code{fitted} has a value for each event that was kept, at its own date, and
   \code{simulate} gives the dates as a mark.
@@ -101,6 +107,6 @@ library(spatstat)
 fit <- vare(bei ~ elev + grad, data = bei.extra)
 confint(fit, kind = "cluster")
 step(fit, kind = "cluster")
-plot(envelope(as.ppm(fit), Kinhom, nsim = 19))
+plot(envelope(fit, Kinhom, nsim = 19))
 }
 }

@@ -23,7 +23,7 @@ stopifnot(
   fails_with(vare(cells ~ x, test = "best"), "'div'"),
   near(coef(vare(cells ~ x, test = list("wave"))), coef(vare(cells ~ x, test = list("sin(x)"))), 1e-2),
   fails_with(vare(~elev, bei.extra), "on its left"),
-  fails_with(vare(bei ~ elev, bei.extra, nd = 3), "nd"),
+  fails_with(vare(bei ~ elev, bei.extra, nb = 3), "nb"),
   fails_with(vare(bei ~ f, list(f = function(x, y) stop("no höhe"))), "'f' failed: no h")
 )
 

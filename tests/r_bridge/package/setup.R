@@ -22,3 +22,4 @@ moved <- function(fit, errors) {
   fit
 }
 worker <- function() pyvare:::session$worker$process
+warns_with <- function(call, text) isTRUE(tryCatch({call; FALSE}, warning = function(w) grepl(text, conditionMessage(w))))
