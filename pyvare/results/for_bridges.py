@@ -24,7 +24,7 @@ def are_comparable(first: Fit, second: Fit) -> bool:
 
     Examples
     --------
-    >>> are_comparable(vare(trees, "x"), vare(trees, "x", subset="y < 0.5"))
+    >>> are_comparable(pyvare.vare(trees, "x"), pyvare.vare(trees, "x", subset="y < 0.5"))
     False
     """
     return same_points(first.fitted, second.fitted)
@@ -35,7 +35,7 @@ def has_likelihood_errors(fit: Fit) -> bool:
 
     Examples
     --------
-    >>> has_likelihood_errors(vare(trees, "x"))
+    >>> has_likelihood_errors(pyvare.vare(trees, "x"))
     True
     """
     return fit.fitted.estimator.is_likelihood and not fit.fitted.dataset.request.penalised
@@ -46,7 +46,7 @@ def region_of(fit: Fit, region: object) -> Window:
 
     Examples
     --------
-    >>> region_of(vare(trees, "x"), trees.window)
+    >>> region_of(pyvare.vare(trees, "x"), trees.window)
     Box([0, 1] × [0, 1])
     """
     return as_region(as_window(region), _by_pattern(fit)[0].dataset.domain.window)
@@ -57,7 +57,7 @@ def points_in_use(fit: Fit, replicate: int = 0) -> np.ndarray:
 
     Examples
     --------
-    >>> bool(points_in_use(vare(trees, "x", subset="y < 0.5"))[:, 1].max() < 0.5)
+    >>> bool(points_in_use(pyvare.vare(trees, "x", subset="y < 0.5"))[:, 1].max() < 0.5)
     True
     """
     return joined(_by_pattern(fit)[replicate].dataset.points.collect()).points
@@ -68,7 +68,7 @@ def count_in_use(fit: Fit) -> int:
 
     Examples
     --------
-    >>> count_in_use(vare(trees, "x")) == len(trees)
+    >>> count_in_use(pyvare.vare(trees, "x")) == len(trees)
     True
     """
     return fit.fitted.dataset.size
@@ -79,7 +79,7 @@ def expected_in(fit: Fit, region: object = None, replicate: int = 0) -> float:
 
     Examples
     --------
-    >>> round(expected_in(vare(trees, "x"))) == len(trees)
+    >>> round(expected_in(pyvare.vare(trees, "x"))) == len(trees)
     True
     """
     window = None if region is None else as_window(region)
@@ -94,7 +94,7 @@ def with_types(
 
     Examples
     --------
-    >>> with_types([trees], vare(trees, "x"), np.random.default_rng(1))[0].marks is None
+    >>> with_types([trees], pyvare.vare(trees, "x"), np.random.default_rng(1))[0].marks is None
     True
     """
     if not fit.fitted.dataset.model.types:

@@ -15,7 +15,10 @@ on_ppm <- function(generic, object, call, scope, model = equal_ppm(object, uses_
   for (region in intersect(c("window", "subset", "clipwindow"), names(arguments))) {
     arguments[region] <- list(in_fit_crs(object, eval(arguments[[region]], scope)))
   }
-  eval(as.call(c(generic, name, arguments)), home)
+  # Says whose error it is, since the user has called no function of a ppm.
+  withCallingHandlers(eval(as.call(c(generic, name, arguments)), home), error = function(e) {
+    stop(sprintf("in %s(%s): %s", deparse1(generic), as.character(name), conditionMessage(e)), call. = FALSE)
+  })
 }
 
 # NULL for a fit that spatstat cannot hold.

@@ -37,7 +37,7 @@ stopifnot(
   near(intensity(vare(amacrine ~ marks)), intensity(amacrine), 1e-6),
   identical(effectfun(by_ppm, "x", marks = "on")$lambda, spatstat.model::effectfun(by_ppm, "x", marks = "on")$lambda),
   identical(sapply(list(fit), auc)[, 1], auc(fit)),
-  fails_with(relrisk(fit), "types")
+  fails_with(relrisk(fit), "types"), fails_with(rhohat(fit, "z"), "as.ppm")
 )
 
 # Errors are the fit's own, or disowned.
