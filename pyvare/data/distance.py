@@ -58,6 +58,8 @@ class Distance:
     def __call__(self, x: object, y: object) -> np.ndarray:
         x, y = np.broadcast_arrays(np.asarray(x, np.float64), np.asarray(y, np.float64))
         points = np.column_stack([x.ravel(), y.ravel()])
+        if self.crs is not None:
+            globe.refuse_other_globes(self.crs)
         with self._lock:
             segments, inside = self._segments, self._inside(points)
         if self._on_globe:

@@ -179,5 +179,6 @@ def areas_of(shapes: np.ndarray, crs: str | None) -> np.ndarray:
     """In the map's units, or in m² where those are degrees."""
     if crs is None or not is_geographic(crs):
         return shapely.area(shapes)
+    globe.refuse_other_globes(crs)
     segments, region, _ = boundary_of(shapes)
     return globe.areas_within(segments, region, len(shapes))

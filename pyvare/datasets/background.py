@@ -73,6 +73,8 @@ def as_background(given: object, pattern: PointPattern) -> Background:
         columns={k: own for k in table if (own := spellings.get(folded(k), k)) not in table}
     )
     is_kept = window.contains(coords)
+    if not len(coords):
+        raise InputError("background has no rows. Give a sample of the window.")
     if is_kept.sum() <= _LEAST_INSIDE * len(coords):
         raise InputError("Most of background lies outside the window. Check its units and CRS.")
     if not is_kept.all():
@@ -101,8 +103,8 @@ def _names_in_table(
     for name in names:
         is_mark = marks is not None and name in marks and not background.is_subjects
         may_be_types = is_mark and marks is not None and is_categorical(marks[name])
-        if name in table:
-            columns += [] if may_be_types and table[name].isna().all() else [name]
+        if name in table and not (may_be_types and table[name].isna().all()):
+            columns.append(name)
         elif is_mark and not may_be_types:
             raise InputError(
                 f"The points have {name!r}, and background has not: its columns are "
@@ -110,7 +112,7 @@ def _names_in_table(
             )
         elif is_mark and not background_checks.SPECIES.fullmatch(name):
             warn(
-                f"background has no column {name!r}, so that is taken as the type of each point. "
+                f"background has no values of {name!r}, so that is taken as the type of each point. "
                 "If it is a covariate, such as land cover, give it in background too."
             )
     return columns

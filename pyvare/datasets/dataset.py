@@ -289,6 +289,17 @@ class Dataset:
                 functools.partial(_where, functools.partial(in_time.in_subset, domain))
             )
             self.notes.append(f"The subset holds {self.size:,} of {known:,} points.")
+        unseen = self.model.unseen.values()
+        if unseen and domain.period is None and not domain.is_pixelwise(unseen):
+            known = self.size
+            self._map_points(functools.partial(_where, self._has_known_levels))
+            if self.size < known:
+                self._report_missing(
+                    f"{known - self.size} points have a level of {listing(self.model.unseen, 3)} "
+                    "whose area is too small to be found.",
+                    "Give it as a raster or as polygons",
+                    "They",
+                )
 
     def _has_known_levels(self, places: Places) -> np.ndarray:
         """A class that the background lacks would otherwise count as the first."""

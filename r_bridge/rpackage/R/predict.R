@@ -41,7 +41,11 @@ predict.vare <- function(object, ..., locations = NULL, covariates = NULL, windo
   if (is.data.frame(covariates)) {
     asked$table <- covariates
   } else if (!is.null(covariates)) {
-    scenario <- new_recipe(covariates = lapply(as_data(covariates), as_covariate, object$given$covfunargs))
+    # What the fit's own data had beside its covariates is no slip.
+    covariates <- as_data(covariates)
+    is_spare <- names(covariates) %in% setdiff(names(object$given$data), names(covariates_of(object)))
+    if (!all(is_spare)) covariates <- covariates[!is_spare]
+    scenario <- new_recipe(covariates = lapply(covariates, as_covariate, object$given$covfunargs))
     asked <- c(asked, list(scenario = for_python(scenario), also = list(scenario)))
   }
   if (!is.null(replicates_of(object)) && is.null(asked$table)) {

@@ -64,3 +64,10 @@ def test_the_command_refuses_a_scenario_that_it_would_not_use(tmp_path, monkeypa
     words = "fit p.csv a --covariate a.tif --window rasters --intensity out.tif --scenario a=0"
     assert main([*words.split(), "--scenario", "A=a.tif"]) == 1
     assert "'A', which the model does not use" in capsys.readouterr().err
+
+
+def test_points_of_a_level_too_small_to_be_found_do_not_count_as_the_first():
+    pattern = pyvare.PointPattern([*support.uniform().coords, [0.3, 0.3]], support.SQUARE)
+    formula = "factor((x > 0) + 2 * (abs(x - 0.3) + abs(y - 0.3) < 1e-5))"
+    with pytest.warns(pyvare.MissingDataWarning, match="1 points have a level"):
+        assert pyvare.vare(pattern, formula).count()["estimate"] == pytest.approx(len(pattern) - 1)
