@@ -49,6 +49,8 @@ class Zones(Drawable):
     array([100.,  50.,  nan])
     """
 
+    column: str | None = None
+
     def __init__(self, layer: object, column: str, *, per_area: bool = False) -> None:
         shapes, attributes, crs = features_of(layer)
         if column not in attributes:
@@ -64,6 +66,7 @@ class Zones(Drawable):
             values = values / areas_of(shapes, crs)
         self._set(shapes, values, levels, kind, crs)
         self.as_given = read_only(np.array(given)) if per_area else self.values
+        self.column = column
         self._refuse_overlaps()
 
     def _set(
@@ -79,6 +82,15 @@ class Zones(Drawable):
         # The values before any division by area, as far as that is known.
         self.as_given = self.values
         self._lock = threading.Lock()
+
+    @property
+    def names(self) -> pd.Index:
+        """Each zone's value, as a label for its row."""
+        if self.levels is not None:
+            codes = np.nan_to_num(self.values, nan=-1).astype(np.intp)
+            return pd.Index(np.array([*self.levels, None], object)[codes], name=self.column)
+        is_whole = bool((self.values % 1 == 0).all())
+        return pd.Index(self.values.astype(np.int64) if is_whole else self.values, name=self.column)
 
     def at(self, points: object) -> np.ndarray:
         """The value at each of (m, 2) points; NaN outside all zones."""

@@ -8,7 +8,7 @@ import pandas as pd
 from pyvare.data.window import Window
 from pyvare.errors import warn
 from pyvare.inference import spans
-from pyvare.inference.covariance import quantile, typical_df
+from pyvare.inference.covariance import Covariance, quantile, typical_df
 from pyvare.inference.fitted import Fitted
 from pyvare.integration import quadrature
 from pyvare.integration.integral import Margin, NodeRows
@@ -59,11 +59,19 @@ def expected_count(
             ):
                 variance[k], moved = fitted.field.of_sum(sums_of_w)
                 gradient[k] -= moved
-        table["se"] = np.sqrt(variance + (gradient @ covariance.standard * gradient).sum(axis=1))
-        half_width = quantile(level, typical_df(covariance)) * table["se"] / table["estimate"]
-        factor = np.exp(half_width.clip(upper=300)).fillna(1)
-        table["lower"], table["upper"] = table["estimate"] / factor, table["estimate"] * factor
+        variance += (gradient @ covariance.standard * gradient).sum(axis=1)
+        table = with_limits(table, np.sqrt(variance), covariance, level)
     return table
+
+
+def with_limits(
+    table: pd.DataFrame, errors: np.ndarray, covariance: Covariance, level: float
+) -> pd.DataFrame:
+    """Adds se, lower and upper to the counts in `estimate`."""
+    estimate = table["estimate"]
+    half_width = quantile(level, typical_df(covariance)) * errors / estimate
+    factor = np.exp(half_width.clip(upper=300)).fillna(1)
+    return table.assign(se=errors, lower=estimate / factor, upper=estimate * factor)
 
 
 def _by_node(nodes: Margin, lattice: Lattice) -> np.ndarray:

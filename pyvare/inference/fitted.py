@@ -25,6 +25,7 @@ from pyvare.likelihood.estimate import Estimate, Solution
 from pyvare.likelihood.estimator import with_coefficients
 from pyvare.likelihood.residuals import Residuals, residuals_of
 from pyvare.model.model import Coefficients
+from pyvare.model.values import Sample
 from pyvare.quasi.correlation import Correlation, correlation_of
 from pyvare.smoothing.solution import FittedField, SmoothSolution
 from pyvare.variational.derivative.levels import gaps_text
@@ -127,13 +128,24 @@ class Fitted:
             Places(np.vstack([own.places.points for own in blocks])), weights / weights.sum()
         )
 
+    @property
+    def whole(self) -> Fitted:
+        """The fit to all the data, of which this may be one replicate's view."""
+        return self
+
     @functools.cached_property
-    def ranges(self) -> dict[str, list[float]]:
-        """Those of the terms' numeric covariates over the domain."""
+    def samples(self) -> dict[str, Sample]:
+        """The values of the terms' numeric covariates over the domain."""
+        if self.whole is not self:
+            return self.whole.samples
         domain, model = self.dataset.domain, self.dataset.model
         scope, of_domain = domain.covariates.scope, survey.DomainSurvey(domain)
         names = [k for k in domain.covariates.names_in(model.base) if scope[k].kind == "number"]
-        return {name: of_domain.sample(scope[name].node, model.offset).range() for name in names}
+        return {name: of_domain.sample(scope[name].node, model.offset) for name in names}
+
+    @property
+    def ranges(self) -> dict[str, list[float]]:
+        return {name: own.range() for name, own in self.samples.items()}
 
     @functools.cached_property
     def poisson(self) -> np.ndarray:
@@ -337,9 +349,9 @@ class _OfPattern(Fitted):
         super().__init__(part, fitted.estimate, fitted.coefficients)
         self._fitted, self.solution = fitted, fitted.solution
 
-    @functools.cached_property
-    def ranges(self) -> dict[str, list[float]]:
-        return self._fitted.ranges
+    @property
+    def whole(self) -> Fitted:
+        return self._fitted
 
     def covariance(self, kind: str | None, bandwidth: float | None = None) -> Covariance:
         return self._fitted.covariance(kind, bandwidth)

@@ -89,6 +89,10 @@ class LinearPredictor:
         """ρ, with a row for each type."""
         return self.intensity.values(rows)
 
+    def terms(self, rows: Any) -> np.ndarray:
+        """The gradient z of log ρ, shaped (types, terms, places)."""
+        return np.array([self.plain_terms.at(rows, k) for k in range(len(self.intensity.table))])
+
     def errors(self, kind: str | None) -> Callable[[Any], np.ndarray]:
         """Gives the standard error of log ρ, with a row for each type."""
         covariance, field = self._uncertainty(kind)

@@ -82,6 +82,10 @@ class MeanPredictor(LinearPredictor):
     def values(self, rows: Means) -> np.ndarray:
         return rows.values
 
+    def terms(self, rows: Means) -> np.ndarray:
+        self._needs_terms = True
+        return self.rows(rows.places).terms
+
     def errors(self, kind: str | None) -> Callable[[Means], np.ndarray]:
         of_terms, self._needs_terms = self.errors_of_means(kind), True
         return lambda means: of_terms(means.terms, means.places)

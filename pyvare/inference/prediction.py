@@ -2,163 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from numbers import Real
+import functools
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from pyvare import options
-from pyvare.compute.graph import field
+from pyvare.compute.pixels import PixelField
 from pyvare.compute.places import Places
 from pyvare.compute.program import Evaluator, Program
-from pyvare.data.changing import in_space
-from pyvare.data.raster import Raster
-from pyvare.data.window import Window
-from pyvare.datasets.binding import Binding, bind
-from pyvare.datasets.dataset import Dataset
+from pyvare.datasets.binding import Binding
 from pyvare.errors import InputError, MissingDataWarning, listing, warn
-from pyvare.formula.algebra import names_in
-from pyvare.formula.labels import label
-from pyvare.formula.syntax import Call, Name, Tree, parse_expression
+from pyvare.inference import suitability
 from pyvare.inference.covariance import quantile, typical_df
 from pyvare.inference.fitted import Fitted
 from pyvare.inference.linear_predictor import LinearPredictor
-from pyvare.inference.matching import matched, matched_column
 from pyvare.inference.mean_predictor import MeanPredictor
-from pyvare.model.factors import UNSEEN
+from pyvare.integration.covariates import Covariates
 from pyvare.model.selection import WHOLE, Selection
-from pyvare.model.tables import Column, unheld
 from pyvare.model.values import TIME
 
-WHATS = ("intensity", "se", "lower", "upper", "probability", "exceedance")
+WHATS: tuple[str, ...] = ("intensity", "se", "lower", "upper", "probability", "exceedance")
+WHATS += ("cloglog", "presence", "novelty")
+_NOVEL_TIMES = 48
+_WITH_ERRORS = ("se", "lower", "upper", "exceedance")
 
 
-def own_covariates(fitted: Fitted) -> dict[str, object]:
-    """Those that the formula uses."""
-    dataset = fitted.dataset
-    return {
-        k: v for k, v in dataset.domain.covariates.given.items() if k in dataset.model.formula.names
-    }
+def _filled_anew(old: Covariates, new: Covariates) -> list[tuple[PixelField, PixelField]]:
+    """The fitted and the new pixels of each raster whose gaps along the edge would be filled.
 
-
-def scenario(fitted: Fitted, data: Mapping[str, object], window: Window | None) -> Binding:
-    """The model with some covariates replaced, and perhaps in another window. Its knots stay."""
-    dataset, own = fitted.dataset, own_covariates(fitted)
-    if data and not own.keys() & data.keys():
-        raise InputError(
-            f"data has {listing(data)}, but the model's covariates are {listing(own) or 'none'}."
-        )
-    if unused := [name for name in data if name not in own and name not in dataset.data]:
-        warn(
-            f"data has {listing(unused, 3)}, which the model does not use. Its covariates are "
-            f"{listing(own)}, and those not given stay as fitted."
-        )
-    request = dataset.request._replace(extras=(), also=(), keep_gaps=False)
-    data = {k: _held(fitted, k, item, window) if k in own else item for k, item in data.items()}
-    # The names stay as they were, since a dot in the formula stands for them all.
-    merged = {name: data.get(name, own.get(name, item)) for name, item in dataset.data.items()}
-    merged |= {name: data.get(name, item) for name, item in own.items() if name not in merged}
-    if window is not None:
-        request = request._replace(subset=None)
-    elif isinstance(request.subset, str):
-        subset, as_fitted = _fitted_subset(request.subset, dataset)
-        request, merged = request._replace(subset=subset), merged | as_fitted
-    return bind(
-        request,
-        merged,
-        window or dataset.domain.window,
-        dataset.model.types,
-        dataset.model.learned,
-        period=dataset.domain.period,
-    )
-
-
-def _fitted_subset(condition: str, dataset: Dataset) -> tuple[str | None, dict[str, object]]:
-    """The condition on the fit's own covariates, under names that no scenario replaces.
-
-    One on a background's columns says nothing of other places, and is dropped.
+    What a scenario lacks and the fit had is unknown, and no flaw of the coastline.
     """
-    given, used = dataset.domain.covariates.given, dict[str, object]()
-
-    def renamed(tree: Tree) -> Tree:
-        match tree:
-            case Call("=", (name, value)):
-                return Call("=", (name, renamed(value)))
-            case Call(function, arguments):
-                return Call(function, tuple(map(renamed, arguments)))
-            case Name(text) if text in given:
-                used[f"(fitted) {text}"] = given[text]
-                return Name(f"(fitted) {text}")
-        return tree
-
-    text = label(renamed(parse_expression(condition)))
-    return (None, {}) if any(isinstance(own, Column) for own in used.values()) else (text, used)
-
-
-def _held(fitted: Fitted, name: str, new: object, window: Window | None) -> object:
-    """One value for a covariate. A plain number would vanish from the terms, with its error."""
-    old = own_covariates(fitted)[name]
-    if not isinstance(new, Real | str) or isinstance(old, float):
-        return matched(name, old, new)
-    column = as_columns(fitted, [name])[name]
-    [value] = column.numbers(name, matched_column(name, old, pd.Series([new])))
-    if not np.isfinite(value):
-        rule = f"one of {listing(column.levels)}" if column.levels else "a finite number"
-        raise InputError(f"{name!r} in data is {new!r:.60}, but must be {rule}.")
-    old = in_space(old)
-    if isinstance(old, Raster) and window is None and old.kind != "logical":
-        # The map keeps its pixels.
-        kind = {} if old.levels else {"kind": "real"}
-        return old.like(values=np.full(old.shape, value), **kind)
-    return column._replace(held=float(value))
-
-
-def held_aside(fitted: Fitted, selection: Selection) -> dict[str, Column]:
-    """Any values for those columns of a table that the selected terms do not use."""
-    dataset, model = fitted.dataset, fitted.dataset.model
-    if (parts := selection.parts(model)) is None:
-        return {}
-    trees = [
-        model.formula.variables[k] for term in model.formula.terms if term in parts for k in term
+    return [
+        (old.layers[name].nearest(False), layer.nearest(False))
+        for name, layer in new.layers.items()
+        if name in old.layers.keys() - new.changing.keys()
+        and layer.raster is not old.layers[name].raster
+        and new.gaps.findings[name].filled
     ]
-    used = names_in([*trees, *(tree for tree in model.formula.offsets if label(tree) in parts)])
-    names = [name for name in unheld(own_covariates(fitted)) if name not in used]
-    read = Evaluator(Program(list(map(field, names))), dataset.domain.covariates.sources())
-    return {
-        name: column._replace(held=float(read(dataset.sample)[k, 0]))
-        for k, (name, column) in enumerate(as_columns(fitted, names).items())
-    }
-
-
-def as_columns(fitted: Fitted, names: list[str]) -> dict[str, Column]:
-    scope = fitted.dataset.domain.covariates.scope
-    return {name: Column(scope[name].kind, scope[name].levels) for name in names}
-
-
-def on_table(
-    fitted: Fitted,
-    table: pd.DataFrame,
-    points: np.ndarray,
-    selection: Selection = WHOLE,
-    data: Mapping[str, object] | None = None,
-    window: Window | None = None,
-) -> tuple[Binding, Places]:
-    """For rows that hold covariates' values. Those that a row lacks are read at its `points`.
-
-    The new covariates in `data` come before the table's.
-    """
-    own, data = own_covariates(fitted), data or {}
-    columns = as_columns(fitted, [name for name in own if name in table and name not in data])
-    labels: dict[Hashable, np.ndarray] = {
-        k: column.numbers(k, matched_column(k, own[k], table[k]), UNSEEN)
-        for k, column in columns.items()
-    }
-    given = {**held_aside(fitted, selection), **columns, **data}
-    if lacking := [name for name in unheld(own) if name not in given]:
-        raise InputError(f"The table has no column {listing(lacking)}, which the model needs.")
-    return scenario(fitted, given, window), Places(points, labels)
 
 
 class Predictor:
@@ -190,21 +71,30 @@ class Predictor:
             )
         options.refuse_unused(
             f"with what={what!r}",
-            kind=kind if what in ("intensity", "probability") else None,
+            kind=None if what in _WITH_ERRORS else kind,
             level=None if what in ("lower", "upper") else level,
-            threshold=None if what == "exceedance" else threshold,
+            threshold=None if what in ("exceedance", "presence") else threshold,
         )
         self._has_controls = dataset.has_controls
         is_ratio = selection.terms is not None or dataset.has_controls
-        if what == "exceedance" and threshold is None and not is_ratio:
-            raise InputError("what='exceedance' needs a threshold: an intensity per unit of area.")
+        if what in ("exceedance", "presence") and threshold is None and not is_ratio:
+            raise InputError(
+                f"what={what!r} needs a threshold: an intensity per unit of area, such as that of "
+                "evaluate()."
+            )
         self._threshold = 1.0 if threshold is None else options.length("threshold", threshold)
         if span is None:
             self._predictor = LinearPredictor(fitted, scenario or dataset, selection)
         else:
             place = place or Places(dataset.sample.points[:1])
             self._predictor = MeanPredictor(fitted, scenario or dataset, selection, span, place)
-        if what not in ("intensity", "probability"):
+        if what == "cloglog":
+            self._typical = suitability.typical_intensity(fitted, selection)[:, None]
+        if what == "novelty":
+            options.refuse_unused("with what='novelty'", **selection._asdict())
+            self._similarity = suitability.similarity(fitted, scenario or dataset)
+        self._filled = _filled_anew(dataset.domain.covariates, covariates)
+        if what in _WITH_ERRORS:
             self._errors = self._predictor.errors(kind)
             self._df = typical_df(fitted.standard_covariance(kind))
             self._quantile = quantile(0.95 if level is None else level, self._df)
@@ -219,6 +109,20 @@ class Predictor:
         self._tallies: list[np.ndarray] = []
 
     def __call__(self, places: Places) -> np.ndarray:
+        values = self._novelty(places) if self.what == "novelty" else self._values(places)
+        for old, new in self._filled:
+            values[:, np.isnan(new.look_up(places)) & ~np.isnan(old.look_up(places))] = np.nan
+        return values
+
+    def _novelty(self, places: Places) -> np.ndarray:
+        """Over a span, the least at some of its times."""
+        if not isinstance(self._predictor, MeanPredictor):
+            return self._similarity(places)
+        times = np.unique(self._predictor.times.spread(_NOVEL_TIMES))
+        each = (self._similarity(places.labelled({TIME: np.full(len(places), t)})) for t in times)
+        return functools.reduce(np.fmin, each)
+
+    def _values(self, places: Places) -> np.ndarray:
         """With s the error of log ρ and q the level's quantile, "se" is ρs, the limits are
         ρ exp(∓qs), and "exceedance" is Φ(log(ρ / threshold) / s), or Student's t in place of Φ.
         """
@@ -229,6 +133,10 @@ class Predictor:
         if self.what == "probability" and not self._has_controls:
             with np.errstate(invalid="ignore"):
                 values /= values.sum(axis=0)
+        elif self.what == "cloglog":
+            values = suitability.cloglog(values, self._typical)
+        elif self.what == "presence":
+            values = (values >= self._threshold) + 0 * values
         elif self.what == "se":
             values *= self._errors(rows)
         elif self.what == "exceedance":

@@ -169,8 +169,8 @@ class Covariates:
                 axes.add("space")
         return axes
 
-    def including(self, name: str, region: Window) -> Covariates:
-        """These covariates and the indicator of a region. No raster is looked through again."""
+    def including(self, name: str, region: Window | Zones) -> Covariates:
+        """These covariates, and zones or a region's indicator. No raster is scanned again."""
         more = copy.copy(self)
         more.given = {**self.given, name: region}
         more.zones, more._nearest = dict(self.zones), dict(self._nearest)

@@ -25,6 +25,7 @@ from pyvare.data.raster import Raster
 from pyvare.data.reference import is_geographic
 from pyvare.data.shapes import areal_part, boundary_of, pixel_boxes
 from pyvare.data.window import Box, Window
+from pyvare.data.zones import Zones
 from pyvare.errors import InputError, listing
 from pyvare.integration import lattice
 from pyvare.integration.covariates import Covariates
@@ -107,6 +108,18 @@ class Domain:
         covariates = self.covariates.including(name, region)
         return Domain(
             covariates, condition, self.background, region, self.has_subjects, self.time_condition
+        ).during(self.span)
+
+    def divided(self, name: str, zones: Zones) -> Domain:
+        """The part of this domain that lies in some zones, which its places then carry."""
+        covariates = self.covariates.including(name, zones)
+        return Domain(
+            covariates,
+            self.condition,
+            self.background,
+            None,
+            self.has_subjects,
+            self.time_condition,
         ).during(self.span)
 
     def during(self, span: tuple[float, float]) -> Domain:

@@ -92,10 +92,10 @@ def drop1_of(fitted: Fitted, kind: str) -> Report:
     return report
 
 
-def validation_of(fitted: Fitted, folds: int) -> Report:
+def validation_of(fitted: Fitted, folds: int, block: float | None) -> Report:
     if not 2 <= options.count("folds", folds) <= 100:
         raise InputError(f"folds={folds!r} must lie between 2 and 100.")
-    table, warnings = performance.held_out(fitted, folds)
+    table, warnings = performance.held_out(fitted, folds, block)
     facts = {
         "Held-out log-likelihood": f"{table['loglik'].sum():.2f}",
         "Mean AUC": f"{table['auc'].mean():.3f}",

@@ -11,14 +11,20 @@ import pandas as pd
 from pyvare import limits
 from pyvare.compute.curves import Recoding
 from pyvare.compute.graph import in_order
+from pyvare.compute.places import Places
+from pyvare.compute.program import Program
 from pyvare.data.hooks import Drawable
+from pyvare.datasets.binding import Binding
 from pyvare.datasets.dataset import Dataset
 from pyvare.errors import InputError, listing
 from pyvare.formula.algebra import names_in
 from pyvare.formula.arguments import split_arguments
 from pyvare.formula.syntax import Call
-from pyvare.inference import prediction
+from pyvare.inference import scenarios
+from pyvare.inference.covariance import quantile, typical_df
 from pyvare.inference.fitted import Fitted
+from pyvare.inference.linear_predictor import LinearPredictor
+from pyvare.inference.mean_predictor import MeanPredictor
 from pyvare.integration.survey import DomainSurvey
 from pyvare.model.contrasts import Factor
 from pyvare.model.model import Model
@@ -34,11 +40,14 @@ _VALUES = 256
 class Effect(Report, Drawable):
     """`table` has the covariate `name`, intensity, se, lower and upper, and perhaps the type.
 
-    `quantity` says what its intensity is.
+    `ratio`, `ratio_lower` and `ratio_upper` are relative to a typical place, at which `name` has
+    its mean or commonest level; or for time, to the mean over the period. `rug` has its values
+    at a sample of the points. `quantity` says what the intensity is.
     """
 
     name: str
     quantity: str = "fitted intensity"
+    rug: np.ndarray | None = None
 
     def _shown(self) -> pd.DataFrame:
         return (
@@ -88,6 +97,54 @@ def _values_of(name: str, dataset: Dataset, survey: DomainSurvey) -> tuple[np.nd
     return np.linspace(low, high, _VALUES), sample.mean()
 
 
+def _curves(
+    fitted: Fitted,
+    predictor: LinearPredictor,
+    rho: np.ndarray,
+    z: np.ndarray,
+    place: Places,
+    kind: str | None,
+    level: float,
+) -> dict[str, np.ndarray]:
+    """From ρ and the gradient z of log ρ, whose last columns are the reference.
+
+    The log of a ratio has the gradient z − z₀, so the error of the overall level drops out of it.
+    """
+    with np.errstate(invalid="ignore", divide="ignore"):
+        curves = {"intensity": rho[:, :-1], "ratio": rho[:, :-1] / rho[:, -1:]}
+    if fitted.dataset.request.penalised:
+        return curves
+    covariance, contrasts = fitted.standard_covariance(kind), z[..., :-1] - z[..., -1:]
+    errors = predictor.errors_of_means(kind)(
+        z[..., :-1], place.take(np.zeros(rho.shape[1] - 1, np.intp))
+    )
+    of_ratios = np.sqrt(np.maximum((covariance.standard @ contrasts * contrasts).sum(axis=1), 0))
+    factor, of_ratio = (
+        np.exp(np.minimum(quantile(level, typical_df(covariance)) * own, 300))
+        for own in (errors, of_ratios)
+    )
+    mean, ratio = curves.values()
+    limits = {"ratio": ratio, "ratio_lower": ratio / of_ratio, "ratio_upper": ratio * of_ratio}
+    return {
+        "intensity": mean,
+        "se": mean * errors,
+        "lower": mean / factor,
+        "upper": mean * factor,
+    } | limits
+
+
+def _refuse_unseen(binding: Binding, places: Places, held: Mapping[str, object] | None) -> None:
+    covariates = binding.domain.covariates
+    for name, node in binding.model.unseen.items():
+        is_spatial = "time" not in covariates.varies_in(node)
+        if (
+            held
+            and is_spatial
+            and (Program([node]).evaluate(places, covariates.sources()) > 0).all()
+        ):
+            raise InputError(f"held={held!r:.60} gives {name} a level that the fit never saw.")
+
+
 def effect_of(
     fitted: Fitted, name: str, held: Mapping[str, object] | None, kind: str | None, level: float
 ) -> Effect:
@@ -110,38 +167,27 @@ def effect_of(
         if own == name:
             table = pd.DataFrame({name: values})
     others = {own: value for own, value in (typical | dict(held or {})).items() if own != name}
-    rows = table.assign(**others)
+    # A last row for the typical place.
+    last = {} if in_calendar else {name: [*table[name], typical[name]]}
+    rows = pd.DataFrame(last, range(len(table) + (not in_calendar))).assign(**others)
 
     points = np.tile(dataset.sample.points[:1], (len(rows), 1))
     axes = coordinate_names(dataset.domain.dimension)
     for own in axes.keys() & set(names):
         points[:, axes[own]] = rows[own]
-    binding, places = prediction.on_table(fitted, rows, points)
-    random, curves = (
-        _random_terms(dataset.model, {"t" if in_calendar else name, *(held or ())}),
-        dict[str, np.ndarray](),
-    )
-    selection = Selection(exclude=random) if random else WHOLE
-    asked = {
-        "intensity": (None, None),
-        "se": (kind, None),
-        "lower": (kind, level),
-        "upper": (kind, level),
-    }
+    binding, places = scenarios.on_table(fitted, rows, points)
+    random = _random_terms(dataset.model, {"t" if in_calendar else name, *(held or ())})
+    selection, first = Selection(exclude=random) if random else WHOLE, places.take(np.arange(1))
     if in_calendar:
-        table, curves = over_time.effect_in_time(
-            fitted, name, binding, places, selection, kind, level
-        )
+        table, predictor, rho, z = over_time.effect_in_time(fitted, name, binding, first, selection)
     else:
-        span, first = (
-            binding.domain.span if binding.domain.period else None,
-            places.take(np.arange(1)),
-        )
-        for what in ["intensity"] if dataset.request.penalised else asked:
-            predictor = prediction.Predictor(
-                fitted, binding, what, *asked[what], selection, None, span, first
-            )
-            curves[what] = predictor(places)
+        predictor = LinearPredictor(fitted, binding, selection)
+        if binding.domain.period is not None:
+            predictor = MeanPredictor(fitted, binding, selection, binding.domain.span, first)
+        read = predictor.rows(places)
+        rho, z = predictor.values(read) / predictor.unit, predictor.terms(read)
+        _refuse_unseen(binding, places, held)
+    curves = _curves(fitted, predictor, rho, z, first, kind, level)
     if types := dataset.model.types:
         table = pd.concat([table.assign(type=own) for own in types.levels], ignore_index=True)
     table = table.assign(**{what: values.ravel() for what, values in curves.items()})
@@ -154,5 +200,13 @@ def effect_of(
         facts["Time"] = "averaged over the period" + f", for each value of {name}" * in_calendar
     if "se" in curves:
         facts["Band"] = f"{level:.0%}, of kind {fitted.kind(kind)!r}"
+    value, rug = (calendar | dict(dataset.domain.covariates.scope))[name], None
+    if value.kind == "number":
+        rug = Program([value.node]).evaluate(dataset.sample, dataset.domain.covariates.sources())[0]
+    if not in_calendar:
+        reference = typical[name]
+        facts["Ratios"] = f"to {name} = " + (
+            f"{reference:.4g}" if isinstance(reference, float) else str(reference)
+        )
     quantity = "relative risk" if dataset.has_controls else "fitted intensity"
-    return Effect(f"Effect of {name}", facts, table, name=name, quantity=quantity)
+    return Effect(f"Effect of {name}", facts, table, name=name, quantity=quantity, rug=rug)

@@ -12,19 +12,20 @@ import pandas as pd
 
 from pyvare import options
 from pyvare.data.hooks import Drawable
-from pyvare.data.pattern import as_window
 from pyvare.formula import editing
 from pyvare.inference import choice, performance
-from pyvare.inference.count import expected_count
 from pyvare.inference.covariance import KINDS
 from pyvare.inference.fitted import Fitted
 from pyvare.model.selection import Selection
 from pyvare.options import Seed
-from pyvare.results import diagnosis, prediction, replicates, stored, summary, tables
+from pyvare.results import counts, diagnosis, prediction, replicates, stored, summary, tables
 from pyvare.results.choice import drop1_of, validation_of
 from pyvare.results.clustering import Clustering, ClusterSimulator, clustering_of
 from pyvare.results.dated_simulator import DatedSimulator
 from pyvare.results.effect import Effect, effect_of
+from pyvare.results.evaluation import Evaluation, evaluation_of
+from pyvare.results.importance import Importance, importance_of
+from pyvare.results.range_change import RangeChange, range_change_of
 from pyvare.results.report import Report
 from pyvare.results.residual_map import residual_map
 from pyvare.results.scales import Scales, scales_of
@@ -115,10 +116,24 @@ class Fit(Drawable):
         return self.tidy(kind, level=level, bandwidth=bandwidth)[["lower", "upper"]]
 
     def tidy(
-        self, kind: str | None = None, *, level: float = 0.95, bandwidth: float | None = None
+        self,
+        kind: str | None = None,
+        *,
+        level: float = 0.95,
+        bandwidth: float | None = None,
+        exponentiate: bool = False,
+        per: Mapping[str, float] | None = None,
     ) -> pd.DataFrame:
-        """A row for each coefficient: estimate, se, statistic, p_value, lower, upper and df."""
-        return tables.tidy(self.fitted, kind, level, bandwidth)
+        """A row for each coefficient: estimate, se, statistic, p_value, lower, upper and df.
+
+        With `exponentiate`, the estimate and its limits are rate ratios. `per` gives steps in the
+        place of one unit, as in {"elev": 100}.
+        """
+        table = tables.tidy(self.fitted, kind, level, bandwidth)
+        table = table if per is None else tables.per_step(table, per)
+        return tables.labelled(
+            tables.as_ratios(table) if exponentiate else table, self.fitted, kind
+        )
 
     def smooths(self, kind: str | None = None) -> pd.DataFrame:
         """A row for each s(): its effective degrees of freedom (edf), a statistic and its p_value.
@@ -166,6 +181,7 @@ class Fit(Drawable):
         exclude: str | Sequence[str] | None = None,
         threshold: float | None = None,
         when: object = None,
+        clamp: bool = False,
     ) -> Any:
         """The fitted intensity, or its error or limits.
 
@@ -179,7 +195,8 @@ class Fit(Drawable):
         what : str
             "intensity", "se", "lower", "upper", "exceedance", or for a multitype model
             "probability". With controls the intensity is the relative risk, and "probability" is
-            that of a case.
+            that of a case. "cloglog" is Maxent's suitability, "presence" is true from `threshold`
+            on, and "novelty" is the MESS, which is negative beyond the fitted covariates.
         kind, level : optional
             The kind of error, and the level of the limits (0.95).
         terms, exclude : str or list of str, optional
@@ -190,6 +207,8 @@ class Fit(Drawable):
         when : date or (start, end), optional
             For dated events, the mean intensity per day over that day, month, year or span, which
             may lie beyond the period. By default over the period, or at the places' own dates.
+        clamp : bool
+            Hold new covariates to the range on which they were fitted.
 
         Returns
         -------
@@ -201,7 +220,7 @@ class Fit(Drawable):
 
         def predict(fitted: Fitted, new: object) -> prediction.Prediction:
             return prediction.predict(
-                fitted, where, new, what, kind, level, selection, threshold, when
+                fitted, where, new, what, kind, level, selection, threshold, when, clamp
             )
 
         if self.fitted.dataset.parts and not replicates.is_table_of_values(data):
@@ -220,13 +239,11 @@ class Fit(Drawable):
 
         `region` is a window or a polygon layer. The result is a Series, or for a multitype model a
         DataFrame with a row for each type. Replicates have a row each. `when` is as in `predict`.
+
+        `Zones` give a row for each zone, in the layer's order and under its value, that also has
+        the `observed` count and observed over expected: `ratio`, `ratio_lower` and `ratio_upper`.
         """
-        window = None if region is None else as_window(region)
-        if self.fitted.dataset.parts and when is None:
-            return replicates.counts(self.fitted, window, kind, level)
-        table = expected_count(self.fitted, window, kind, level, when)
-        types = self.fitted.dataset.model.types
-        return table.set_axis(list(types.levels)) if types else table.iloc[0].rename("count")
+        return counts.count(self.fitted, region, kind, level, when)
 
     def effect(
         self,
@@ -271,9 +288,55 @@ class Fit(Drawable):
         """
         return performance.auc(self.fitted.ready("The AUC"), self.fitted.coefficients.intensity)
 
-    def validate(self, folds: int = 5) -> Report:
-        """The log-likelihood and the AUC of spatial blocks that are held out in turn."""
-        return validation_of(self.fitted, folds)
+    def validate(self, folds: int = 5, *, block: float | None = None) -> Report:
+        """The log-likelihood and the AUC of spatial blocks that are held out in turn.
+
+        `block` is their side, in metres if the coordinates are degrees.
+        """
+        return validation_of(self.fitted, folds, block)
+
+    def evaluate(
+        self,
+        sites: object,
+        present: object = None,
+        *,
+        folds: int | None = None,
+        block: float | None = None,
+    ) -> Evaluation:
+        """AUC, the continuous Boyce index, and TSS with its threshold. It can be plotted.
+
+        Parameters
+        ----------
+        sites : table, pattern, point layer or array
+            Independent records. A table's columns of covariates are used.
+        present : str or vector, optional
+            A column of 1 and 0, a condition or a vector; for types also a dict of those. Without
+            it the sites are presences, and are set against all of the domain.
+        folds, block : optional
+            For sites that the fit has seen: predict each from the other blocks, as in `validate`.
+        """
+        return evaluation_of(self.fitted, sites, present, folds, block)
+
+    def importance(self) -> Importance:
+        """The log-likelihood that is lost without each covariate, as a share. It can be plotted."""
+        return importance_of(self.fitted)
+
+    def range_change(
+        self,
+        data: Mapping[str, object],
+        *,
+        threshold: object = None,
+        baseline: Mapping[str, object] | None = None,
+        clamp: bool = False,
+        when: object = None,
+    ) -> RangeChange:
+        """The range that is lost, kept and gained under new covariates. It can be plotted.
+
+        The range is where the intensity reaches `threshold`: a number, or the result of `evaluate`.
+        By default it is that of the best TSS for the fitted points. `baseline` is another scenario
+        to compare with, in the place of the fitted covariates.
+        """
+        return range_change_of(self.fitted, data, baseline, threshold, clamp, when)
 
     def clustering(self, *, rmax: float | None = None) -> Clustering:
         """The K function and pair correlation up to `rmax`, with Thomas and LGCP models of them."""

@@ -9,7 +9,6 @@ from pyvare.compute.places import Places
 from pyvare.data.period import Period
 from pyvare.datasets.binding import Binding
 from pyvare.formula.syntax import parse_expression
-from pyvare.inference.covariance import quantile, typical_df
 from pyvare.inference.fitted import Fitted
 from pyvare.inference.linear_predictor import LinearPredictor
 from pyvare.integration.times import TimeBins, time_rule
@@ -84,17 +83,11 @@ def cycles_in(fitted: Fitted) -> list[str]:
 
 
 def effect_in_time(
-    fitted: Fitted,
-    name: str,
-    binding: Binding,
-    place: Places,
-    selection: Selection,
-    kind: str | None,
-    level: float,
-) -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
-    """At one place, the mean intensity over the times with each value of `name`, and its band.
+    fitted: Fitted, name: str, binding: Binding, place: Places, selection: Selection
+) -> tuple[pd.DataFrame, LinearPredictor, np.ndarray, np.ndarray]:
+    """At one place, the mean ρ̄ over the times with each value of `name`, and last over all times.
 
-    The gradient of log ρ̄ is z̄ = Σ w ρ z / Σ w ρ, over the nodes with that value.
+    Gives a table of those values, the predictor, ρ̄, and the gradient Σ w ρ z / Σ w ρ of log ρ̄.
     """
     value, domain = calendar_of(fitted)[name], binding.domain
     assert domain.period is not None
@@ -104,27 +97,19 @@ def effect_in_time(
     if name == "t":
         values = ((edges[1:] + edges[:-1]) / 2)[np.searchsorted(edges[1:-1], nodes.t)]
     distinct, group = np.unique(values, return_inverse=True)
+    shown = np.array(value.levels, object)[distinct.astype(int)] if value.levels else distinct
     table = pd.DataFrame(
-        {name: np.array(value.levels, object)[distinct.astype(int)] if value.levels else distinct}
+        {name: shown} | ({"date": domain.period.moments(distinct)} if name == "t" else {})
     )
-    if name == "t":
-        table.insert(1, "date", domain.period.moments(distinct))
+
+    def by_group(rows: np.ndarray) -> np.ndarray:
+        sums = weighted.sums_by(group, len(distinct), rows)
+        return np.column_stack([sums, sums.sum(axis=1)])
 
     predictor = LinearPredictor(fitted, binding, selection)
     rows = predictor.rows(place.take(np.zeros(len(group), np.intp)).labelled({TIME: nodes.t}))
     masses = predictor.values(rows) * nodes.weights
-    totals = weighted.sums_by(group, len(distinct), masses)
-    curves = {"intensity": totals / np.bincount(group, nodes.weights)}
-    if fitted.dataset.request.penalised:
-        return table, curves
-    sums = [
-        weighted.sums_by(group, len(distinct), predictor.plain_terms.at(rows, k) * own)
-        for k, own in enumerate(masses)
-    ]
+    sums = [by_group(predictor.plain_terms.at(rows, k) * own) for k, own in enumerate(masses)]
+    totals = by_group(masses)
     z = np.array(sums) / np.maximum(totals, 1e-300)[:, None]
-    errors = predictor.errors_of_means(kind)(z, place.take(np.zeros(len(distinct), np.intp)))
-    factor = np.exp(
-        np.minimum(quantile(level, typical_df(fitted.standard_covariance(kind))) * errors, 300)
-    )
-    mean = curves["intensity"]
-    return table, curves | {"se": mean * errors, "lower": mean / factor, "upper": mean * factor}
+    return table, predictor, totals / by_group(nodes.weights[None]), z

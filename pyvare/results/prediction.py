@@ -7,7 +7,7 @@ import dataclasses
 import re
 from collections.abc import Mapping
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ from pyvare.datasets.binding import Binding
 from pyvare.datasets.data_argument import adapt_unless_layer, as_mapping
 from pyvare.datasets.dataset import Dataset
 from pyvare.errors import AccuracyWarning, InputError, listing, silenced, warn
-from pyvare.inference import prediction, spans
+from pyvare.inference import scenarios, spans
 from pyvare.inference.fitted import Fitted
 from pyvare.inference.prediction import Predictor
 from pyvare.model.scope import coordinate_names
@@ -51,6 +51,7 @@ def predict(
     selection: Selection,
     threshold: float | None,
     when: object = None,
+    clamp: bool = False,
 ) -> Prediction:
     """For the rows of a table, at points, or as a map."""
     dataset = fitted.ready("The intensity")
@@ -62,17 +63,19 @@ def predict(
             f"A raster has two dimensions and this fit has {dataset.domain.dimension}. "
             "Give the points at which to predict."
         )
-    types = dataset.model.types and dataset.model.types.levels
+    types = dataset.model.types.levels if dataset.model.types and what != "novelty" else None
+    if not isinstance(clamp, bool | np.bool_) or (clamp and what == "novelty"):
+        raise InputError(f"clamp={clamp!r:.30} must be True or False, and False for the novelty.")
     new = {
         name: adapt_unless_layer(name, adapt(item))
-        if name in prediction.own_covariates(fitted)
+        if name in scenarios.own_covariates(fitted)
         else item
         for name, item in as_mapping(None if isinstance(data, pd.DataFrame) else data).items()
     }
     if (table := _table(fitted, where, data)) is not None:
         points, is_placed = _row_places(fitted, table if where is None else where, table, new)
         region = _region(fitted, points, new) if is_placed else None
-        on_table, places = prediction.on_table(fitted, table, points, selection, new, region)
+        on_table, places = scenarios.on_table(fitted, table, points, selection, new, region, clamp)
         span, labels = _times(fitted, on_table, when, [table, where])
         places = places.labelled(labels)
         first = places.take(np.arange(min(len(places), 1)))
@@ -90,10 +93,10 @@ def predict(
         predictor.warn_of_extrapolation()
         return values
 
-    new = prediction.held_aside(fitted, selection) | new
+    new = scenarios.held_aside(fitted, selection) | new
     binding = None
     if new or isinstance(where, Window):
-        binding = prediction.scenario(fitted, new, _region(fitted, where, new))
+        binding = scenarios.scenario(fitted, new, _region(fitted, where, new), clamp)
     elif isinstance(where, Raster):
         _warn_if_meant_as_data(fitted, where)
     domain = dataset.domain if binding is None else binding.domain
@@ -110,7 +113,13 @@ def predict(
     else:
         predicted = surface.at(where, labels)
     predictor.warn_of_extrapolation()
-    return predicted
+    return _as_logical(predicted) if what == "presence" else predicted
+
+
+def _as_logical(predicted: Any) -> Prediction:
+    if isinstance(predicted, dict):
+        return {name: own.like(kind="logical") for name, own in predicted.items()}
+    return predicted.like(kind="logical") if isinstance(predicted, Raster) else predicted
 
 
 def _times(
@@ -165,7 +174,7 @@ def _table(fitted: Fitted, where: object, data: object) -> pd.DataFrame | None:
         table = None if is_own else where.marks
     if not isinstance(table, pd.DataFrame):
         return None
-    covariates, columns = prediction.own_covariates(fitted), [str(name) for name in table]
+    covariates, columns = scenarios.own_covariates(fitted), [str(name) for name in table]
     time_mark = None if fitted.dataset.parts else fitted.dataset.pattern.time_mark
     names = [*covariates, *filter(None, [time_mark])]
     others = {_folded(own): own for own in columns if own not in (*names, *fitted.dataset.data)}
@@ -200,7 +209,7 @@ def _row_places(
     A model that has no use for coordinates gets any.
     """
     domain, names = fitted.dataset.domain, fitted.dataset.model.formula.names
-    covariates = {k: own for k, own in prediction.own_covariates(fitted).items() if k not in table}
+    covariates = {k: own for k, own in scenarios.own_covariates(fitted).items() if k not in table}
     placed = {
         name
         for name, item in (covariates | {k: new[k] for k in new if k in names}).items()

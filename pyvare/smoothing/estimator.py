@@ -75,7 +75,7 @@ def _with_field(
     dataset: Dataset, term: FieldTerm, plain: SmoothSolution, notes: list[str]
 ) -> tuple[SmoothSolution, list[str]]:
     """The fit with the field, or the `plain` one if the field gains too little over it."""
-    terms, dispersion = plain.terms, _dispersion(dataset)
+    terms, dispersion = plain.terms, heap_dispersion(dataset)
     search = Search(dataset, term, plain, dispersion)
     gain = search.gain(mode := search.run())
     is_kept = gain >= LEAST_FIELD_GAIN or term.variance is not None
@@ -103,7 +103,7 @@ def _with_field(
     return solution, doubts.notes_on_field(dataset, search, solution.field)
 
 
-def _dispersion(dataset: Dataset) -> float:
+def heap_dispersion(dataset: Dataset) -> float:
     """φ = Σ m² / Σ m, over the places at which m points coincide.
 
     Heaps at independent places give any count the variance φ times its mean. A field would take

@@ -60,6 +60,11 @@ class FittedField:
         whitened = self.factors.cholesky.forward(a)
         return float(whitened @ whitened), whitened @ self.factors.whitened
 
+    def of_sums(self, a: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same for each column of `a`."""
+        whitened = self.factors.cholesky.forward(a)
+        return (whitened**2).sum(axis=0), self.factors.whitened.T @ whitened
+
     def covariance_with(self, a: np.ndarray) -> Field:
         """wᵀA⁻¹a, as a function of the place."""
         cholesky = self.factors.cholesky

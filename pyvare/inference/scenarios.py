@@ -1,0 +1,159 @@
+"""A fitted model under other covariates: maps, single values, or the rows of a table."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from pyvare.compute.graph import apply, field
+from pyvare.compute.places import Places
+from pyvare.compute.program import Evaluator, Program
+from pyvare.data.changing import in_space
+from pyvare.data.raster import Raster
+from pyvare.data.window import Window
+from pyvare.datasets.binding import Binding, domain_for, model_on
+from pyvare.datasets.dataset import Dataset
+from pyvare.errors import InputError, listing, warn
+from pyvare.formula.algebra import names_in
+from pyvare.formula.labels import label
+from pyvare.formula.syntax import Call, Name, Tree, parse_expression
+from pyvare.inference.fitted import Fitted
+from pyvare.inference.matching import matched, matched_column
+from pyvare.model.factors import UNSEEN
+from pyvare.model.selection import WHOLE, Selection
+from pyvare.model.tables import Column, unheld
+from pyvare.model.values import Value
+
+
+def own_covariates(fitted: Fitted) -> dict[str, object]:
+    """Those that the formula uses."""
+    dataset = fitted.dataset
+    return {
+        k: v for k, v in dataset.domain.covariates.given.items() if k in dataset.model.formula.names
+    }
+
+
+def scenario(
+    fitted: Fitted, data: Mapping[str, object], window: Window | None, clamp: bool = False
+) -> Binding:
+    """The model with some covariates replaced, and perhaps in another window. Its knots stay.
+
+    With `clamp`, each numeric covariate is held to the range on which it was fitted.
+    """
+    dataset, own = fitted.dataset, own_covariates(fitted)
+    if data and not own.keys() & data.keys():
+        raise InputError(
+            f"data has {listing(data)}, but the model's covariates are {listing(own) or 'none'}."
+        )
+    if unused := [name for name in data if name not in own and name not in dataset.data]:
+        warn(
+            f"data has {listing(unused, 3)}, which the model does not use. Its covariates are "
+            f"{listing(own)}, and those not given stay as fitted."
+        )
+    request = dataset.request._replace(extras=(), also=(), keep_gaps=False)
+    data = {k: _held(fitted, k, item, window) if k in own else item for k, item in data.items()}
+    # The names stay as they were, since a dot in the formula stands for them all.
+    merged = {name: data.get(name, own.get(name, item)) for name, item in dataset.data.items()}
+    merged |= {name: data.get(name, item) for name, item in own.items() if name not in merged}
+    if window is not None:
+        request = request._replace(subset=None)
+    elif isinstance(request.subset, str):
+        subset, as_fitted = _fitted_subset(request.subset, dataset)
+        request, merged = request._replace(subset=subset), merged | as_fitted
+    window, types = window or dataset.domain.window, dataset.model.types
+    domain = domain_for(request, merged, window, types, period=dataset.domain.period)
+    scope = domain.covariates.scope
+    for name, (low, high) in fitted.ranges.items() if clamp else ():
+        if scope[name].node.op != "constant":
+            scope[name] = Value(apply("minimum", apply("maximum", scope[name].node, low), high))
+    return Binding(domain, model_on(domain, request, merged, types, dataset.model.learned))
+
+
+def _fitted_subset(condition: str, dataset: Dataset) -> tuple[str | None, dict[str, object]]:
+    """The condition on the fit's own covariates, under names that no scenario replaces.
+
+    One on a background's columns says nothing of other places, and is dropped.
+    """
+    given, used = dataset.domain.covariates.given, dict[str, object]()
+
+    def renamed(tree: Tree) -> Tree:
+        match tree:
+            case Call("=", (name, value)):
+                return Call("=", (name, renamed(value)))
+            case Call(function, arguments):
+                return Call(function, tuple(map(renamed, arguments)))
+            case Name(text) if text in given:
+                used[f"(fitted) {text}"] = given[text]
+                return Name(f"(fitted) {text}")
+        return tree
+
+    text = label(renamed(parse_expression(condition)))
+    return (None, {}) if any(isinstance(own, Column) for own in used.values()) else (text, used)
+
+
+def _held(fitted: Fitted, name: str, new: object, window: Window | None) -> object:
+    """One value for a covariate. A plain number would vanish from the terms, with its error."""
+    old = own_covariates(fitted)[name]
+    if not isinstance(new, Real | str) or isinstance(old, float):
+        return matched(name, old, new)
+    column = as_columns(fitted, [name])[name]
+    [value] = column.numbers(name, matched_column(name, old, pd.Series([new])))
+    if not np.isfinite(value):
+        rule = f"one of {listing(column.levels)}" if column.levels else "a finite number"
+        raise InputError(f"{name!r} in data is {new!r:.60}, but must be {rule}.")
+    old = in_space(old)
+    if isinstance(old, Raster) and window is None and old.kind != "logical":
+        # The map keeps its pixels.
+        kind = {} if old.levels else {"kind": "real"}
+        return old.like(values=np.full(old.shape, value), **kind)
+    return column._replace(held=float(value))
+
+
+def held_aside(fitted: Fitted, selection: Selection) -> dict[str, Column]:
+    """Any values for those columns of a table that the selected terms do not use."""
+    dataset, model = fitted.dataset, fitted.dataset.model
+    if (parts := selection.parts(model)) is None:
+        return {}
+    trees = [
+        model.formula.variables[k] for term in model.formula.terms if term in parts for k in term
+    ]
+    used = names_in([*trees, *(tree for tree in model.formula.offsets if label(tree) in parts)])
+    names = [name for name in unheld(own_covariates(fitted)) if name not in used]
+    read = Evaluator(Program(list(map(field, names))), dataset.domain.covariates.sources())
+    return {
+        name: column._replace(held=float(read(dataset.sample)[k, 0]))
+        for k, (name, column) in enumerate(as_columns(fitted, names).items())
+    }
+
+
+def as_columns(fitted: Fitted, names: list[str]) -> dict[str, Column]:
+    scope = fitted.dataset.domain.covariates.scope
+    return {name: Column(scope[name].kind, scope[name].levels) for name in names}
+
+
+def on_table(
+    fitted: Fitted,
+    table: pd.DataFrame,
+    points: np.ndarray,
+    selection: Selection = WHOLE,
+    data: Mapping[str, object] | None = None,
+    window: Window | None = None,
+    clamp: bool = False,
+) -> tuple[Binding, Places]:
+    """For rows that hold covariates' values. Those that a row lacks are read at its `points`.
+
+    The new covariates in `data` come before the table's.
+    """
+    own, data = own_covariates(fitted), data or {}
+    columns = as_columns(fitted, [name for name in own if name in table and name not in data])
+    labels: dict[Hashable, np.ndarray] = {
+        k: column.numbers(k, matched_column(k, own[k], table[k]), UNSEEN)
+        for k, column in columns.items()
+    }
+    given = {**held_aside(fitted, selection), **columns, **data}
+    if lacking := [name for name in unheld(own) if name not in given]:
+        raise InputError(f"The table has no column {listing(lacking)}, which the model needs.")
+    return scenario(fitted, given, window, clamp), Places(points, labels)

@@ -1,0 +1,55 @@
+"""How much of the fit each covariate accounts for."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pyvare.compute.progress import Job
+from pyvare.data.hooks import Drawable
+from pyvare.errors import InputError
+from pyvare.formula import editing
+from pyvare.formula.algebra import names_in
+from pyvare.inference import choice
+from pyvare.inference.fitted import Fitted
+from pyvare.inference.performance import loglik
+from pyvare.model.translation import CONSTANTS
+from pyvare.results.report import Report
+
+
+@dataclass(repr=False, eq=False)
+class Importance(Report, Drawable):
+    """`table` has each covariate's `loss` of log-likelihood, and that as a share: `importance`."""
+
+
+def importance_of(fitted: Fitted) -> Importance:
+    """The model is fitted again without all the terms that have a covariate. Offsets stay."""
+    fitted = fitted.by_likelihood
+    dataset, model = fitted.ready("The importance"), fitted.dataset.model
+    formula, scope = model.formula, dataset.domain.covariates.scope
+    texts, terms_with = list(editing.terms_of(formula).values()), dict[str, set[str]]()
+    for term, text in zip(formula.terms, texts, strict=True):
+        names = names_in(formula.variables[k] for k in term)
+        if model.smooths.field and term == model.smooths.field.term:
+            names = (model.smooths.field.name,)
+        for name in names:
+            if name not in CONSTANTS and (name not in scope or scope[name].node.op != "constant"):
+                terms_with.setdefault(name, set()).add(text)
+    if not terms_with:
+        raise InputError("The model has no covariates whose importance could be judged.")
+    highest, losses, also = loglik(fitted), {}, choice.covariate_names(dataset)
+    with Job("leaving out covariates"):
+        for name, dropped in terms_with.items():
+            rest = [text for text in texts if text not in dropped]
+            if not rest and not formula.intercept:
+                raise InputError(f"Without {name!r} no term is left. Keep the intercept.")
+            smaller = choice.refit(fitted, editing.with_terms(formula, rest), None, also, True)
+            losses[name] = max(highest - loglik(smaller), 0.0)
+    loss = pd.Series(losses).sort_values(ascending=False, kind="stable")
+    table = pd.DataFrame({"importance": loss / (loss.sum() or 1), "loss": loss})
+    note = (
+        "loss is the fall in log-likelihood without a covariate, and importance its share of all. "
+        "Covariates that are much alike stand in for each other, so each seems to matter little."
+    )
+    return Importance(
+        "Importance of the covariates", {"Formula": dataset.request.formula}, table, [note]
+    )
