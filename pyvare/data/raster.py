@@ -15,6 +15,7 @@ from pyvare.data import globe, storage
 from pyvare.data.arrays import copied, is_frozen, is_large, numbers, read_only
 from pyvare.data.hooks import Drawable, comes_from
 from pyvare.data.locations import as_coordinates
+from pyvare.data.operators import Operators
 from pyvare.data.reference import UnitsLike, as_crs, as_units, is_geographic
 from pyvare.errors import InputError
 from pyvare.text import printable
@@ -26,8 +27,12 @@ SPACING_TOLERANCE = 0.02
 _STRIP_PIXELS = 2**22
 
 
-class Raster(Drawable):
+class Raster(Drawable, Operators):
     """Pixel values: ``values[i, j]`` lies at the pixel centre ``(x[j], y[i])``.
+
+    Arithmetic, comparisons and NumPy's functions work pixel by pixel, as in ``np.log(rain) > 6``.
+    They keep the grid, the CRS and the gaps, and refuse grids that differ. Between two rasters
+    ``==`` asks whether they are one object; ``np.equal`` compares their pixels.
 
     Parameters
     ----------

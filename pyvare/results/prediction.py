@@ -246,9 +246,8 @@ def _region(fitted: Fitted, where: object, data: Mapping[str, object]) -> Window
             return None
         margin = 1e-6 * (window.upper - window.lower)
         return Box(np.nanmin(points, axis=0) - margin, np.nanmax(points, axis=0) + margin, crs=crs)
-    raster = where or next(
-        (item for item in map(in_space, data.values()) if isinstance(item, Raster)), None
-    )
+    candidates = (where, *map(in_space, data.values()))
+    raster = next((item for item in candidates if isinstance(item, Raster)), None)
     if raster is None:
         return None
     lower, upper = np.reshape(raster.extent, (2, 2)).T
