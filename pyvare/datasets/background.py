@@ -112,8 +112,8 @@ def _names_in_table(
             )
         elif is_mark and not background_checks.SPECIES.fullmatch(name):
             warn(
-                f"background has no values of {name!r}, so that is taken as the type of each point. "
-                "If it is a covariate, such as land cover, give it in background too."
+                f"background has no values of {name!r}, so that is taken as the type of each "
+                "point. If it is a covariate, such as land cover, give it in background too."
             )
     return columns
 
@@ -129,6 +129,7 @@ def tabled(background: Background, pattern: PointPattern, names: Iterable[str]) 
     for name, column in columns.items():
         assert marks is not None
         background_checks.refuse_unlike(name, marks[name], background.table[name])
+        background_checks.refuse_other_classes(name, marks[name], column)
         labels[name] = column.numbers(name, background.table[name])
         at_points[name] = column.numbers(name, marks[name])
         is_complete &= np.isfinite(labels[name])

@@ -265,6 +265,11 @@ class Dataset:
             self._map_points(functools.partial(_where, Places.is_complete))
             self._map_points(functools.partial(_where, self._has_known_levels))
             lost = len(self.pattern) - self.size
+            if lost and not self.size and not self.has_controls:
+                raise InputError(
+                    f"All {lost:,} points lack a value, or have a level that the background lacks. "
+                    "Give both tables the same classes, or drop that term."
+                )
             if lost and (self.missing == "raise" or not self.has_controls):
                 self._report_missing(
                     f"{lost} points lack a value, or have a level that the background lacks.",

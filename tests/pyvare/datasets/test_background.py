@@ -18,7 +18,7 @@ def rows(coords):
     x, y = np.transpose(coords)
     soil = np.where(np.sin(9 * y) > 0, "clay", "sand")
     return pd.DataFrame(
-        {"x": x, "y": y, "a": np.sin(4 * x), "soil": soil, "code": np.digitize(y, [-0.5, 0.5])}
+        {"x": x, "y": y, "a": np.sin(4 * x), "soil": soil, "code": 1 + np.digitize(y, [-0.5, 0.5])}
     )
 
 
@@ -81,11 +81,11 @@ def test_a_window_that_is_half_empty_is_warned_of():
 
 
 def test_points_of_a_class_that_the_background_lacks_are_left_out():
-    background = even().assign(code=lambda own: own.code.clip(upper=1))
+    background = even().assign(code=lambda own: own.code.clip(upper=2))
     with pytest.warns(pyvare.MissingDataWarning, match="level that the background lacks"):
         found = fit(background, "factor(code)")
     assert_allclose(
-        found.coef(), fit(background, "factor(code)", records().query("code < 2")).coef()
+        found.coef(), fit(background, "factor(code)", records().query("code < 3")).coef()
     )
 
 
