@@ -14,7 +14,7 @@ from pyvare.compute.blocks import spans
 from pyvare.data.raster import Raster
 from pyvare.data.reference import as_crs, needs_projecting
 from pyvare.errors import InputError
-from pyvare.files.gis import netcdf, projection, spacing, warping
+from pyvare.files.gis import flags, netcdf, projection, spacing, warping
 from pyvare.files.gis.classes import Classes, classes_of
 from pyvare.files.gis.opening import opened
 from pyvare.files.levels import level_names
@@ -105,7 +105,12 @@ class Band:
             self.dtype = np.result_type(self.stored, np.float64 if self.is_scaled else np.float32)
             has_classes = not self.is_scaled and max(self.numbers) <= file.count
             self.classes = self._classes(file) if has_classes else Classes({})
-        self.codes = self._codes() if self.classes.names else None
+            is_flagged = not self.classes.names and not self.is_scaled
+            if is_flagged:
+                self.classes = Classes(flags.flag_names(file.tags(band + 1), self.stored))
+        self.codes = self._codes(is_flagged) if self.classes.names else None
+        if is_flagged and self.codes is None:
+            self.classes = Classes({})
 
     def _find_place(self, file: Any, crs: object) -> None:
         name = repr(self.source.path.name)
@@ -115,7 +120,8 @@ class Band:
             self.shape, stated = (len(y.centres), len(x.centres)), self.grid.crs
             self.place = warping.place_of(x.centres, y.centres, (x.step, y.step))
         elif file.transform.is_identity:
-            raise InputError(f"{name} has no georeferencing, so its pixels have no place.")
+            remedy = " Give it coordinate variables named x and y." * (file.driver == "netCDF")
+            raise InputError(f"{name} has no georeferencing, so its pixels have no place.{remedy}")
         else:
             self.shape, self.place, stated = file.shape, file.transform, _crs_of(file)
         self.crs, self.warp = projection.stated_crs(stated, crs), None
@@ -138,7 +144,7 @@ class Band:
                     )
         return first
 
-    def _codes(self) -> np.ndarray | None:
+    def _codes(self, is_flagged: bool) -> np.ndarray | None:
         """Those that have a name or a pixel. A few names among many numbers make no factor."""
         present: set[float] = set()
         names, (height, width) = self.classes.names, self.shape
@@ -147,6 +153,8 @@ class Band:
             present.update(np.unique(values[values == values]).tolist())
             if len(present - names.keys()) > max(len(names), 2):
                 return None
+        if is_flagged and not flags.are_classes(present, names):
+            return None
         return np.array(sorted(present | names.keys()), np.float64)
 
     def _read(self, numbers: list[int], rows: slice, columns: slice) -> np.ndarray:
@@ -242,8 +250,8 @@ def _crs_of(file: Any) -> object:
 def _needs_mask(file: Any, numbers: list[int]) -> bool:
     declared, masks = file.nodatavals, file.mask_flag_enums
     for k in numbers:
-        flags = {flag.name for flag in masks[k - 1]}
+        kinds = {flag.name for flag in masks[k - 1]}
         is_nan = declared[k - 1] != declared[k - 1]
-        if not (flags == {"all_valid"} or (flags == {"nodata"} and is_nan)):
+        if not (kinds == {"all_valid"} or (kinds == {"nodata"} and is_nan)):
             return True
     return False

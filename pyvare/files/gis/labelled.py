@@ -8,7 +8,7 @@ import numpy as np
 from pyvare.data.hooks import comes_from
 from pyvare.data.raster import Raster
 from pyvare.errors import InputError, MissingDataWarning, listing, warn
-from pyvare.files.gis import cf, missing, spacing, time_axis
+from pyvare.files.gis import cf, flags, missing, spacing, time_axis
 
 _FEW_CODES = 10
 _LAZY_FROM_PIXELS = 2**25
@@ -87,13 +87,18 @@ def _raster(array: Any, dataset: Any) -> Raster | dict[time_axis.When, Raster]:
         return raster
 
     rule = _still_missing(array, maps)
+    attributes = array.encoding | array.attrs
+    names = flags.flag_names(attributes, np.dtype(attributes.get("dtype", array.dtype)))
+    if attributes.get("scale_factor", 1) != 1 or attributes.get("add_offset", 0) != 0:
+        names = {}
     if time is None:
-        return placed(_without(maps.data, rule))
+        return flags.with_classes([placed(_without(maps.data, rule))], names)[0]
     if maps.chunks is None and maps.size >= _LAZY_FROM_PIXELS and maps.dtype.kind in "biuf":
         layers = [LazyMap(layer, rule) for layer in maps.variable]
     else:
         layers = list(_without(maps.data, rule))
-    return time_axis.in_order(_times(array[time], dataset), list(map(placed, layers)))
+    rasters = flags.with_classes(list(map(placed, layers)), names)
+    return time_axis.in_order(_times(array[time], dataset), rasters)
 
 
 def _grid(array: Any, dataset: Any, axes: tuple[cf.Coordinate, cf.Coordinate]) -> cf.Grid:
