@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from numbers import Real
 
 import numpy as np
@@ -13,7 +13,8 @@ from pyvare.compute.places import Places
 from pyvare.compute.program import Evaluator, Program
 from pyvare.data.changing import in_space
 from pyvare.data.raster import Raster
-from pyvare.data.window import Window
+from pyvare.data.window import Window, scattered_points
+from pyvare.data.zones import Zones
 from pyvare.datasets.binding import Binding, domain_for, model_on
 from pyvare.datasets.dataset import Dataset
 from pyvare.errors import InputError, listing, warn
@@ -22,10 +23,13 @@ from pyvare.formula.labels import label
 from pyvare.formula.syntax import Call, Name, Tree, parse_expression
 from pyvare.inference.fitted import Fitted
 from pyvare.inference.matching import matched, matched_column
+from pyvare.model.contrasts import Factor
 from pyvare.model.factors import UNSEEN
 from pyvare.model.selection import WHOLE, Selection
 from pyvare.model.tables import Column, unheld
 from pyvare.model.values import Value
+
+_PROBES = 4096
 
 
 def own_covariates(fitted: Fitted) -> dict[str, object]:
@@ -69,7 +73,34 @@ def scenario(
     for name, (low, high) in fitted.ranges.items() if clamp else ():
         if scope[name].node.op != "constant":
             scope[name] = Value(apply("minimum", apply("maximum", scope[name].node, low), high))
-    return Binding(domain, model_on(domain, request, merged, types, dataset.model.learned))
+    binding = Binding(domain, model_on(domain, request, merged, types, dataset.model.learned))
+    maps = [name for name, item in data.items() if isinstance(item, Raster | Zones)]
+    if effects := _random_effects(binding, maps):
+        _warn_if_all_new(binding, effects, domain.locate(scattered_points(window, _PROBES))[1])
+    return binding
+
+
+def _random_effects(binding: Binding, names: Collection[str]) -> list[Factor]:
+    """Those whose levels these covariates give."""
+    return [
+        own
+        for own in binding.model.variables.values()
+        if isinstance(own, Factor)
+        and own.levels[-1] == "(new level)"
+        and set(names_in([parse_expression(own.name)])) <= set(names)
+    ]
+
+
+def _warn_if_all_new(binding: Binding, effects: list[Factor], places: Places) -> None:
+    """Some new levels are what a random effect is for. If all are new, the codes may differ."""
+    sources = binding.domain.covariates.sources()
+    for factor in effects:
+        [codes] = Program([factor.node]).evaluate(places, sources)
+        if set(np.unique(codes[~np.isnan(codes)])) == {len(factor.levels) - 1}:
+            warn(
+                f"Every level of {factor.name} is new, so its random effect is 0 everywhere. If "
+                f"that is not meant, code it as in the fit: {listing(factor.levels[:-1], 3)}."
+            )
 
 
 def _fitted_subset(condition: str, dataset: Dataset) -> tuple[str | None, dict[str, object]]:
@@ -150,10 +181,24 @@ def on_table(
     own, data = own_covariates(fitted), data or {}
     columns = as_columns(fitted, [name for name in own if name in table and name not in data])
     labels: dict[Hashable, np.ndarray] = {
-        k: column.numbers(k, matched_column(k, own[k], table[k]), UNSEEN)
+        k: column.numbers(k, matched_column(k, own[k], _plain(table[k], column)), UNSEEN)
         for k, column in columns.items()
     }
     given = {**held_aside(fitted, selection), **columns, **data}
     if lacking := [name for name in unheld(own) if name not in given]:
         raise InputError(f"The table has no column {listing(lacking)}, which the model needs.")
-    return scenario(fitted, given, window, clamp), Places(points, labels)
+    binding, places = scenario(fitted, given, window, clamp), Places(points, labels)
+    # Rows of one new level ask for a typical group.
+    varied = [name for name in columns if table[name].nunique() > 1]
+    _warn_if_all_new(binding, _random_effects(binding, varied), places)
+    return binding, places
+
+
+def _plain(cells: pd.Series, fitted: Column) -> pd.Series:
+    """Categories that are numbers as those numbers, unless they name the fitted classes."""
+    if not isinstance(cells.dtype, pd.CategoricalDtype):
+        return cells
+    categories = cells.cat.categories
+    if categories.dtype.kind not in "iuf" or categories.astype(str).isin(fitted.levels).any():
+        return cells
+    return cells.astype(np.float64)
