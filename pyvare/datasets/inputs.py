@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pyvare.data import projection
+from pyvare.data import globe, projection
 from pyvare.data.changing import in_space
 from pyvare.data.distance import Distance
 from pyvare.data.mask import Mask
@@ -25,6 +25,7 @@ _DENSITY = re.compile(r"(?i)dens|rate|(^|[\W_])per|km|ha$")
 # Whole numbers that all lie below this are more often visits or scores than people.
 _FEWEST_HEADS = 20
 _UNEQUAL_AREAS = 1.25
+_PROBED_LINES = 128
 _MANY_LEVELS = 10
 
 
@@ -71,6 +72,8 @@ def warn_of_covariates(domain: Domain) -> None:
                 MissingDataWarning,
             )
     _warn_of_zones(domain)
+    if domain.on_globe and not domain.has_subjects:
+        _warn_of_counts_in_pixels(domain)
     for name, item in covariates.given.items():
         if isinstance(item, Zones | Column) and item.levels:
             _warn_of_levels(name, item.levels)
@@ -125,17 +128,54 @@ def _warn_of_head_counts(in_offset: Mapping[str, tuple[Zones, np.ndarray]]) -> N
         values, areas = zones.values[met], areas_of(zones.shapes[met], zones.crs)
         if areas.max() <= _UNEQUAL_AREAS * areas.min():
             continue
-        per_area = values / areas
-        if per_area.min() > 0 and per_area.max() <= 1.05 * per_area.min():
-            return  # These are the areas, so the formula does its own dividing.
-        is_count = (values == np.rint(values)).all() and values.max() >= _FEWEST_HEADS
-        if is_count and zones.as_given is zones.values and not _DENSITY.search(name):
+        if _are_areas(values, areas):
+            return
+        if zones.as_given is zones.values and _are_heads(values, name, zones.column or ""):
             totals.append(name)
     if totals:
         warn(
             f"The offset {totals[0]!r} looks like a head count in zones of unequal area, but must "
             "be a density. Give Zones(layer, column, per_area=True), or --density."
         )
+
+
+def _warn_of_counts_in_pixels(domain: Domain) -> None:
+    """In degrees, pixels are zones that shrink towards the poles."""
+    covariates, totals = domain.covariates, []
+    for name, layer in covariates.layers.items():
+        if name not in covariates.in_offset or layer.raster.kind not in ("real", "integer"):
+            continue
+        x, y = (
+            axis.centres[(axis.centres >= low) & (axis.centres <= high)]
+            for axis, low, high in zip(layer.raster.axes, domain.lower, domain.upper, strict=True)
+        )
+        x, y = (own[:: len(own) // _PROBED_LINES + 1] for own in (x, y))
+        centres = np.reshape(np.meshgrid(x, y), (2, -1)).T
+        values = layer.raster.at(centres)
+        is_known = np.isfinite(values)
+        values, areas = values[is_known], globe.square_metres(centres[is_known, 1])
+        if not len(values) or areas.max() <= _UNEQUAL_AREAS * areas.min():
+            continue
+        if _are_areas(values, areas):
+            return
+        if _are_heads(values, name):
+            totals.append(name)
+    if totals:
+        warn(
+            f"The offset {totals[0]!r} looks like a head count in pixels that shrink towards the "
+            "poles, but must be a density. Give raster.per_area(), or --density."
+        )
+
+
+def _are_areas(values: np.ndarray, areas: np.ndarray) -> bool:
+    """An offset that holds the areas does its own dividing."""
+    per_area = values / areas
+    return bool(per_area.min() > 0 and per_area.max() <= 1.05 * per_area.min())
+
+
+def _are_heads(values: np.ndarray, *names: str) -> bool:
+    is_count = (values == np.rint(values)).all() and values.max() >= _FEWEST_HEADS
+    return bool(is_count) and not any(_DENSITY.search(str(name)) for name in names)
 
 
 def _is_constant(region: Window, window: Window) -> bool:

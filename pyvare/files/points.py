@@ -136,7 +136,7 @@ def read_points(
         if time is not None:
             points = selection.dated(points, time, cells, incomplete)
         if points.marks is not None:
-            absences.warn_of_absences(points.marks, every.marks, {*used, by}, counts)
+            absences.warn_of_absences(points.marks, every.marks, used, counts, by)
             absences.warn_of_counts(points.marks, used)
         points = points._replace(crs=projection.stated_crs(points.crs, crs))
 

@@ -91,6 +91,7 @@ class _RowTranslator(Translator):
         super().__init__({name: Value(coordinate(axis)) for name, axis in self._axes.items()})
         self._table, self._option, self._date_order = table, option, date_order
         self.columns: dict[Hashable, np.ndarray] = {}
+        self._periods: dict[Hashable, Period] = {}
 
     def value(self, tree: Tree) -> Value:
         match tree:
@@ -107,8 +108,9 @@ class _RowTranslator(Translator):
             case Call(function, (Name() as column,)) if function in CALENDAR_FUNCTIONS:
                 tree = Call(function, (Call("as.POSIXct", (column,)),))
             case Call("==" | "!=" | "<" | "<=" | ">" | ">=", sides):
-                tree = Call(tree.function, tuple(self._compared(own, tree) for own in sides))
-            case Call("%in%", (member, choices)) if self.value(member).period is not None:
+                sides = tuple(self._compared(own, tree) for own in sides)
+                tree = Call(tree.function, tuple(self._as_year(own, sides) for own in sides))
+            case Call("%in%", (member, choices)) if self._is_among_dates(member, choices):
                 tests = [Call("==", (member, date)) for date in options.names(self, choices)]
                 return Value(functools.reduce(_either, map(self.number, tests)), "logical")
         return super().value(tree)
@@ -147,6 +149,22 @@ class _RowTranslator(Translator):
                 is_dated = ":" not in texts[0] and any(":" in str(cell) for cell in tried)
         return Call("as.POSIXct", (side,)) if is_dated else side
 
+    def _as_year(self, side: Tree, sides: tuple[Tree, ...]) -> Tree:
+        """A number that is compared with dates is a year, and not the days since 1970."""
+        if not isinstance(side, float) or all(self.value(own).period is None for own in sides):
+            return side
+        if side % 1 or not 1000 <= side <= 9999:
+            raise InputError(
+                f"{self._option} compares dates with {side:.12g}, which is no year. Write a year "
+                "such as 2019, or a date in quotes: '2019-07-01'."
+            )
+        return f"{side:.0f}"
+
+    def _is_among_dates(self, member: Tree, choices: Tree) -> bool:
+        texts = [item for item in walk(choices) if isinstance(item, str)]
+        test = Call("%in%", (member, *texts[:1]))
+        return self._compared(member, test) is not member or self.value(member).period is not None
+
     def _as_date(self, call: Call) -> Value:
         given = match_arguments(call, ["x", "format"])
         match given["x"], given.get("format"):
@@ -164,6 +182,8 @@ class _RowTranslator(Translator):
 
     def _dates(self, name: str, form: str | None = None) -> Value:
         """The days from 1970 to the start of each date."""
+        if (key := (name, "dates", form)) in self._periods:
+            return Value(field(key), period=self._periods[key])
         cells = column_of(self._table, name, self._option)
         given = cells if form is None else pd.to_datetime(cells, format=form, errors="coerce")
         read = dates.parse_dates(name, given, self._date_order)
@@ -184,6 +204,6 @@ class _RowTranslator(Translator):
                 f"{self._option}. Correct them, or ask for them by is.na(as.Date({name})).",
                 MissingDataWarning,
             )
-        period, key = Period(_ORIGIN, _ORIGIN, list(UNITS)[finest]), (name, "dates", form)
+        period = self._periods[key] = Period(_ORIGIN, _ORIGIN, list(UNITS)[finest])
         self.columns[key] = np.where(is_lost, np.nan, period.t(read.values))
         return Value(field(key), period=period)

@@ -21,6 +21,12 @@ _ABSENT = {"0", "0.0", "false", "absent", "absence", "notdetected", "undetected"
 _PRESENT = {"1", "1.0", "true", "present", "presence", "detected"}
 # Yes and no answer all sorts of questions, so they count only under a telling name.
 _NO = {"no", "n"}
+_LETTERS = {"p", "a"}
+# The true-or-false columns of GBIF's and iNaturalist's downloads, which are about the record.
+_FLAGS = re.compile(
+    r"hascoordinates?|hasgeospatialissues?|repatriated|issequenced|isincluster|"
+    r"captivecultivated|coordinatesobscured"
+)
 _FIRST_ROWS = 100
 
 
@@ -34,13 +40,19 @@ def _is_named_presence(name: object) -> bool:
 
 def _is_binary(column: pd.Series) -> bool:
     """Whether it holds presences and absences, both, and nothing else."""
-    if column.dtype.kind not in "biufO":
+    if column.dtype.kind not in "biufO" or _FLAGS.fullmatch(_folded(column.name)):
         return False
     # Most columns show in their first rows that they hold something else.
-    if not set(map(_folded, column.head(_FIRST_ROWS).dropna())) <= _ABSENT | _PRESENT:
+    if not set(map(_folded, column.head(_FIRST_ROWS).dropna())) <= _ABSENT | _PRESENT | _LETTERS:
         return False
     words = set(map(_folded, _frequencies(column).index))
-    return words <= _ABSENT | _PRESENT and bool(words & _ABSENT) and bool(words & _PRESENT)
+    has_both = bool(words & _ABSENT) and bool(words & _PRESENT)
+    return words == _LETTERS or (has_both and words <= _ABSENT | _PRESENT)
+
+
+def _is_identifier(column: pd.Series) -> bool:
+    """Row numbers begin with 0 and 1, and a condition may keep just those."""
+    return column.is_unique and (len(column) > 2 or _folded(column.name).endswith("id"))
 
 
 def _frequencies(column: pd.Series) -> pd.Series:
@@ -53,34 +65,53 @@ def _frequencies(column: pd.Series) -> pd.Series:
     return frequencies[frequencies > 0]
 
 
-def _absences(column: pd.Series) -> int:
-    frequencies = _frequencies(column).items()
-    return sum(count for cell, count in frequencies if _folded(cell) in _ABSENT | _NO)
+def _is_absent(column: pd.Series) -> np.ndarray:
+    """For each row. A and −1 are absences only beside P and 1."""
+    cells = _frequencies(column).index
+    absent = [cell for cell in cells if _folded(cell) in _ABSENT | _NO]
+    if set(map(_folded, cells)) <= _LETTERS:
+        absent = [cell for cell in cells if _folded(cell) == "a"]
+    elif set(map(_folded, cells)) <= {"1", "1.0"}:
+        absent = [cell for cell in cells if str(cell).startswith("-")]
+    return (column.astype(str) if column.dtype == object else column).isin(absent).to_numpy(bool)
 
 
 def warn_of_absences(
-    kept: pd.DataFrame, every: pd.DataFrame, used: Collection[str | None], counts: str | None
+    kept: pd.DataFrame,
+    every: pd.DataFrame,
+    used: Collection[str | None],
+    counts: str | None,
+    by: str | None,
 ) -> None:
     """One warning for all columns of presences in the `kept` rows.
 
     Once such a column or the `counts` chose the rows from `every` row, the others are taken for
-    other species or for traits, unless their names say otherwise.
+    other species or for traits, unless their names say otherwise. A condition that keeps both
+    presences and absences, as !is.na(present) does, has not chosen.
     """
-    is_chosen = counts is not None or any(
-        name in used and (_is_named_presence(name) or _is_binary(column))
+    choosers = [
+        name
         for name, column in every.items()
-    )
-    unused = [(name, column) for name, column in kept.items() if name not in used]
-    suspects = [(name, own) for name, own in unused if _is_named_presence(name) and _absences(own)]
+        if name in {*used, by} and (_is_named_presence(name) or _is_binary(column))
+    ]
+    is_chosen, settled = counts is not None or by in choosers, {counts, by}
+    if choosers:
+        is_absent = np.all([_is_absent(kept[name]) for name in choosers], axis=0)
+        if is_absent.all() or not is_absent.any():
+            is_chosen, settled = True, {*settled, *used}
+    others = [(name, column) for name, column in kept.items() if name not in settled]
+    suspects = [(k, own) for k, own in others if _is_named_presence(k) and _is_absent(own).any()]
     if not suspects and not is_chosen:
-        suspects = [(name, own) for name, own in unused if _is_binary(own)]
+        binary = [(name, own) for name, own in others if _is_binary(own)]
+        identifiers = [k for k, own in every.items() if k in dict(binary) and _is_identifier(own)]
+        suspects = [(name, own) for name, own in binary if name not in identifiers]
     if suspects:
         (name, column), *others = suspects
         also = f" (as may {listing((name for name, _ in others), 2)})" if others else ""
         warn(
-            f"The column {name!r} may mark {_absences(column)} rows as absences{also}, but every "
-            "row was taken as one point. If so, leave them out by where= or --where, or fit them "
-            "by controls= or --controls."
+            f"The column {name!r} may mark {_is_absent(column).sum()} rows as absences{also}, but "
+            "every row was taken as one point. If so, leave them out by where= or --where, or fit "
+            "them by controls= or --controls."
         )
 
 

@@ -164,3 +164,83 @@ def test_an_offset_of_head_counts_points_to_per_area():
     assert not _fit_warnings("offset(log(v))", people, per_area=True)
     assert not _fit_warnings("offset(log(v / size))", people)
     assert not _fit_warnings("log(v)", people)
+
+
+def test_a_column_that_is_named_as_a_density_is_no_head_count():
+    shapes = shapely.box([0, 100], 0, [100, 1000], 1000)
+    zones = pyvare.Zones(geopandas.GeoDataFrame({"dens": [100, 250]}, geometry=shapes), "dens")
+    points = np.random.default_rng(0).uniform(0, 1000, (50, 2))
+    fit = pyvare.mcle(pyvare.PointPattern(points, PLOT), "offset(log(p))", {"p": zones})
+    assert not any("head count" in text for text in fit.summary().warnings)
+
+
+def test_head_counts_in_pixels_of_degrees_point_to_per_area():
+    random, lat = np.random.default_rng(0), np.arange(20.5, 70)
+    people = pyvare.Raster(random.integers(50, 500, (50, 2)), [0.5, 1.5], lat, crs=4326)
+    size = people.like(values=np.cos(np.radians(lat))[:, None] * [1, 1], kind="real")
+
+    def said(formula, raster, north=70):
+        window = pyvare.Box([0, 20], [2, north], crs=4326)
+        points = random.uniform(window.lower, window.upper, (50, 2))
+        with silenced() as heard:
+            pyvare.mcle(pyvare.PointPattern(points, window), formula, {"p": raster, "size": size})
+        return " ".join(heard)
+
+    assert "per_area()" in said("offset(log(p))", people)
+    assert not said("offset(log(p))", people.per_area())
+    assert not said("offset(log(p))", people, north=23)
+    assert not said("offset(log(p / size))", people)
+    assert not said("log(p)", people)
+
+
+@pytest.mark.parametrize("convert", [list, lambda own: pd.to_datetime(own, format="ISO8601")])
+@pytest.mark.parametrize(
+    ("where", "kept"),
+    [
+        ("date >= 2020", [1, 2, 3]),
+        ("date > 2020", [3]),
+        ("2020 > as.Date(date)", [0]),
+        ("date == 2020", [1, 2]),
+        ("date %in% 2020:2021", [1, 2, 3]),
+        ("date %in% c('2020-06-30', '2019-06-01')", [0, 1, 2]),
+    ],
+)
+def test_a_year_or_a_day_stands_for_all_of_it(convert, where, kept):
+    table = _rows(date=convert(["2019-06-01", "2020-06-30T14:00", "2020-06-30", "2021-01-01"]))
+    with silenced():
+        assert list(pyvare.read_points(table.assign(k=range(4)), PLOT, where=where).marks.k) == kept
+
+
+def test_dates_are_compared_with_no_other_number():
+    with pytest.raises(pyvare.InputError, match="no year"):
+        _said(_rows(date=["2019-06-01", "2020-06-30"]), where="date > 20200101")
+
+
+@pytest.mark.parametrize(
+    ("columns", "where"),
+    [
+        ({"present": [1, 0, 0, None]}, "!is.na(present)"),
+        ({"wolf": [1, 0, 0, 9]}, "wolf != 9"),
+        ({"presence": list("PAAP")}, None),
+        ({"wolf": list("PAAP")}, None),
+        ({"observed": [1, -1, -1, 1]}, None),
+        ({"wolf": [1, 0, 0, 1], "hasCoordinate": [True] * 3 + [False]}, "hasCoordinate"),
+    ],
+)
+def test_absences_that_are_kept_are_counted(columns, where):
+    [text] = _said(_rows(**columns), where=where)
+    assert "may mark 2 rows as absences" in text
+
+
+@pytest.mark.parametrize(
+    ("columns", "where"),
+    [
+        ({"id": range(4), "k": [5, 5, 6, 6]}, "k == 5"),
+        ({"hasGeospatialIssues": [True, False] * 2}, None),
+        ({"side": [1, -1] * 2, "grade": list("ABAP")}, None),
+        ({"wolf": [1, 0, 0, 1], "lynx": [0, 1, 0, 1]}, "wolf == 1 | lynx == 1"),
+        ({"present": [1, 0, 0, 0]}, "present == 0"),
+    ],
+)
+def test_what_is_plainly_no_absence_is_let_be(columns, where):
+    assert not _said(_rows(**columns), where=where)
