@@ -13,11 +13,12 @@ from pyvare.datasets.standard import standard_terms
 from pyvare.errors import EstimationError, InputError, silenced, warn
 from pyvare.integration import dummies, survey
 from pyvare.likelihood import estimator as likelihood
-from pyvare.likelihood import penalties
+from pyvare.likelihood import penalties, penalty_path
 from pyvare.likelihood.estimate import Estimate, Solution
 from pyvare.options import Seed
 from pyvare.quasi import estimator as quasi
 from pyvare.smoothing import estimator as smoothing
+from pyvare.text import spelled
 from pyvare.variational.derivative import estimator as derivative
 from pyvare.variational.local import estimator as local
 from pyvare.variational.reweighted import estimator as reweighted
@@ -79,14 +80,21 @@ def _mcle(
     n_dummy: int | None = None,
     seed: Seed = None,
     penalty: str | None = None,
-    strength: float | None = None,
+    strength: float | str | None = None,
+    block: float | None = None,
 ) -> Estimate:
     """The likelihood: with a penalty, on dummy points, or with its integral in full."""
     if dataset.background is not None:
         options.refuse_unused("with a background or controls", dummy=dummy)
+    if not isinstance(strength, str):
+        options.refuse_unused(f"without {spelled('strength', 'cv')}", block=block)
     if penalty is not None:
         options.choice("penalty", penalty, penalties.PENALTIES)
         options.refuse_unused("with a penalty", dummy=dummy, n_dummy=n_dummy, seed=seed)
+        if isinstance(strength, str):
+            if strength != "cv":
+                raise InputError(f"strength={strength!r:.60} must be a number above 0, or 'cv'.")
+            return penalty_path.estimate(dataset, penalty, block)
         if strength is None:
             strength = penalties.default_strength(penalty, dataset.size)
         return penalties.estimate(dataset, penalty, options.length("strength", strength))
@@ -121,7 +129,7 @@ _EXTENSION = f"an extension of {_PAPER}"
 _SPATSTAT = "Baddeley, Rubak and Turner (2015), Spatial Point Patterns"
 _ON_QUASI = "Guan, Jalilian and Waagepetersen (2015), J. R. Statist. Soc. B 77, 677–697"
 _OF_PAPER = ("test", "eps", "derivatives")
-_OF_MCLE = ("dummy", "n_dummy", "seed", "penalty", "strength")
+_OF_MCLE = ("dummy", "n_dummy", "seed", "penalty", "strength", "block")
 _PLAIN = Estimator("vare", _LIKELIHOOD, _ON_LIKELIHOOD, _likelihood, (), True, takes_smooths=True)
 
 ESTIMATORS = {
@@ -203,7 +211,8 @@ def run(dataset: Dataset, method: str, given: Mapping[str, Any]) -> Estimate:
     else:
         estimate = estimator.run(dataset, **taken)
     kept = {k: v for k, v in estimate.options.items() if k in given or k not in _CHOSEN}
-    estimate.asked = {} if estimator is ESTIMATORS["auto"] else kept
+    if estimate.asked is None:
+        estimate.asked = {} if estimator is ESTIMATORS["auto"] else kept
     return estimate
 
 

@@ -125,7 +125,8 @@ def mcle(
     background: object = None,
     controls: object = None,
     penalty: str | None = None,
-    strength: float | None = None,
+    strength: float | str | None = None,
+    block: float | None = None,
     **unknown: object,
 ) -> Fit:
     """Fit a log-linear intensity by maximum composite likelihood, as spatstat's ppm() does.
@@ -150,8 +151,12 @@ def mcle(
         its maps show relative risk.
     penalty : {"lasso", "ridge"}, optional
         On terms scaled by their standard deviation at the points.
-    strength : float, optional
+    strength : float or "cv", optional
         Of the penalty, for each of the n points. By default 1/√n for the lasso and 1/n for ridge.
+        "cv" takes the one with the best log-likelihood on spatial blocks that are held out in turn.
+    block : float, optional
+        For "cv", the side of those blocks; in metres if the coordinates are degrees. By default
+        there are about 25. Replicates are held out whole.
 
     Returns
     -------
@@ -165,7 +170,7 @@ def mcle(
     """
     start = time.perf_counter()
     chosen = {"dummy": dummy, "n_dummy": n_dummy, "seed": seed}
-    chosen |= {"penalty": penalty, "strength": strength}
+    chosen |= {"penalty": penalty, "strength": strength, "block": block}
     options.refuse_unknown(
         "mcle", unknown, (*chosen, "missing", "subset", "background", "controls")
     )

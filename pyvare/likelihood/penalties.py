@@ -32,16 +32,21 @@ def default_strength(penalty: str, count: int) -> float:
     return count**-0.5 if penalty == "lasso" else 1 / count
 
 
+def penalty_on(terms: StandardTerms, penalty: str, strength: float) -> Penalty:
+    """For ℓ itself, and so n times the `strength`."""
+    weights = strength * terms.counts.sum() * (np.arange(terms.size) >= terms.levels)
+    return Penalty(lasso=weights) if penalty == "lasso" else Penalty(np.diag(weights))
+
+
 def estimate(dataset: Dataset, penalty: str, strength: float) -> Estimate:
     """The residuals need an influence: (I + P)⁻¹z, over the coefficients that are not 0."""
-    terms = _scaled_terms(dataset)
-    weights = strength * dataset.size * (np.arange(terms.size) >= terms.levels)
-    chosen = Penalty(lasso=weights) if penalty == "lasso" else Penalty(np.diag(weights))
+    terms = scaled_terms(dataset)
+    chosen = penalty_on(terms, penalty, strength)
     settled = settle(first_nodes(dataset, terms, may_sample=False), terms, penalty=chosen)
     standard, total, last = settled.maximum
 
     def influence() -> Influence:
-        is_active = (standard != 0) | (weights == 0)
+        is_active = (standard != 0) | (np.arange(terms.size) < terms.levels)
         curvature = last.information + (0 if chosen.quadratic is None else chosen.quadratic)
         return Influence(np.linalg.pinv(curvature * np.outer(is_active, is_active), 1e-10, True))
 
@@ -67,7 +72,7 @@ def _is_free(columns: Columns) -> np.ndarray:
     return columns.is_level & (level == level[:, :1]).all(axis=(0, 1))
 
 
-def _scaled_terms(dataset: Dataset) -> StandardTerms:
+def scaled_terms(dataset: Dataset) -> StandardTerms:
     """The free terms, and then each penalised column x as (x − its regression on those) / s."""
     model, n = dataset.model, dataset.size
     centre = rows_at_points(dataset.reader(), dataset.sample).base.mean(axis=1)

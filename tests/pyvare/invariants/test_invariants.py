@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pyvare
+from pyvare.inference.fitted import fit_to
 from tests import support
 from tests.pyvare.invariants.cases import draw
 from tests.pyvare.invariants.features import ESTIMATORS, FEATURES, REFUSALS, Row
@@ -232,6 +233,16 @@ def controls_give_a_logistic_regression(case):
     assert np.isfinite(fit.effect("A").table["intensity"]).all()
 
 
+def a_chosen_strength_validates_as_well_as_the_default(case):
+    """The default is one of the candidates, and both are judged on the same blocks."""
+    fitted = case.fit.fitted
+    chosen = fitted.estimate.options | {"strength": "cv"}
+    fit = pickle.loads(pickle.dumps(pyvare.Fit(fit_to(fitted.dataset, "mcle", chosen), 0.0)))
+    ours, default = (own.validate().table["loglik"].sum() for own in (fit, case.fit))
+    assert ours >= default - 0.5
+    assert_counts(np.sum(fit.count()["estimate"]), np.sum(case.fit.count()["estimate"]), "count")
+
+
 def two_copies_are_as_one(case):
     """As replicates, a pattern and its copy have its fit, with twice its log-likelihood."""
     fitter, subset = ESTIMATORS[case.estimator].value, case["subset"](case)
@@ -354,6 +365,7 @@ INVARIANTS = [
     Row(controls_give_a_logistic_regression, needs="tables", unless="types background fixed"),
     Row(even_dates_leave_the_map_as_it_is, needs="smooths", unless="background fixed"),
     Row(two_copies_are_as_one, needs="smooths", unless="background smooth"),
+    Row(a_chosen_strength_validates_as_well_as_the_default, needs="penalised plane"),
 ]
 
 
