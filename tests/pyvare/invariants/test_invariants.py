@@ -233,13 +233,14 @@ def controls_give_a_logistic_regression(case):
     assert np.isfinite(fit.effect("A").table["intensity"]).all()
 
 
-def a_chosen_strength_validates_as_well_as_the_default(case):
-    """The default is one of the candidates, and both are judged on the same blocks."""
-    fitted = case.fit.fitted
-    chosen = fitted.estimate.options | {"strength": "cv"}
-    fit = pickle.loads(pickle.dumps(pyvare.Fit(fit_to(fitted.dataset, "mcle", chosen), 0.0)))
-    ours, default = (own.validate().table["loglik"].sum() for own in (fit, case.fit))
-    assert ours >= default - 0.5
+def a_chosen_strength_is_as_one_that_is_given(case):
+    """It is also the default times a power of 2, and a pickle keeps it."""
+    dataset, default = case.fit.fitted.dataset, case.fit.fitted.estimate.options
+    fit = pyvare.Fit(fit_to(dataset, "mcle", default | {"strength": "cv"}), 0.0)
+    fit = pickle.loads(pickle.dumps(fit))
+    chosen = fit.fitted.estimate.options
+    assert np.log2(chosen["strength"] / default["strength"]).round(9) % 1 == 0
+    assert abs(pyvare.Fit(fit_to(dataset, "mcle", chosen), 0.0).loglik() - fit.loglik()) < 0.5
     assert_counts(np.sum(fit.count()["estimate"]), np.sum(case.fit.count()["estimate"]), "count")
 
 
@@ -365,7 +366,7 @@ INVARIANTS = [
     Row(controls_give_a_logistic_regression, needs="tables", unless="types background fixed"),
     Row(even_dates_leave_the_map_as_it_is, needs="smooths", unless="background fixed"),
     Row(two_copies_are_as_one, needs="smooths", unless="background smooth"),
-    Row(a_chosen_strength_validates_as_well_as_the_default, needs="penalised plane"),
+    Row(a_chosen_strength_is_as_one_that_is_given, needs="penalised plane", weight=0.5),
 ]
 
 

@@ -81,7 +81,7 @@ def test_a_type_without_points_has_no_intensity():
 def test_only_what_needs_errors_is_refused():
     fit = pyvare.mcle(_community(), "a + soil", DATA, penalty="lasso")
     assert np.isfinite(fit.residuals().values).all()
-    assert list(fit.effect("a").table) == ["a", "intensity"]
+    assert list(fit.effect("a").table) == ["a", "intensity", "ratio"]
     assert fit.clustering().best in ("Thomas", "LGCP")
     for refused in (fit.se, fit.aic, fit.drop1):
         with pytest.raises(pyvare.InputError, match="no standard errors"):
