@@ -22,10 +22,12 @@ from pyvare.errors import (
 )
 from pyvare.files.gis.rasters import read_raster, read_rasters
 from pyvare.files.gis.windows import read_window, window_from
+from pyvare.files.joining import join_table
 from pyvare.files.page import write_report
 from pyvare.files.points import read_points
 from pyvare.files.r.r_files import read_r
 from pyvare.files.writers import write_coefficients, write_plot, write_raster
+from pyvare.files.zone_tables import write_zones
 from pyvare.fitting import mcle, quasi, vare
 from pyvare.results.comparison import anova, compare, step
 from pyvare.results.fit import Fit
@@ -56,6 +58,7 @@ __all__ = [
     "anova",
     "compare",
     "distance_to",
+    "join_table",
     "mcle",
     "quasi",
     "read_points",
@@ -70,4 +73,5 @@ __all__ = [
     "write_plot",
     "write_raster",
     "write_report",
+    "write_zones",
 ]

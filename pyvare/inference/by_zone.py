@@ -61,9 +61,11 @@ def counts_by_zone(
     table = table.assign(**_ratios(table, heap_dispersion(whole) if is_clustered else 1.0, level))
     if (is_empty := ~(sums[:, 0] > 0).any(axis=0)).any():
         warn(
-            f"{is_empty.sum():,} of {count:,} zones lie outside the fit's domain, and have no "
-            f"ratio: {listing(zones.names[is_empty], 3)}."
+            f"{is_empty.sum():,} of {count:,} zones lie outside the window or lack a covariate, "
+            f"and have no figures: {listing(zones.names[is_empty], 3)}."
         )
+        # Their points were left out of the fit, so a count of 0 would be untrue.
+        table = table.mask(pd.Series(np.repeat(is_empty, len(observed))), axis=0)
     if not 0 <= whole.domain.span[0] <= whole.domain.span[1] <= fitted.dataset.domain.span[1]:
         # Nothing could be observed beyond the period.
         table[["observed", "ratio", "ratio_lower", "ratio_upper"]] = np.nan

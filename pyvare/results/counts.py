@@ -22,6 +22,8 @@ def count(
         table, index = counts_by_zone(fitted, region, kind, level, when), region.names
         if types:
             index = pd.MultiIndex.from_product([index, types.levels], names=[index.name, "type"])
+        # The ratios have limits of this kind even under a penalty, where the counts have none.
+        table.attrs |= {"kind": fitted.kind(kind), "level": level}
         return labelled(table.set_axis(index), fitted, kind)
     window = None if region is None else as_window(region)
     if fitted.dataset.parts and when is None:

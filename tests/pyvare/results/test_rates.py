@@ -69,9 +69,9 @@ def test_zones_beyond_the_domain_are_named_and_dates_are_followed():
     with pytest.warns(pyvare.AccuracyWarning, match="1 of 3 zones .*: 8"):
         table = fit.count(zones, when="2020-03")
     in_march = rows[rows.date.dt.to_period("M") == "2020-03"]
-    assert list(table["observed"]) == [
+    assert table.loc[8].isna().all()
+    assert list(table["observed"].drop(8)) == [
         in_march.n[in_march.x < 2].sum(),
-        0,
         in_march.n[in_march.x > 2].sum(),
     ]
     assert_allclose(
