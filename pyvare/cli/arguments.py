@@ -8,6 +8,10 @@ from pyvare.estimators import TESTS
 from pyvare.likelihood.penalties import PENALTIES
 
 
+def strength(text: str) -> float | str:
+    return text if text == "cv" else float(text)
+
+
 def add_inputs(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `pyvare fit` that say what to fit.
 
@@ -49,6 +53,8 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=FILE",
         help="the distance to the nearest of some points, lines or polygons",
     )
+    add("--join", metavar="FILE", help="a table whose columns are added to the layers of zones")
+    add("--key", metavar="COLUMN[,COLUMN]", help="what to join by: in the layer, then in the table")
     add(
         "--nodata",
         type=float,
@@ -107,7 +113,19 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
         help="the estimator (default: vare, or mcle with a penalty, a background or controls)",
     )
     add("--penalty", choices=PENALTIES, help="shrink the slopes, as Maxent's lasso does")
-    add("--strength", type=float, help="that of the penalty (default: from the number of points)")
+    add(
+        "--strength",
+        type=strength,
+        metavar="NUMBER|cv",
+        help="that of the penalty, or cv to choose it on held-out blocks (default: from the number "
+        "of points)",
+    )
+    add(
+        "--block",
+        type=float,
+        metavar="SIDE",
+        help="that of held-out blocks; for degrees, in metres",
+    )
     add(
         "--background",
         metavar="FILE",

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from pyvare.cli import dated
+from pyvare.cli import dated, joins
 from pyvare.data.distance import Distance, distance_to
 from pyvare.data.hooks import features_of
 from pyvare.data.raster import Raster
@@ -87,7 +87,7 @@ def _covariate(name: str, source: str, arguments: argparse.Namespace) -> object:
     if not path.lower().endswith((*vectors.SUFFIXES, ".parquet")):
         band = int(part) if part and part.isdecimal() else part
         return read_raster(path, band, **_raster_options(path, arguments))
-    layer, column = _layer_and_column(source, arguments)
+    layer, column = layer_and_column(source, arguments)
     if column is not None:
         return Zones(layer, column)
     if name in layer.columns:
@@ -102,7 +102,7 @@ def _covariate(name: str, source: str, arguments: argparse.Namespace) -> object:
 def _density(name: str, source: str, arguments: argparse.Namespace) -> object:
     """Counts in polygons or in pixels, over the area of each."""
     if file_and_part(source)[0].lower().endswith((*vectors.SUFFIXES, ".parquet")):
-        layer, column = _layer_and_column(source, arguments)
+        layer, column = layer_and_column(source, arguments, name)
         return Zones(layer, column or name, per_area=True)
     counts = _covariate(name, source, arguments)
     if isinstance(counts, Raster):
@@ -115,13 +115,17 @@ def _density(name: str, source: str, arguments: argparse.Namespace) -> object:
     )
 
 
-def _layer_and_column(source: str, arguments: argparse.Namespace) -> tuple[Any, str | None]:
-    """From FILE, FILE#LAYER, FILE#COLUMN or FILE#LAYER#COLUMN."""
+def layer_and_column(
+    source: str, arguments: argparse.Namespace, usual: str | None = None
+) -> tuple[Any, str | None]:
+    """From FILE, FILE#LAYER, FILE#COLUMN or FILE#LAYER#COLUMN. `usual` is the default column."""
     name, part = file_and_part(source)
     path = paths.existing(name)
     first, _, second = (part or "").partition("#")
     is_layer = bool(second) or first in vectors.layer_names(path)
     layer = vectors.read_layer(path, first if is_layer else None, "Polygon")
+    column = second or (None if is_layer else first) or usual
+    layer = joins.joined(layer, column, arguments)
     # A file's only layer is often named as its one attribute is.
     is_column = not is_layer or (first in layer.columns and len(vectors.layer_names(path)) == 1)
     if arguments.crs == projection.PLANAR:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pyvare.cli import dated
+from pyvare.cli import dated, joins
 from pyvare.cli.covariates import numbers_in, read_covariates, reference
 from pyvare.data.locations import as_coordinates
 from pyvare.data.pattern import PointPattern
@@ -76,8 +76,12 @@ def read_inputs(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     True
     """
     in_time = dated.time_options(arguments)
+    is_chosen = arguments.strength == "cv"
+    if getattr(arguments, "block", None) is not None and not (is_chosen or holds_out(arguments)):
+        raise OptionError("--block has no effect without --strength cv or --evaluate blocks.")
     with collected() as said:
         data = read_covariates(arguments)
+        joins.refuse_unused(arguments)
         by = getattr(arguments, "by", None)
         design = replicates.design_in(arguments.window, by) if by else {}
         window = arguments.window if design else _window(arguments, data)
@@ -90,7 +94,7 @@ def read_inputs(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
         *names_in_condition(_condition(controls)),
     )
     with silenced() as heard:
-        pattern = _points(
+        pattern = points_in(
             arguments.points,
             window,
             arguments,
@@ -108,11 +112,20 @@ def read_inputs(arguments: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     return pattern, data
 
 
+def holds_out(arguments: argparse.Namespace) -> bool:
+    """Whether the sites to evaluate on are the rows of the points' own table."""
+    if (sites := getattr(arguments, "evaluate", None)) is None:
+        return False
+    (path, part), (own_path, own_part) = map(file_and_part, (sites, arguments.points))
+    is_same = (os.path.realpath(path), part) == (os.path.realpath(own_path), own_part)
+    return sites == "blocks" or is_same
+
+
 def _window_about(sources: list[str], arguments: argparse.Namespace) -> Window:
     """The hull or the box of the points in several files."""
     with silenced():
         more = {"counts": arguments.counts, "where": arguments.where}
-        patterns = [_points(own, "bbox", arguments, **more) for own in sources]
+        patterns = [points_in(own, "bbox", arguments, **more) for own in sources]
     crs = patterns[0].crs
     coords = np.vstack([as_coordinates("points", own, own.dimension, crs) for own in patterns])
     return with_crs(windows.window_from(coords, arguments.window), crs)
@@ -124,7 +137,7 @@ def _condition(controls: str | None) -> str | None:
     return None if os.path.exists(path) or re.fullmatch(r"[^=<>!%]*\.[a-zA-Z]+", path) else controls
 
 
-def _points(
+def points_in(
     source: str, window: Window | str | None, arguments: argparse.Namespace, **more: Any
 ) -> Any:
     path, part = file_and_part(source)
@@ -158,11 +171,14 @@ def fit_inputs(arguments: argparse.Namespace, pattern: PointPattern, data: dict[
     given = {
         name: value for name in _OWNERS if (value := getattr(arguments, name, None)) is not None
     }
+    block = given.pop("block", getattr(arguments, "block", None))
     method = arguments.method or ("mcle" if "mcle" in map(_OWNERS.get, given) else "vare")
     if unused := [name for name in given if _OWNERS[name] != method]:
         raise OptionError(f"--{unused[0]} has no effect with --method {method}. Leave it out.")
     if getattr(arguments, "by", None) and (tables := given.keys() & {"background", "controls"}):
         raise OptionError(f"--{min(tables)} cannot be used with --by. Leave one out.")
+    if given.get("strength") == "cv" and block is not None:
+        given["block"] = block
     if "background" in given:
         given["background"] = _background(given["background"], pattern, arguments)
     if "controls" in given and _condition(given["controls"]) is None:
@@ -182,7 +198,7 @@ def _background(
     source: str, pattern: PointPattern, arguments: argparse.Namespace, **more: Any
 ) -> PointPattern:
     with silenced() as heard:
-        background = _points(source, pattern.window, arguments, **more)
+        background = points_in(source, pattern.window, arguments, **more)
     for text, category in heard.items():
         # In a background, a column of presences is 0 by right.
         if not re.match("The column .* every row", text):
@@ -199,7 +215,8 @@ def refuse_overwriting(arguments: argparse.Namespace, outputs: Iterable[str]) ->
         *texts,
         *(t.partition("=")[2] for t in texts),
     ]
-    named += [getattr(arguments, flag, None) or "" for flag in ("background", "controls")]
+    flags = ("background", "controls", "join", "zones", "evaluate")
+    named += [getattr(arguments, flag, None) or "" for flag in flags]
     read = {
         os.path.realpath(name)
         for text in named

@@ -2,22 +2,16 @@
 
 import argparse
 import functools
-import json
-import math
 from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
-
-from pyvare.cli import covariates, dated, demo, inputs
+from pyvare.cli import covariates, dated, demo, inputs, joins, printing, ranges, rates
 from pyvare.cli.arguments import add_inputs
 from pyvare.cli.running import run_command
-from pyvare.data.period import as_text, span_of
 from pyvare.errors import InputError, OptionError, collected, listing, require
 from pyvare.files import page, paths, writers
 from pyvare.formula.algebra import expand
 from pyvare.results.fit import Fit
-from pyvare.results.report import Report
 from pyvare.version import __version__
 
 _EXAMPLE = """example:
@@ -43,6 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     add = fit.add_argument_group("results").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the summary")
     add("--coefficients", metavar="FILE", help="write the coefficients as .csv or .json")
+    add("--tables", metavar="FOLDER", help="write each table after the summary as a CSV file")
     add("--count", action="store_true", help="also print the expected count, with its limits")
     add(
         "--when",
@@ -57,7 +52,11 @@ def _parser() -> argparse.ArgumentParser:
         help="write its standard error, of the summary's kind, as a GeoTIFF",
     )
     add("--exceedance", metavar="FILE", help="write the chance that it exceeds --threshold")
-    add("--threshold", type=float, help="an intensity; or with --terms a ratio (default: 1)")
+    add(
+        "--threshold",
+        type=float,
+        help="an intensity, for --exceedance or --ranges; or with --terms a ratio (default: 1)",
+    )
     for name, meaning in (
         ("terms", "map only this term, as a ratio"),
         ("exclude", "map all but this term"),
@@ -81,6 +80,8 @@ def _parser() -> argparse.ArgumentParser:
         help="write one HTML page with the table, maps, effects and checks",
     )
     add("--plot", metavar="FILE", help="write the intensity and residuals as .png, .pdf or .svg")
+    ranges.add_arguments(fit)
+    rates.add_arguments(fit)
     fit.set_defaults(run=_fit)
     commands.add_parser("demo", help="fit examples, beside ppm() if R is there").set_defaults(
         run=demo.run
@@ -98,7 +99,12 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     for name in maps:
         paths.writable(name, writers.RASTER_SUFFIXES)
         require("rasterio", "Writing a GeoTIFF", "geo")
-    for flag in ("scenario", "terms", "exclude"):
+    if arguments.scenario and not (maps or arguments.ranges):
+        raise OptionError(
+            "--scenario has no effect without --intensity, --errors, --exceedance or --ranges. "
+            "Give one."
+        )
+    for flag in ("terms", "exclude"):
         if getattr(arguments, flag) and not maps:
             raise OptionError(
                 f"--{flag} has no effect without --intensity, --errors or --exceedance. Give one."
@@ -106,15 +112,18 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     if dated.span("--when", arguments.when) is not None:
         if arguments.time is None:
             raise OptionError("--when has no effect without --time. Name the column of dates too.")
-        if not (maps or arguments.count):
+        if not (maps or arguments.count or arguments.ranges or arguments.zones):
             raise OptionError(
-                "--when has no effect without --count, --intensity, --errors or --exceedance. "
-                "Give one."
+                "--when has no effect without --count, --intensity, --errors, --exceedance, "
+                "--ranges or --zones. Give one."
             )
-    if arguments.count and arguments.scenario:
-        raise OptionError("--count cannot follow a --scenario, as the maps do. Leave one out.")
-    if arguments.threshold is not None and not arguments.exceedance:
-        raise OptionError("--threshold has no effect without --exceedance. Give that too.")
+    for flag in ("count", "zones"):
+        if getattr(arguments, flag) and arguments.scenario:
+            raise OptionError(
+                f"--{flag} cannot follow a --scenario, as the maps do. Leave one out."
+            )
+    if arguments.threshold is not None and not (arguments.exceedance or arguments.ranges):
+        raise OptionError("--threshold has no effect without --exceedance or --ranges. Give one.")
     if (
         arguments.exceedance
         and arguments.threshold is None
@@ -125,38 +134,9 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     for name in filter(None, figures):
         paths.writable(name, figures[name])
         require("matplotlib", "Plotting", "plot").use("agg")
-    inputs.refuse_overwriting(arguments, filter(None, [arguments.coefficients, *maps, *figures]))
-
-
-def _kind(fit: Fit) -> str:
-    """That of the summary's intervals."""
-    return "cluster" if "cluster" in fit.summary().facts.get("Intervals", "") else "poisson"
-
-
-def _count(arguments: argparse.Namespace, fit: Fit) -> Report:
-    when, kind, facts = dated.span("--when", arguments.when), _kind(fit), {}
-    count = fit.count(kind=kind, when=when)
-    table = count.to_frame().T if isinstance(count, pd.Series) else count
-    if span := when or fit.fitted.dataset.domain.period:
-        facts["When"] = " up to ".join(map(as_text, span_of("--when", span)))
-    if "lower" in table:
-        facts["Limits"] = f"95%, of kind {kind!r}, for the mean; the count itself varies more"
-    return Report("Expected count", facts, table)
-
-
-def _print(arguments: argparse.Namespace, fit: Fit, count: Report | None) -> None:
-    if not arguments.json:
-        print(fit.summary(), *filter(None, [count]), sep="\n\n")
-        return
-    record = writers.as_record(fit)
-    if count is not None:
-        table, dataset = count.table.replace([math.inf, math.nan], None), fit.fitted.dataset
-        rows = {
-            ", ".join(map(str, key)) if isinstance(key, tuple) else str(key): row.to_dict()
-            for key, row in table.iterrows()
-        }
-        record["count"] = rows if dataset.parts or dataset.model.types else rows["count"]
-    print(json.dumps(record, indent=2))
+    outputs = [arguments.coefficients, *maps, *figures]
+    outputs += [*ranges.checked(arguments), *rates.checked(arguments), *printing.checked(arguments)]
+    inputs.refuse_overwriting(arguments, filter(None, outputs))
 
 
 def _scenario(arguments: argparse.Namespace, data: dict[str, Any]) -> dict[str, Any] | None:
@@ -179,12 +159,13 @@ def _write_maps(arguments: argparse.Namespace, fit: Fit, scenario: dict[str, Any
         terms=arguments.terms,
         exclude=arguments.exclude,
         when=dated.span("--when", arguments.when),
+        clamp=arguments.clamp,
     )
     if arguments.intensity:
         writers.write_raster(predict(), arguments.intensity)
     if not (arguments.errors or arguments.exceedance):
         return
-    kind = _kind(fit)
+    kind = rates.kind_of(fit)
     if arguments.errors:
         writers.write_raster(predict(what="se", kind=kind), arguments.errors)
     if arguments.exceedance:
@@ -194,24 +175,33 @@ def _write_maps(arguments: argparse.Namespace, fit: Fit, scenario: dict[str, Any
 
 def _fit(arguments: argparse.Namespace) -> None:
     _check_outputs(arguments)
-    pattern, data = inputs.read_inputs(arguments)
-    scenario = _scenario(arguments, data)
+    # A layer may be read several times, and its warnings are given once.
+    with collected():
+        layer, zones = rates.read_zones(arguments)
+        pattern, data = inputs.read_inputs(arguments)
+        scenario = _scenario(arguments, data)
+    sites = ranges.read_sites(arguments, pattern)
     fit = inputs.fit_inputs(arguments, pattern, data)
-    count = None
+    results, shown = joins.unmatched(arguments), dict[str, Any]()
     try:
         with collected() as said:
-            count = _count(arguments, fit) if arguments.count else None
+            results |= rates.results_of(arguments, fit)
+            results |= ranges.results_of(arguments, fit, sites, scenario)
             _write_maps(arguments, fit, scenario)
+            shown |= ranges.write_maps(arguments, fit, scenario, results)
+            shown |= rates.write_by_zone(arguments, fit, layer, zones)
     finally:
         # The figures are shown even if a map cannot be made.
         fit.fitted.estimate.warnings += said
-        _print(arguments, fit, count)
+        printing.print_results(fit, results, arguments.json)
+    if arguments.tables:
+        printing.write_tables(results, arguments.tables)
     if arguments.coefficients:
         writers.write_coefficients(fit, arguments.coefficients)
     if arguments.plot:
         writers.write_plot(fit, arguments.plot)
     if arguments.report:
-        page.write_report(fit, arguments.report)
+        page.write_report(fit, arguments.report, extras=printing.for_report(results) | shown)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
