@@ -56,3 +56,8 @@ def test_the_page_on_formulas_has_every_function():
 def test_every_public_name_has_an_example(module):
     names = set(module.__all__) - {"__version__", "converter"}
     assert [name for name in names if "Examples\n" not in getattr(module, name).__doc__] == []
+
+
+def test_the_reference_has_every_public_name_once():
+    listed = re.findall(r"auto\w+:: pyvare\.(\w+)", (support.ROOT / "docs" / "api.md").read_text())
+    assert sorted(listed) == sorted({*pyvare.__all__, "interop"} - {"__version__"})
