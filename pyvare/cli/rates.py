@@ -42,7 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def checked(arguments: argparse.Namespace) -> list[str]:
     """The files that will be written."""
-    _steps(arguments)
+    if (_steps(arguments) or arguments.ratios) and arguments.penalty:
+        raise OptionError("--ratios and --per give limits, which --penalty lacks. Leave one out.")
     if bool(arguments.zones) != bool(arguments.by_zone):
         raise OptionError(
             "--zones and --by-zone go together: --zones wards.gpkg#name --by-zone ratios.csv."

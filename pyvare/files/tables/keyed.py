@@ -7,14 +7,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pyvare import options
 from pyvare.data.hooks import adapt
-from pyvare.errors import InputError, listing, require
+from pyvare.errors import InputError, listing, require, warn
 from pyvare.files import archives, paths
 from pyvare.files.r import r_files
-from pyvare.files.tables import columns, delimited, frames, marks
+from pyvare.files.tables import columns, delimited, frames, marks, numerals
 from pyvare.files.tables.columns import Columns
 from pyvare.files.tables.frames import TEXT, WORKBOOKS, Request
 
@@ -83,7 +84,32 @@ def _of_file(
         else:
             cells, header, decimal, _ = delimited.cells_of_text(path, request, sep, encoding)
     keys, others = _split(cells.set_axis(header.names, axis=1), key, request)
-    return keys, marks.as_meant(others, decimal)
+    return keys, _as_meant(others, decimal)
+
+
+def _as_meant(table: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
+    """Numbers that stay text would silently make a factor, so they get a warning."""
+    table = table.copy()
+    for name in table.columns[table.dtypes == np.dtype(object)]:
+        # As text, a sheet's 970 shows that the comma of "8,028" beside it groups thousands.
+        table[name] = table[name].map(lambda cell: str(cell) if type(cell) is int else cell)
+    table = marks.as_meant(table, decimal)
+    for name, column in table.items():
+        cells = numerals.present(column).astype(str)
+        is_number = cells.map(numerals.is_numeral).astype(bool)
+        if column.dtype.kind != "O" or 2 * is_number.sum() <= len(cells):
+            continue
+        if len(odd := cells[~is_number]):
+            warn(
+                f"The column {name!r} was read as text, since row {odd.index[0]} holds "
+                f"{odd.iloc[0]!r:.40}. If it should be numbers, correct or empty such cells."
+            )
+        elif len(odd := cells[cells.str.contains(",")]):
+            warn(
+                f"The column {name!r} was read as text, since the comma of {odd.iloc[0]!r:.40} is "
+                "unclear. Give the decimal mark by decimal= or --decimal."
+            )
+    return table
 
 
 def _of_frame(source: Any, key: str, request: Request) -> tuple[pd.Series, pd.DataFrame]:

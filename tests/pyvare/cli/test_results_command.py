@@ -120,6 +120,7 @@ def test_a_joined_table_gives_ratios_by_zone_and_per_step(capsys):
         ([*RANGE, "--block", "1", "--evaluate", "s.csv"], "--block has no effect"),
         ([*RANGE, "--tables", "out"], "--tables has no effect"),
         ([*RANGE, "--ranges", "p.csv"], "must be a folder"),
+        ([*RANGE, "--ratios", "--penalty", "lasso"], "which --penalty lacks"),
         ([*RANGE, "--per", "a"], "TERM=STEP"),
         ([*RANGE, *JOIN[:2]], "go together"),
         ([*RANGE, *JOIN[:4]], "--join has no effect"),

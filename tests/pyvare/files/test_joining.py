@@ -71,6 +71,14 @@ def test_sheets_frames_and_layers_in_files():
         pyvare.join_table(WARDS, "t.xlsx", ("code", "id"))
 
 
+def test_numbers_stored_as_text_are_read_or_named():
+    CENSUS.assign(people=["4,400", "3,300", 950, "1,100"]).to_excel("t.xlsx")
+    assert_joined(pyvare.join_table(WARDS, "t.xlsx", "code"))
+    CENSUS.assign(people=[4400, "about 3300", 950, 1100]).to_excel("t.xlsx")
+    with pytest.warns(pyvare.AccuracyWarning, match="row 3 holds 'about 3300'"):
+        pyvare.join_table(WARDS, "t.xlsx", "code")
+
+
 def test_zeros_count_where_they_tell_keys_apart(tmp_path):
     (tmp_path / "t.csv").write_text("code,people\n1,10\n01,20\n001,30\n2,40\n")
     layer = WARDS.assign(code=["01", "001", "1", "02"])
