@@ -158,6 +158,11 @@ class Predictor:
             self._tallies.append(np.append(in_all, beyond.sum(axis=1)))
         return values
 
+    @property
+    def unseen(self) -> int:
+        """How many of the places so far have a level that the fit never saw."""
+        return sum(int(tally[1]) for tally in self._tallies)
+
     def warn_of_extrapolation(self) -> None:
         total, unseen, beyond, *by_name = sum(self._tallies, np.zeros(3 + len(self._ranges)))
         if beyond:

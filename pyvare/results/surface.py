@@ -66,7 +66,9 @@ class Surface(NamedTuple):
         points = as_coordinates("where", where, domain.dimension, crs)
         points = within_longitudes(points, crs, domain.lower, domain.upper)
         values = maps.at_points(self.domain, self.values, self.rows, points, labels)
-        if outside := int(np.isnan(values[0]).sum()):
+        # Places with a new level get NaN too, and have a warning of their own.
+        unseen = self.values.unseen if isinstance(self.values, Predictor) else 0
+        if (outside := int(np.isnan(values[0]).sum()) - unseen) > 0:
             also = ", or lack a covariate at their time," * bool(domain.covariates.changing)
             warn(
                 f"{outside} points lie outside the fit's window{also} and get NaN.",

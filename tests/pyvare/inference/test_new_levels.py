@@ -31,3 +31,9 @@ def test_a_random_effect_whose_levels_are_all_new():
         random.predict(pd.DataFrame({"lc": [1, 2]}))
     partly = random.predict(data={"lc": COVER.like(values=[[10, 2, 30]])})
     assert_allclose(partly.at([[15, 5]]), random.predict(pd.DataFrame({"lc": [2]})))
+
+
+def test_a_new_level_is_not_said_to_lie_outside():
+    with pytest.warns(pyvare.MissingDataWarning) as heard:
+        fit("factor(lc)").predict([[5, 5], [15, 5]], data={"lc": COVER.like(values=[[10, 2, 30]])})
+    assert ["never saw" in str(own.message) for own in heard] == [True]
