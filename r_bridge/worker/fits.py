@@ -30,7 +30,7 @@ def option(name: str, value: Any) -> Any:
     is_layer = hasattr(value, "crs")
     if not is_layer and np.ndim(value) == 1:
         return [option(name, item) for item in np.asarray(value, object).tolist()]
-    is_count = name in ("cells", "n_dummy", "seed") and isinstance(value, float)
+    is_count = name in ("cells", "n_dummy", "seed", "folds") and isinstance(value, float)
     return int(value) if is_count and value.is_integer() else value
 
 
@@ -113,6 +113,9 @@ class Fits:
 
     def covariates(self, key: str, described: Message | None) -> dict[str, object]:
         return {name: self._covariate(key, name, item) for name, item in (described or {}).items()}
+
+    def scenario(self, recipe: Message) -> dict[str, object]:
+        return self.covariates(recipe["key"], recipe["covariates"])
 
     def _covariate(self, key: str, name: str, item: Message) -> object:
         if "distance" in item:

@@ -9,14 +9,11 @@ import pandas as pd
 
 import pyvare
 from pyvare import interop
+from r_bridge.worker import measures, plain
 from r_bridge.worker.channel import Message, vector
 from r_bridge.worker.fits import ESTIMATORS, Fits, RemoteFunction, option
 
 _PROBES, _PROPOSALS = 128, 4096
-
-
-def _columns(table: pd.DataFrame) -> Message:
-    return {str(name): column.to_numpy(np.float64) for name, column in table.items()}
 
 
 def _unless_refused(work: Callable[[], Any]) -> Any:
@@ -72,7 +69,7 @@ def _errors(fits: Fits, key: str, kind: str, bandwidth: float | None = None) -> 
 def _summary(fits: Fits, key: str) -> Message:
     report = fits[key].summary()
     table = report.table.filter(regex="estimate|^se")
-    return {"text": str(report), "terms": list(table.index), "table": _columns(table)}
+    return {"text": str(report), "terms": list(table.index), "table": plain.columns(table)}
 
 
 def _likelihood(fits: Fits, key: str, kind: str) -> Message:
@@ -84,7 +81,11 @@ def _likelihood(fits: Fits, key: str, kind: str) -> Message:
 def _anova(fits: Fits, keys: object, kind: str) -> Message:
     report = pyvare.anova(*(fits[key] for key in vector(keys).tolist()), kind=kind)
     remarks = [f"Statistic: {report.facts['Statistic']}", *report.notes, *report.warnings]
-    return {"models": list(report.table.index), "table": _columns(report.table), "notes": remarks}
+    return {
+        "models": list(report.table.index),
+        "table": plain.columns(report.table),
+        "notes": remarks,
+    }
 
 
 def _comparable(fits: Fits, keys: object) -> bool:
@@ -96,30 +97,21 @@ def _auc(fits: Fits, key: str) -> float:
     return fits[key].auc()
 
 
-def _effect(fits: Fits, key: str, name: str, kind: str, held: Message | None = None) -> Message:
-    effect = fits[key].effect(name, held=held or None, kind=kind)
-    columns = {
-        str(own): column.to_numpy() if column.dtype.kind in "bf" else list(map(str, column))
-        for own, column in effect.table.items()
-    }
-    return {"table": columns, "held": effect.facts["Held"]}
-
-
 def _scales(fits: Fits, key: str, kind: str, level: float) -> Message:
     report = fits[key].scales(kind, level=level)
-    table = _columns(report.table.drop(columns="term"))
+    table = plain.columns(report.table.drop(columns="term"))
     return {"text": str(report), "term": report.table["term"].tolist(), "table": table}
 
 
 def _smooths(fits: Fits, key: str, kind: str) -> Message:
     table = fits[key].smooths(kind)
-    return {"terms": list(table.index), "table": _columns(table)}
+    return {"terms": list(table.index), "table": plain.columns(table)}
 
 
 def _options_for(what: str, kind: str, level: float, threshold: float | None = None) -> Message:
     """R sends them all, and predict refuses those that have no effect."""
-    options: Message = {} if what in ("intensity", "probability") else {"kind": kind}
-    options |= {"threshold": threshold} if what == "exceedance" else {}
+    options: Message = {"kind": kind} if what in ("se", "lower", "upper", "exceedance") else {}
+    options |= {"threshold": threshold} if what in ("exceedance", "presence") else {}
     return options | ({"level": level} if what in ("lower", "upper") else {})
 
 
@@ -138,17 +130,18 @@ def _predict(
     threshold: float | None = None,
     when: object = None,
     dates: object = None,
+    clamp: bool = False,
 ) -> Message:
     """For each of `what`, a column of values, or one for each type."""
     fit, columns = fits[key], {}
-    data = table if scenario is None else fits.covariates(scenario["key"], scenario["covariates"])
+    data = table if scenario is None else fits.scenario(scenario)
     if dates is not None:
         table_of_places = pd.DataFrame(np.asarray(places)).rename(columns=lambda k: f"u{k + 1}")
         places = table_of_places.assign(**{str(fit.pattern.time_mark): dates})
     named = {"terms": terms, "exclude": exclude}
     chosen = {k: vector(names).tolist() for k, names in named.items() if names is not None}
     for name in vector(what).tolist():
-        options = _options_for(name, kind, level, threshold)
+        options = _options_for(name, kind, level, threshold) | {"clamp": clamp}
         with interop.silenced() as heard:
             values = fit.predict(
                 places, data=data, what=name, when=option("when", when), **options, **chosen
@@ -157,7 +150,7 @@ def _predict(
             # The user did not choose an image's pixels, of which some may lie beyond the domain.
             if not (is_image and "points lie outside" in text):
                 warnings.warn(text, category, stacklevel=1)
-        columns[name] = _columns(pd.DataFrame(values))
+        columns[name] = plain.columns(pd.DataFrame(values))
     return columns | {"multitype": isinstance(values, pd.DataFrame)}
 
 
@@ -176,22 +169,25 @@ def _count(
 ) -> Message:
     count = fits[key].count(region, kind=kind, level=level, when=option("when", when))
     table = count if isinstance(count, pd.DataFrame) else count.to_frame().T
+    if isinstance(region, pyvare.Zones):
+        # As predict.ppm does for a tessellation, R gives only the expected counts.
+        table = table.filter(["estimate", "se", "lower", "upper"])
     return {
         "rows": [
             own if isinstance(own, str) else ", ".join(map(str, np.atleast_1d(own)))
             for own in table.index
         ],
-        "table": _columns(table),
+        "table": plain.columns(table),
     }
-
-
-def _image(raster: pyvare.Raster) -> Message:
-    return {"v": np.asarray(raster.values, np.float64), "extent": np.array(raster.extent)}
 
 
 def _residuals(fits: Fits, key: str, bandwidth: float | None = None) -> object:
     smoothed = fits[key].residuals(bandwidth=bandwidth)
-    return list(map(_image, smoothed.values())) if isinstance(smoothed, dict) else _image(smoothed)
+    return (
+        list(map(plain.image, smoothed.values()))
+        if isinstance(smoothed, dict)
+        else plain.image(smoothed)
+    )
 
 
 def _in_use(fits: Fits, key: str, replicate: float) -> np.ndarray:
@@ -202,15 +198,12 @@ def _expected(fits: Fits, key: str, replicate: float, region: object = None) -> 
     return interop.expected_in(fits[key], region, int(replicate) - 1)
 
 
-def _maps(fits: Fits, key: str, what: str, kind: str, level: float) -> list[Message]:
+def _maps(
+    fits: Fits, key: str, what: str, kind: str, level: float, threshold: float | None = None
+) -> list[Message]:
     """For each replicate, an image or one for each type."""
-    options = _options_for(what, kind, level)
-    return [
-        {"types": {name: _image(raster) for name, raster in own.items()}}
-        if isinstance(own, dict)
-        else _image(own)
-        for own in fits[key].predict(what=what, **options).values()
-    ]
+    options = _options_for(what, kind, level, threshold)
+    return list(map(plain.images, fits[key].predict(what=what, **options).values()))
 
 
 def _points(pattern: pyvare.PointPattern) -> Message:
@@ -285,6 +278,8 @@ TASKS: dict[str, Callable[..., object]] = {
     for task in (
         *(_methods, _fit, _probes, _errors, _summary, _likelihood, _anova, _predict, _count),
         *(_scales, _smooths, _residuals, _maps, _pattern, _simulate, _for_ppm),
-        *(_fitted, _coordinates, _used, _comparable, _auc, _effect, _in_use, _expected, _region),
+        *(_fitted, _coordinates, _used, _comparable, _auc, _in_use, _expected, _region),
+        *(measures.evaluate, measures.validate, measures.importance, measures.range_change),
+        *(measures.by_zone, measures.effect),
     )
 }

@@ -40,6 +40,23 @@ influence.vare <- function(model, ...) on_ppm(quote(stats::influence), model, ma
 
 lurking.vare <- function(object, ...) on_ppm(quote(spatstat.model::lurking), object, match.call(), parent.frame())
 
+berman.test.vare <- function(model, ...) on_ppm(quote(spatstat.explore::berman.test), model, match.call(), parent.frame())
+
+dfbetas.vare <- function(model, ...) on_ppm(quote(stats::dfbetas), model, match.call(), parent.frame())
+
+# These use no errors, so they have none to disown.
+roc.vare <- function(X, ...) on_ppm(quote(spatstat.explore::roc), X, match.call(), parent.frame(), equal_ppm(X, FALSE))
+
+model.matrix.vare <- function(object, ...) {
+  on_ppm(quote(stats::model.matrix), object, match.call(), parent.frame(), equal_ppm(object, FALSE))
+}
+
+model.images.vare <- function(object, ...) {
+  on_ppm(quote(spatstat.model::model.images), object, match.call(), parent.frame(), equal_ppm(object, FALSE))
+}
+
+Window.vare <- function(X, ...) spatstat.geom::Window(planar_pattern(X), ...)
+
 relrisk.vare <- function(X, ...) {
   model <- equal_ppm(X, uses_errors = "se" %in% names(match.call()))
   refuse_idle(!spatstat.geom::is.multitype(model), "relrisk needs a fit with types, as in vare(X ~ marks * elev)")

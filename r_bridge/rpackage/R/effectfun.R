@@ -26,8 +26,7 @@ own_effect <- function(object, covname, held, se.fit, nvalues) {
   if (is.null(covname) && length(used) == 1) covname <- used
   refuse_idle(!is.character(covname) || length(covname) != 1, "covname must name one covariate, as in \"elev\"")
   refuse_idle(nvalues != 256, "this fit's effect has 256 values. Leave out nvalues, or give predict() a data frame")
-  refuse_idle(any(lengths(held) != 1), "each other covariate is held at one value, as in grad = 0.1")
-  held <- lapply(held, function(value) if (is.factor(value)) as.character(value) else value)
+  held <- as_held(held)
   type <- held[["marks"]]
   held[["marks"]] <- NULL
   reply <- ask_about(object, "effect", name = covname, kind = as_kind(object, NULL), held = if (length(held)) held)
@@ -47,6 +46,11 @@ own_effect <- function(object, covname, held, se.fit, nvalues) {
     curve <- cbind(curve, se = table$se, hi = curve$lambda + 2 * table$se, lo = curve$lambda - 2 * table$se)
   }
   if (is.numeric(curve[[1]])) as_fv(curve) else curve
+}
+
+as_held <- function(held) {
+  refuse_idle(any(lengths(held) != 1), "each other covariate is held at one value, as in grad = 0.1")
+  lapply(held, function(value) if (is.factor(value)) as.character(value) else value)
 }
 
 as_fv <- function(curve) {

@@ -58,11 +58,12 @@ confint.vare <- function(object, parm, level = 0.95, kind = NULL, bandwidth = NU
   if (missing(parm)) limits else limits[parm, , drop = FALSE]
 }
 
-tidy.vare <- function(x, conf.int = FALSE, conf.level = 0.95, kind = NULL, bandwidth = NULL, ...) {
+tidy.vare <- function(x, conf.int = FALSE, conf.level = 0.95, kind = NULL, bandwidth = NULL,
+                      exponentiate = FALSE, per = NULL, ...) {
   refuse_more(...)
   table <- data.frame(term = names(coef(x)), estimate = unname(coef(x)))
   is_penalised <- is.null(x$vcov$poisson)
-  if (is_penalised && !conf.int && is.null(c(kind, bandwidth))) return(table)
+  if (is_penalised && !conf.int && is.null(c(kind, bandwidth))) return(rescaled(table, per, exponentiate))
   errors <- errors_of(x, kind, bandwidth)
   table$std.error <- unname(sqrt(diag(errors$vcov)))
   table$statistic <- table$estimate / table$std.error
@@ -72,7 +73,9 @@ tidy.vare <- function(x, conf.int = FALSE, conf.level = 0.95, kind = NULL, bandw
     table$conf.low <- table$estimate - reach
     table$conf.high <- table$estimate + reach
   }
-  table
+  table <- rescaled(table, per, exponentiate)
+  if (exponentiate || !is.null(per)) table$kind <- as_kind(x, kind)
+  structure(table, kind = as_kind(x, kind))
 }
 
 print.vare <- function(x, ...) {

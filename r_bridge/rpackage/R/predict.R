@@ -2,19 +2,27 @@
 
 # A count, images, or values at places, in the shapes that predict.ppm() gives.
 predict.vare <- function(object, ..., locations = NULL, covariates = NULL, window = NULL,
-                         type = c("intensity", "trend", "lambda", "cif", "probability", "count", "exceedance"),
+                         type = c("intensity", "trend", "lambda", "cif", "probability", "count", "exceedance",
+                                  "cloglog", "presence", "novelty"),
                          se = FALSE, interval = c("none", "confidence"), level = 0.95, kind = NULL,
                          ngrid = NULL, dimyx = ngrid, eps = NULL, terms = NULL, exclude = NULL,
-                         threshold = NULL, when = NULL) {
+                         threshold = NULL, when = NULL, clamp = FALSE) {
   refuse_more(...)
   if (is.null(object$recipe) && !is.null(object$intensity) && nargs() == 1) return(object$intensity)
   type <- match.arg(type)
   limits <- if (match.arg(interval) == "confidence") c("lower", "upper")
   refuse_idle(is.null(limits) && !missing(level), "level needs interval = \"confidence\"")
-  is_chance <- type %in% c("probability", "exceedance")
+  is_derived <- type %in% c("probability", "exceedance", "cloglog", "presence", "novelty")
   refuse_idle(is.null(limits) && !se && type != "exceedance" && !is.null(kind), "kind needs se = TRUE or an interval")
-  refuse_idle(type != "exceedance" && !is.null(threshold), "threshold needs type = \"exceedance\"")
-  refuse_idle(is_chance && (se || length(limits)), "probabilities have no errors")
+  refuse_idle(
+    !type %in% c("exceedance", "presence") && !is.null(threshold),
+    "threshold needs type = \"exceedance\" or \"presence\""
+  )
+  refuse_idle(is_derived && (se || length(limits)), sprintf("values of type \"%s\" have no errors", type))
+  refuse_idle(!isTRUE(clamp) && !isFALSE(clamp), "clamp must be TRUE or FALSE")
+  refuse_idle(clamp && type == "novelty", "after clamping nothing is novel. Leave out clamp")
+  refuse_idle(clamp && !length(covariates) && !is.data.frame(locations), "clamp needs new covariates")
+  refuse_idle(type == "cloglog" && has_controls(object), "a fit with controls has its own chances. Use type = \"probability\"")
   locations <- as_layer(locations)
   window <- as_layer(window)
   if ((spatstat.geom::is.owin(locations) || is_polygon_layer(locations)) && is.null(window)) {
@@ -29,23 +37,27 @@ predict.vare <- function(object, ..., locations = NULL, covariates = NULL, windo
   asked$when <- date_text(when)
   if (type == "count") {
     refuse_idle(length(locations) || length(covariates) || length(c(terms, exclude)), "a count takes only a window")
-    counts <- do.call(ask_about, c(asked, task = "count", list(region = window)))
+    counts <- do.call(ask_about, c(asked, task = "count", list(region = with_tiles(window))))
     table <- do.call(cbind, counts$table)
     rownames(table) <- counts$rows
     return(table[, c(colnames(table)[1], if (se) "se", limits)])
   }
 
-  first <- if (is_chance) type else "intensity"
-  asked <- c(asked, list(terms = terms, exclude = exclude, threshold = threshold))
+  first <- if (is_derived) type else "intensity"
+  asked <- c(asked, list(terms = terms, exclude = exclude, clamp = clamp))
+  if (type == "presence") {
+    # Each type can have its own threshold, so the comparison is made here.
+    first <- "intensity"
+    asked$cuts <- as_threshold(if (is.null(threshold) && (length(terms) || has_controls(object))) 1 else threshold)
+    refuse_idle(is.null(asked$cuts), "type = \"presence\" needs a threshold: an intensity, or the result of evaluate()")
+  } else {
+    asked$threshold <- threshold
+  }
   asked$what <- c(if (is.null(limits)) first else limits, if (se) "se")
   if (is.data.frame(covariates)) {
     asked$table <- covariates
   } else if (!is.null(covariates)) {
-    # What the fit's own data had beside its covariates is no slip.
-    covariates <- as_data(covariates)
-    is_spare <- names(covariates) %in% setdiff(names(object$given$data), names(covariates_of(object)))
-    if (!all(is_spare)) covariates <- covariates[!is_spare]
-    scenario <- new_recipe(covariates = lapply(covariates, as_covariate, object$given$covfunargs))
+    scenario <- as_scenario(object, covariates)
     asked <- c(asked, list(scenario = for_python(scenario), also = list(scenario)))
   }
   if (!is.null(replicates_of(object)) && is.null(asked$table)) {
@@ -65,12 +77,29 @@ predict.vare <- function(object, ..., locations = NULL, covariates = NULL, windo
 
 refuse_idle <- function(condition, text) if (condition) stop(text, call. = FALSE)
 
+has_controls <- function(object) !is.null(object$given$options[["controls"]])
+
+as_scenario <- function(object, covariates) {
+  # What the fit's own data had beside its covariates is no slip.
+  covariates <- as_data(covariates)
+  is_spare <- names(covariates) %in% setdiff(names(object$given$data), names(covariates_of(object)))
+  if (!all(is_spare)) covariates <- covariates[!is_spare]
+  new_recipe(covariates = lapply(covariates, as_covariate, object$given$covfunargs))
+}
+
+# The worker's columns of values; or with `cuts`, whether they reach those.
+ask_values <- function(asked, ...) {
+  predicted <- do.call(ask_about, c(asked[names(asked) != "cuts"], list(task = "predict", ...)))
+  if (!is.null(asked$cuts)) predicted$intensity <- reaches(predicted$intensity, asked$cuts, predicted$multitype)
+  predicted
+}
+
 as_images <- function(asked, mask) {
   inside <- which(mask$m, arr.ind = TRUE)
   places <- cbind(mask$xcol[inside[, 2]], mask$yrow[inside[, 1]])
-  predicted <- do.call(ask_about, c(asked, list(task = "predict", places = places, is_image = TRUE)))
+  predicted <- ask_values(asked, places = places, is_image = TRUE)
   image <- function(values) {
-    pixels <- array(NA_real_, dim(mask$m))
+    pixels <- array(NA, dim(mask$m))
     pixels[mask$m] <- values
     spatstat.geom::im(pixels, mask$xcol, mask$yrow, mask$xrange, mask$yrange, spatstat.geom::unitname(mask))
   }
@@ -90,7 +119,7 @@ at_places <- function(asked, locations) {
   } else if (is.list(locations) && !inherits(locations, c("sf", "sfc"))) {
     marks <- places <- as.data.frame(locations)
   }
-  predicted <- do.call(ask_about, c(asked, list(task = "predict", places = places)))
+  predicted <- ask_values(asked, places = places)
   lapply(predicted[asked$what], function(columns) {
     if (!predicted$multitype) return(columns[[1]])
     values <- do.call(cbind, columns)

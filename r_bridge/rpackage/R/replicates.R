@@ -31,11 +31,16 @@ by_pattern <- function(object, entries, make) {
 
 maps_by_pattern <- function(asked) {
   refuse_idle(
-    length(c(asked$terms, asked$exclude, asked$threshold, asked$scenario)),
-    "replicates take terms, exclude, threshold and new covariates only with a data frame of values"
+    length(c(asked$terms, asked$exclude, asked$scenario)),
+    "replicates take terms, exclude and new covariates only with a data frame of values"
   )
   lapply(stats::setNames(nm = asked$what), function(what) {
-    images <- ask_about(asked[[1]], "maps", what = what, kind = asked$kind, level = asked$level)
-    by_pattern(asked[[1]], images, as_im)
+    images <- ask_about(asked[[1]], "maps", what = what, kind = asked$kind, level = asked$level, threshold = asked$threshold)
+    by_pattern(asked[[1]], images, function(image, pattern) {
+      map <- as_im(image, pattern)
+      if (is.null(asked$cuts)) return(map)
+      if (spatstat.geom::is.im(map)) return(reaches(list(map), asked$cuts, FALSE)[[1]])
+      spatstat.geom::as.imlist(reaches(map, asked$cuts, TRUE))
+    })
   })
 }

@@ -1,8 +1,13 @@
 # Residuals are a smoothed image. Smoothing moves mass across a region's edge, so the image keeps
 # its fit, and integral() counts the points and integrates the intensity in place of adding pixels.
 
-residuals.vare <- function(object, ..., sigma = NULL) {
+residuals.vare <- function(object, ..., type = c("raw", "pearson", "inverse", "score"), sigma = NULL) {
   refuse_more(...)
+  type <- match.arg(if (identical(type, "Pearson")) "pearson" else type, eval(formals()$type))
+  if (type != "raw") {
+    refuse_idle(!is.null(sigma), "only raw residuals take sigma. Use Smooth(residuals(fit, type = ), sigma = )")
+    return(residuals(equal_ppm(object, uses_errors = FALSE), type = type))
+  }
   smoothed <- ask_about(object, "residuals", bandwidth = sigma)
   made <- function(k, image, pattern) as_residuals(as_im(image, pattern), list(fit = object, replicate = k))
   patterns <- replicates_of(object)
@@ -50,6 +55,21 @@ integral.vare_residuals <- function(f, domain = NULL, weight = NULL, ...) {
   tile <- as.integer(spatstat.geom::tileindex(u[, 1], u[, 2], domain))
   tiles <- spatstat.geom::tiles(domain)
   stats::setNames(vapply(seq_along(tiles), function(k) excess(tiles[[k]], tile %in% k), 0), names(tiles))
+}
+
+# The image is smooth already, so this starts again from the points. The default is spatstat's.
+Smooth.vare_residuals <- function(X, sigma = NULL, ..., adjust = 1) {
+  measure <- measure_of(X)
+  if (is.null(measure)) return(NextMethod())
+  if (is.null(sigma)) sigma <- spatstat.geom::shortside(spatstat.geom::Frame(X)) / 8
+  refuse_idle(
+    ...length() || !is.numeric(sigma) || length(sigma) != 1,
+    "these residuals take only adjust and one number as sigma. For more, use Smooth(residuals(as.ppm(fit)), ...)"
+  )
+  smoothed <- residuals(measure$fit, sigma = adjust * sigma)
+  if (!spatstat.geom::is.im(smoothed)) smoothed <- smoothed[[measure$replicate]]
+  image <- structure(smoothed, measure = NULL, class = "im")
+  if (is.null(measure$region)) image else image[measure$region, drop = FALSE]
 }
 
 # The generic has moved from spatstat.geom to spatstat.univar, which the former imports.

@@ -30,7 +30,7 @@ vare <- function(formula, data = NULL, ..., method = "vare", trend = NULL,
   } else {
     stop("formula must have a point pattern on its left, as in bei ~ elev + grad", call. = FALSE)
   }
-  if (missing(method) && any(c("penalty", "background", "controls") %in% names(options))) method <- "mcle"
+  if (missing(method) && any(c("penalty", "strength", "block", "background", "controls") %in% names(options))) method <- "mcle"
   options$time <- time
   options$period <- period
   options$subset <- as_subset(substitute(subset), data, parent.frame(), !is.null(time))

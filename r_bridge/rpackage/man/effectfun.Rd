@@ -3,6 +3,12 @@
 \alias{effectfun.default}
 \alias{effectfun.vare}
 \alias{auc.vare}
+\alias{berman.test.vare}
+\alias{dfbetas.vare}
+\alias{model.images.vare}
+\alias{model.matrix.vare}
+\alias{roc.vare}
+\alias{Window.vare}
 \alias{cdf.test.vare}
 \alias{envelope.vare}
 \alias{influence.vare}
@@ -15,8 +21,14 @@
 \title{spatstat's Functions of a Fit}
 \description{
   \code{effectfun}, \code{envelope}, \code{relrisk}, \code{intensity}, \code{leverage},
-  \code{influence}, \code{quadrat.test}, \code{cdf.test}, \code{rhohat}, \code{lurking} and
-  \code{auc} take a fit, with the arguments and results that they have for \code{as.ppm(fit)}.
+  \code{influence}, \code{quadrat.test}, \code{cdf.test}, \code{rhohat}, \code{lurking},
+  \code{berman.test}, \code{dfbetas}, \code{model.matrix}, \code{model.images}, \code{roc} and
+  \code{auc} take a fit, with the arguments and results that they have for \code{as.ppm(fit)}. So the
+  rows of \code{model.matrix} are the points of spatstat's quadrature. \code{Window} is the pattern's.
+
+  \code{diagnose.ppm}, \code{qqplot.ppm}, \code{parres}, \code{addvar} and \code{Kres} are no generics,
+  and need \code{as.ppm(fit)}. So does the \code{lambda} of \code{Kinhom} and its like, which can also be
+  \code{fitted(fit)} or \code{predict(fit)}.
 }
 \usage{
 effectfun(model, covname, \dots, se.fit = FALSE, nvalues = 256)

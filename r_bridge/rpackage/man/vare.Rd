@@ -19,6 +19,7 @@ vare(formula, data = NULL, \dots, method = "vare", trend = NULL,
     written. Functions and tessellations are evaluated exactly.}
   \item{\dots}{Options of the Python function, such as \code{test = "likelihood"},
     \code{test = "div"} or \code{penalty = "lasso"}; for sf points also \code{outside = "drop"}.
+    \code{strength = "cv"} chooses the penalty over spatial blocks, whose side is \code{block}.
     \code{controls}, a pattern or a condition on the marks as text, gives logistic regression.
     Those of \code{ppm} that cannot change the fit, such as \code{nd}, are accepted with a message.
     An interaction, a cluster model, \code{rbord} and \code{correction} are refused.}
