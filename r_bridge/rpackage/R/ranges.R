@@ -80,6 +80,7 @@ reaches <- function(by_type, cuts, has_types) {
 
 range_change <- function(object, covariates, threshold = NULL, baseline = NULL, clamp = FALSE, when = NULL) {
   refuse_idle(!length(covariates), "covariates must have the new values of some, as in list(elev = image)")
+  refuse_idle(!isTRUE(clamp) && !isFALSE(clamp), "clamp must be TRUE or FALSE")
   scenarios <- lapply(Filter(length, list(scenario = covariates, baseline = baseline)), as_scenario, object = object)
   threshold <- as_threshold(threshold)
   # The name that quantile() leaves on a number is no type's.
@@ -101,6 +102,6 @@ plot.vare_range_change <- function(x, ...) {
   map <- attr(x, "map")
   colours <- c(absent = "grey90", lost = "#D55E00", gained = "#0072B2", kept = "#009E73")
   colours <- spatstat.geom::colourmap(unname(colours), inputs = names(colours))
-  drawn(function(...) plot(map, ...), list(main = attr(x, "title"), col = colours), ...)
+  drawn(function(...) plot(map, ...), list(main = attr(x, "title"), col = colours, ribargs = list(las = 1)), ...)
   invisible(x)
 }

@@ -15,7 +15,8 @@ by_zone <- function(object, zones, kind = NULL, level = 0.95, when = NULL) {
   if (is_layer) return(joined(zones, table))
   row.names(table) <- make.unique(as.character(spatstat.geom::tilenames(zones)))
   facts <- list(Formula = deparse1(formula(object)), Limits = limits_label(table$kind[1], level))
-  as_table(table, "vare_tiles", "Observed and expected counts by zone", facts, tess = zones)
+  note <- if (table$kind[1] == "cluster") "The ratio's limits allow for points heaped at one place, and for no other clustering."
+  as_table(table, "vare_tiles", "Observed and expected counts by zone", facts, note, tess = zones)
 }
 
 # The worker would read a tessellation that is an image as a raster. Anything else stays as it is.
