@@ -141,10 +141,16 @@ def _predict(
     named = {"terms": terms, "exclude": exclude}
     chosen = {k: vector(names).tolist() for k, names in named.items() if names is not None}
     for name in vector(what).tolist():
-        options = _options_for(name, kind, level, threshold) | {"clamp": clamp}
+        options = _options_for(name, kind, level, threshold)
         with interop.silenced() as heard:
             values = fit.predict(
-                places, data=data, what=name, when=option("when", when), **options, **chosen
+                places,
+                data=data,
+                what=name,
+                when=option("when", when),
+                clamp=clamp,
+                **options,
+                **chosen,
             )
         for text, category in heard.items():
             # The user did not choose an image's pixels, of which some may lie beyond the domain.
