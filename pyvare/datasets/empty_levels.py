@@ -77,6 +77,14 @@ def count_infinite(columns: Columns, is_empty: np.ndarray, is_present: np.ndarra
     return int(whole - live)
 
 
+def _in_brief(names: list[str]) -> str:
+    """Levels of one factor name it once."""
+    factor = names[0].partition(" has the level ")[0] + " has the level "
+    rest = [name if " with " in name else name.removeprefix(factor) for name in names[1:]]
+    is_one_factor = " with " not in names[0] and not any(" has the level " in own for own in rest)
+    return " or ".join([names[0], *rest] if is_one_factor else names)
+
+
 def reported(
     empty: EmptyLevels, is_present: np.ndarray, names: list[str], values: np.ndarray, count: int = 0
 ) -> EmptyLevels:
@@ -86,16 +94,15 @@ def reported(
     """
     with_area = [(name, groups) for name, groups in empty.names if (groups & is_present).any()]
     if with_area:
-        places = ", or where ".join(name for name, _ in with_area[:6]) + ", …" * (
-            len(with_area) > 6
-        )
-        infinite = [name for name, value in zip(names, values, strict=True) if value == -np.inf]
+        more = f" (and {len(with_area) - 3} more)" * (len(with_area) > 3)
+        places = _in_brief([name for name, _ in with_area[:3]]) + more
+        is_hidden = count > (values == -np.inf).sum()
         warn(
             f"No points lie where {places}, so the fitted intensity there is zero"
-            + (f" and the coefficient of {listing(infinite)} is -inf." if infinite else ".")
-            + " The coefficients do not show that, so use predict()." * (count > len(infinite))
-            + " The first level with points is the reference." * bool(empty.references)
-            + " Merge such a level with another for a finite estimate."
+            + ", as only predict() shows" * bool(is_hidden)
+            + ". Merge such a level with another"
+            + "; till then the first with points is the reference" * bool(empty.references)
+            + "."
         )
     if aliased := [name for name, value in zip(names, values, strict=True) if np.isnan(value)]:
         warn(

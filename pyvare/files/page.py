@@ -2,136 +2,245 @@
 
 from __future__ import annotations
 
-import base64
-import html
-import io
+import dataclasses
+import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from pyvare.data.hooks import Drawable
-from pyvare.errors import InputError, PyvareError, require
-from pyvare.files import paths
-from pyvare.plots import maps
+import pandas as pd
+
+from pyvare.errors import InputError, PyvareError, listing
+from pyvare.files import extras as further
+from pyvare.files import markup, paths
+from pyvare.formula.algebra import names_in
+from pyvare.plots import curves, fit_maps
 from pyvare.plots.over_time import draw_counts
-from pyvare.results.effect import variables_of
+from pyvare.results import findings, wording
+from pyvare.results.diagnosis import Diagnosis
+from pyvare.results.effect import Effect, variables_of
 from pyvare.results.fit import Fit
+from pyvare.results.methods_text import methods_of
 from pyvare.results.over_time import calendar_of, counts_over_time, cycles_in
 
 SUFFIXES = (".html", ".htm")
-_MOST_EFFECTS = 12
-_HEAD = """<!doctype html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
- content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<style>
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
-h1 { font-size: 1.5rem; overflow-wrap: anywhere } h2 { margin-top: 2.5rem } h4 { margin: 0.5rem 0 }
-.pyvare { overflow-x: auto } .pyvare div { margin: 0.2rem 0 }
-table { border-collapse: collapse; border: 0; margin: 1rem 0; font-variant-numeric: tabular-nums }
-th, td { border: 0; border-bottom: 1px solid #ddd; padding: 0.2rem 0.8rem; text-align: right }
-tbody th { text-align: left }
-.warning { background: #fff3e0; border-left: 4px solid #e08a00; padding: 0.3rem 0.6rem }
-img { max-width: 100% } .effects img { width: 20rem }
-</style>
-"""
+_MOST_EFFECTS, _MOST_FINDINGS, _MOST_DOUBTS = 24, 8, 3
 
 
-def _picture(item: Drawable, description: str) -> str:
-    return _encoded(item.plot(), description)
-
-
-def _encoded(figure: Any, description: str) -> str:
-    data = io.BytesIO()
-    try:
-        figure.savefig(data, format="png", dpi=100, bbox_inches="tight")
-    finally:
-        require("matplotlib.pyplot", "A report", "plot").close(figure)
-    encoded = base64.b64encode(data.getvalue()).decode()
-    return f'<img alt="{html.escape(description)}" src="data:image/png;base64,{encoded}">'
-
-
-def _section(title: str, make: Callable[[], str]) -> str:
-    try:
-        body = make()
-    except PyvareError as error:
-        body = f"<p>Not available. {html.escape(str(error))}</p>"
-    return f"<h2>{title}</h2>\n{body}"
-
-
-def _field(fit: Fit) -> str:
-    about = (
-        "The ratio by which the field multiplies the intensity, and the chance that it is above 1. "
-        "It stands for clusters, and for whatever was not measured."
-    )
-    return f"<p>{about}</p>{_encoded(maps.draw_field(fit), 'The field, and where it is raised')}"
-
-
-def _effects(fit: Fit, names: list[str], kind: str | None) -> str:
-    pictures = "".join(_picture(fit.effect(name, kind=kind), f"Effect of {name}") for name in names)
-    about = "The other covariates are held at their mean, or at their commonest level."
-    return f'<p>{about}</p><div class="effects">{pictures}</div>' if names else ""
-
-
-def _over_time(fit: Fit, kind: str | None) -> str:
-    counts = draw_counts(counts_over_time(fit.fitted))
-    has_t = "t" in variables_of(fit.fitted) and "t" in calendar_of(fit.fitted)
-    names = [*["t"] * has_t, *cycles_in(fit.fitted)]
-    return _encoded(counts, "Observed and fitted counts over time") + _effects(fit, names, kind)
-
-
-def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
-    """Write one self-contained page with a fit's table, warnings, maps, effects and checks.
+def write_report(
+    fit: Fit, path: str | os.PathLike[str], *, extras: Mapping[str, object] | None = None
+) -> None:
+    """Write one self-contained page: findings, doubts, effects, maps, checks and methods.
 
     Parameters
     ----------
     fit : Fit
     path : path
         Ends in .html.
+    extras : dict, optional
+        Further sections, by heading: a result such as that of `evaluate`, `importance` or
+        `range_change`, a Raster or a dict of them, Zones, or a table.
 
     Examples
     --------
-    >>> write_report(pyvare.vare(trees, "elev", {"elev": elev}), "fit.html")
+    >>> fit = pyvare.vare(trees, "elev", {"elev": elev})
+    >>> write_report(fit, "fit.html", extras={"Suitability": fit.predict(what="cloglog")})
     """
     if not isinstance(fit, Fit):
         raise InputError(f"fit must be a Fit, not {type(fit).__name__}.")
-    target, summary = paths.writable(path, SUFFIXES), fit.summary()
-    kind = "cluster" if "cluster" in summary.facts.get("Intervals", "") else None
+    target, added = paths.writable(path, SUFFIXES), further.checked(extras)
+    own, dataset = _Sections(fit), fit.fitted.dataset
+    sections: list[tuple[str, Callable[[], str]]] = [
+        ("What was found", own.found),
+        ("Doubts", own.doubts),
+        ("Effects", own.effect_figures),
+        ("Maps", own.maps),
+    ]
+    if dataset.domain.period is not None:
+        sections.append(("Over time", own.over_time))
+    if fit.fitted.field is not None:
+        sections.append(("The field", own.field))
+    for heading, item in added.items():
+        show = functools.partial(further.shown, fit.fitted, str(heading), item)
+        sections.append((str(heading), show))
+    sections += [("Checks", own.checks), ("Methods", own.methods)]
+    title = f"{'Relative risk' if dataset.has_controls else 'Intensity'} ~ {fit.formula}"
+    text = markup.page(title, [_section(*section) for section in sections])
+    with paths.replacing(target) as partial:
+        partial.write_text(text, encoding="utf-8")
 
-    def effects() -> str:
-        calendar = calendar_of(fit.fitted)
-        names = [name for name in variables_of(fit.fitted) if name not in calendar]
-        none = "<p>None, other than of time.</p>" if calendar else "<p>None.</p>"
-        return _effects(fit, names[:_MOST_EFFECTS], kind) or none
 
-    def fitted_maps() -> str:
-        figure = maps.draw_maps(fit, None, {}, with_counts=False)
-        return _encoded(figure, "The fitted intensity, and smoothed residuals")
+def _section(title: str, make: Callable[[], str]) -> str:
+    try:
+        body = make()
+    except PyvareError as error:
+        body = markup.paragraph(f"Not available. {error}")
+    return markup.heading(title) + body if body else ""
 
-    def checks() -> str:
-        diagnosis = fit.diagnose(kind)
-        parts = [diagnosis._repr_html_(), _picture(diagnosis, "The residuals")]
-        if (
-            not fit.fitted.dataset.parts
-            and diagnosis.scales is not None
-            and len(diagnosis.scales.tests)
-        ):
-            parts.append(
-                "<p>Each slope, if places are compared only with others within some distance. It "
-                "is level unless the effort is uneven or a trend is missing.</p>"
-            )
-            parts.append(_picture(diagnosis.scales, "Each slope against the scale"))
+
+class _Sections:
+    """All use one kind of error: that of the summary's intervals."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.fitted, self.summary = fit, fit.fitted, fit.summary()
+        self.kind = "cluster" if "cluster" in self.summary.facts.get("Intervals", "") else "poisson"
+        self.errors = wording.errors_in_words(self.fitted, self.kind)
+        formula, calendar = self.fitted.dataset.model.formula, calendar_of(self.fitted)
+        # An offset's effect is assumed, and not found.
+        in_terms = names_in(formula.variables[k] for term in formula.terms for k in term)
+        names = [name for name in variables_of(self.fitted) if name in in_terms]
+        self.times = [name for name in names if name in calendar] + cycles_in(self.fitted)
+        self.names = [name for name in names if name not in calendar]
+
+    @functools.cached_property
+    def effects(self) -> dict[str, Effect]:
+        names = [*self.names[:_MOST_EFFECTS], *self.times]
+        return {name: self.fit.effect(name, kind=self.kind) for name in names}
+
+    @functools.cached_property
+    def contrasts(self) -> list[findings.Contrast]:
+        # A trend would only repeat the cycles, where t has no other part in the model.
+        formula = self.fitted.dataset.model.formula
+        labels = [formula.term_label(term) for term in formula.terms]
+        cycles = ("season(t", "month(t)", "weekday(t)", "hour(t)", "yday(t)")
+        has_trend = any(
+            "t" in names_in(formula.variables[k] for k in term)
+            and not any(cycle in label for cycle in cycles)
+            for term, label in zip(formula.terms, labels, strict=True)
+        )
+        is_left = {"t"} if "t" in self.times and not has_trend else set()
+        effects = {name: own for name, own in self.effects.items() if name not in is_left}
+        return findings.contrasts_of(self.fitted, effects, self.kind)
+
+    @functools.cached_property
+    def diagnosis(self) -> Any:
+        return self.fit.diagnose(self.kind)
+
+    def found(self) -> str:
+        overview = markup.paragraph(findings.overview(self.fitted))
+        try:
+            said = findings.sentences(self.fitted, self.contrasts)
+        except PyvareError:
+            return overview  # The section of effects says why.
+        if not said:
+            return overview
+        about = "Each ratio holds the other covariates at typical values; 1 means no effect. "
+        if len(self.names) > _MOST_EFFECTS:
+            about += f"Only the coefficients give {listing(self.names[_MOST_EFFECTS:], 3)}. "
+        return (
+            overview
+            + markup.bullets(said[:_MOST_FINDINGS])
+            + markup.folded("The other covariates", markup.bullets(said[_MOST_FINDINGS:]))
+            + markup.paragraph(about + self.errors, "aside")
+        )
+
+    def doubts(self) -> str:
+        try:
+            doubts, none = findings.doubts_of(self.summary, self.diagnosis), ", nor did its checks."
+        except PyvareError:
+            doubts, none = findings.doubts_of(self.summary, None), ", but could not be checked."
+        rest = markup.bullets(doubts[_MOST_DOUBTS:], "warning")
+        return markup.bullets(doubts[:_MOST_DOUBTS], "warning") + markup.folded(
+            f"{len(doubts) - _MOST_DOUBTS} more", rest
+        ) or markup.paragraph(f"The fit gave no warning{none}")
+
+    def _pictures(self, names: list[str]) -> str:
+        pictures = (markup.picture(self.effects[own].plot(), f"Effect of {own}") for own in names)
+        return markup.figures(pictures, "small" * (len(names) > 2)) if names else ""
+
+    def effect_figures(self) -> str:
+        coefficients = dataclasses.replace(self.summary, warnings=[])._repr_html_()
+        parts = [markup.folded("The coefficients, on the log scale", coefficients)]
+        try:
+            contrasts = self.contrasts
+        except PyvareError as error:
+            return markup.paragraph(f"Not available. {error}") + coefficients
+        if not contrasts:
+            return coefficients
+        quantity = "relative risk" if self.fitted.dataset.has_controls else "rate ratio"
+        table = pd.DataFrame(
+            [(findings.ratio_text(own.ratio), own.interval) for own in contrasts],
+            [f"{own.type}: " * bool(own.type) + own.comparison for own in contrasts],
+            [quantity, "95% interval"],
+        )
+        table = table.iloc[:, :1] if self.fitted.dataset.request.penalised else table
+        about = (
+            "Ratios to a typical place, where each covariate has its mean or its commonest level. "
+            "Curves span the values at which there are points, which the ticks below them mark."
+        )
+        figures = self._pictures(self.names[:_MOST_EFFECTS])
+        parts[:0] = [markup.paragraph(about) * bool(figures), figures, markup.table(table)]
+        parts.insert(3, markup.paragraph(self.errors, "aside"))
         return "".join(parts)
 
-    quantity = "Relative risk" if fit.fitted.dataset.has_controls else "Intensity"
-    title = html.escape(f"{quantity} ~ {fit.formula}")
-    parts = [_HEAD, f"<title>{title}</title></head><body><h1>{title}</h1>", summary._repr_html_()]
-    parts.append(_section("Maps", fitted_maps))
-    if fit.fitted.dataset.domain.period is not None:
-        parts.append(_section("Over time", lambda: _over_time(fit, kind)))
-    if fit.fitted.field is not None:
-        parts.append(_section("The field", lambda: _field(fit)))
-    parts += [_section("Effects", effects), _section("Checks", checks), "</body></html>\n"]
-    with paths.replacing(target) as partial:
-        partial.write_text("\n".join(parts), encoding="utf-8")
+    def maps(self) -> str:
+        if self.fitted.dataset.domain.dimension != 2:
+            return ""
+        shape, count = fit_maps.frame_of(self.fitted).shape, fit_maps.count_maps(self.fitted)
+        pictures = markup.apart(
+            lambda axes: fit_maps.draw_maps(self.fit, axes, {}, with_counts=False),
+            count,
+            shape,
+            4.0,
+            "The fitted intensity, or the smoothed residuals",
+        )
+        pictures += markup.apart(
+            lambda axes: fit_maps.rate_panel(axes[0], self.fit), 1, shape, 4.0, "The fitted rate"
+        )
+        about = (
+            "In the residuals, red places have more points than the model expects, and blue ones "
+            "fewer. They are in Poisson deviations, which clustered points often exceed."
+        )
+        is_replicated = bool(self.fitted.dataset.parts)
+        if is_replicated:
+            about = (
+                f"The fitted intensity of {count} of {len(self.fitted.dataset.parts):,} patterns."
+            )
+        return markup.figures(pictures, "small" * is_replicated) + markup.paragraph(about, "aside")
+
+    def over_time(self) -> str:
+        counts = draw_counts(counts_over_time(self.fitted))
+        picture = markup.picture(counts, "Observed and fitted counts over time")
+        return markup.figures([picture]) + self._pictures(self.times)
+
+    def field(self) -> str:
+        about = (
+            "The ratio by which the field multiplies the intensity, and the chance that it is "
+            "above 1. It stands for clusters, and for whatever was not measured."
+        )
+        pictures = markup.apart(
+            lambda axes: fit_maps.draw_field(self.fit, axes),
+            2 * fit_maps.count_fields(self.fitted),
+            fit_maps.frame_of(self.fitted).shape,
+            4.0,
+            "The field, or where it is raised",
+        )
+        return markup.paragraph(about) + markup.figures(pictures)
+
+    def checks(self) -> str:
+        checks = self.diagnosis
+        verdict = markup.bullets(checks.warnings) + markup.paragraph(" ".join(checks.notes))
+        table = markup.table(checks.table) + markup.paragraph(self.errors, "aside")
+        if not isinstance(checks, Diagnosis):
+            picture = markup.picture(checks.plot(), "The residuals")
+            return verdict + markup.figures([picture]) + markup.folded("Each pattern", table)
+        count = 2 * min(len(checks.table), curves.MOST_CHECKS)
+        about = "If the model is right, a running sum stays in its band, and the dots lie about 0."
+        details = table + markup.paragraph(about)
+        details += markup.figures(markup.apart(checks.plot, count, 0.6, 2.8, "The residuals"))
+        if checks.scales is not None and (
+            count := min(len(checks.scales.tests), curves.MOST_CHECKS)
+        ):
+            details += markup.paragraph(
+                "Each slope, if places are compared only with others within some distance. It "
+                "is level unless the effort is uneven or a trend is missing."
+            )
+            pictures = markup.apart(
+                checks.scales.plot, count, 0.6, 2.8, "A slope against the scale"
+            )
+            details += markup.figures(pictures)
+        return verdict + markup.folded("The table and figures of the checks", details)
+
+    def methods(self) -> str:
+        text, works = methods_of(self.fitted, self.summary, self.kind)
+        return markup.paragraph(text, "methods") + markup.bullets(works, "aside")

@@ -1,4 +1,4 @@
-"""Figures of effects, checks and clustering."""
+"""Figures of checks and clustering."""
 
 from __future__ import annotations
 
@@ -6,55 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from pyvare.plots.layout import literal, panels
-from pyvare.plots.maps import residual_panel
+from pyvare.plots.fit_maps import residual_panel
+from pyvare.plots.layout import label_kind, literal, panels
 from pyvare.plots.over_time import calendar_axis, draw_counts
 from pyvare.results.clustering import Clustering
 from pyvare.results.diagnosis import Diagnosis
-from pyvare.results.effect import Effect
 from pyvare.results.over_time import calendar_of
 from pyvare.results.replicates import PatternChecks
 from pyvare.results.scales import Scales
 
-_MOST_CHECKS = 8
-
-
-def draw_effect(effect: Effect, ax: Any = None, **style: Any) -> Any:
-    ax, table = panels(ax, 1, 0.75, 3.4)[0], effect.table
-    is_numeric = table[effect.name].dtype.kind == "f"
-    is_dated = "Time" in effect.facts
-    along = "date" if is_dated and effect.name == "t" else effect.name
-    groups = list(table.groupby("type", sort=False)) if "type" in table else [("", table)]
-    for number, (name, own) in enumerate(groups):
-        limits = own.get("lower", own["intensity"]), own.get("upper", own["intensity"])
-        if is_numeric and effect.name not in ("hour(t)", "year(t)"):
-            [line] = ax.plot(own[along], own["intensity"], label=literal(name), **style)
-            ax.fill_between(own[along], *limits, color=line.get_color(), alpha=0.2, linewidth=0)
-        else:
-            places = own[along] if is_numeric else np.arange(len(own))
-            places = places + 0.5 * (number + 0.5) / len(groups) - 0.25
-            [line] = ax.plot(places, own["intensity"], "o", label=literal(name), **style)
-            ax.vlines(places, *limits, color=line.get_color())
-        if not is_numeric:
-            ax.set_xticks(
-                range(len(own)),
-                [literal(v)[:24] for v in own[effect.name]],
-                rotation=40,
-                ha="right",
-            )
-    # A band can be vast where there are few points.
-    top = min(max(ax.get_ylim()[1], 1.05 * table["intensity"].max()), 3 * table["intensity"].max())
-    ax.set(xlabel=literal(effect.name), ylabel=effect.quantity + " per day" * is_dated)
-    ax.set_ylim(0, top)
-    if is_dated and is_numeric:
-        calendar_axis(ax, effect.name)
-    if len(groups) > 1:
-        ax.legend()
-    return ax.figure
+MOST_CHECKS = 8
 
 
 def draw_diagnosis(diagnosis: Diagnosis, ax: Any = None, **style: Any) -> Any:
-    names = diagnosis.table["p_value"].sort_values(kind="stable").index[:_MOST_CHECKS]
+    names = diagnosis.table["p_value"].sort_values(kind="stable").index[:MOST_CHECKS]
     has_map = diagnosis.fitted.dataset.domain.dimension == 2
     period, calendar = diagnosis.fitted.dataset.domain.period, calendar_of(diagnosis.fitted)
     counts = diagnosis.over_time
@@ -77,6 +42,8 @@ def draw_diagnosis(diagnosis: Diagnosis, ax: Any = None, **style: Any) -> Any:
         )
         partial.axhline(0, color="0.6", linewidth=0.8)
         partial.set(xlabel=literal(name), ylabel="log(observed / fitted)")
+        label_kind(running, diagnosis.facts)
+        label_kind(partial, diagnosis.facts)
         if name in calendar:
             calendar_axis(running, name)
             calendar_axis(partial, name)
@@ -95,12 +62,13 @@ def draw_pattern_checks(checks: PatternChecks, ax: Any = None, **style: Any) -> 
         place = row["expected"], row["residual"]
         ax.annotate(literal(key), place, (4, 4), textcoords="offset points")
     ax.set(xlabel="fitted count of a pattern", ylabel="Pearson residual")
+    ax.set_title("band: ± 2 Poisson errors", loc="right", size=9, color="0.35")
     return ax.figure
 
 
 def draw_scales(scales: Scales, ax: Any = None, **style: Any) -> Any:
     """The terms that change the most. The likelihood stands apart, on the right."""
-    names = scales.tests["p_value"].sort_values(kind="stable").index[:_MOST_CHECKS]
+    names = scales.tests["p_value"].sort_values(kind="stable").index[:MOST_CHECKS]
     names = [name for name in scales.table["term"].unique() if name in names or names.empty]
     axes = panels(ax, len(names), 0.7, 3.0)
     for name, own in zip(names, axes, strict=False):
@@ -119,6 +87,7 @@ def draw_scales(scales: Scales, ax: Any = None, **style: Any) -> Any:
             [*(f"{tick:,.3g}" if tick < 1000 else f"{tick:,.0f}" for tick in ticks), "likelihood"],
         )
         own.minorticks_off()
+        label_kind(own, scales.facts)
         # Where a term is uninformed its band is vast, and would flatten the rest.
         seen = rows[rows["informed"]]
         low = min(seen["lower"].min(), rows["estimate"].min())

@@ -7,11 +7,14 @@ from pyvare.data.pattern import PointPattern
 from pyvare.data.raster import Raster
 from pyvare.data.window import Window
 from pyvare.data.zones import Zones
-from pyvare.plots import curves, maps
+from pyvare.plots import curves, effects, fit_maps, maps, ranges
 from pyvare.results.clustering import Clustering
 from pyvare.results.diagnosis import Diagnosis
 from pyvare.results.effect import Effect
+from pyvare.results.evaluation import Evaluation
 from pyvare.results.fit import Fit
+from pyvare.results.importance import Importance
+from pyvare.results.range_change import RangeChange
 from pyvare.results.replicates import PatternChecks
 from pyvare.results.scales import Scales
 
@@ -20,8 +23,11 @@ _FIGURES: dict[type, Callable[..., Any]] = {
     PointPattern: maps.draw_pattern,
     Raster: maps.draw_raster,
     Zones: maps.draw_zones,
-    Fit: maps.draw_fit,
-    Effect: curves.draw_effect,
+    Fit: fit_maps.draw_fit,
+    Effect: effects.draw_effect,
+    Evaluation: ranges.draw_evaluation,
+    Importance: ranges.draw_importance,
+    RangeChange: ranges.draw_range_change,
     Diagnosis: curves.draw_diagnosis,
     PatternChecks: curves.draw_pattern_checks,
     Scales: curves.draw_scales,

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pyvare.data.reference import Units, in_metres, is_geographic, unit_of
+from pyvare.data.reference import Units, is_geographic, unit_of
 from pyvare.errors import require
+from pyvare.results.wording import figure as in_figures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _WIDE_HEIGHT = 2.8
-_AREAS = {"m²": 1.0, "ha": 1e4, "km²": 1e6, "10,000 km²": 1e10, "million km²": 1e12}
 
 
 def literal(text: object) -> str:
@@ -29,10 +31,11 @@ def panels(
     across: float = 4.2,
     columns: int | None = None,
     wide: bool = False,
+    widen: bool = True,
 ) -> list[Axes]:
     """The given axes, or a new figure whose panels have this height over their width.
 
-    With `wide`, one more panel runs below them all.
+    With `wide`, one more panel runs below them all. A low panel that stands alone may `widen`.
     """
     if ax is not None:
         return list(np.ravel(ax))
@@ -40,7 +43,7 @@ def panels(
     columns = columns or (1 if shape < 0.7 and count < 4 else min(count, 2 if count <= 4 else 3))
     rows, across = (
         math.ceil(count / columns),
-        max(across, 6.0) if columns == 1 and shape < 0.7 else across,
+        max(across, 6.0) if widen and columns == 1 and shape < 0.7 else across,
     )
     heights = [across * shape + 1.0] * rows + [_WIDE_HEIGHT] * wide
     size = columns * (across + 1.9), sum(heights)
@@ -81,11 +84,6 @@ class Frame(NamedTuple):
         width, height = self.upper - self.lower
         return float(height / width * self.aspect)
 
-    @property
-    def metres(self) -> float | None:
-        """The length whose square the intensity is per."""
-        return 1.0 if self.on_globe else unit_of(self.crs) or (self.units and in_metres(self.units))
-
     def label(self, ax: Axes) -> None:
         ax.set_aspect(self.aspect)
         ax.locator_params(nbins=5)
@@ -102,20 +100,6 @@ class Frame(NamedTuple):
             ax.ticklabel_format(useOffset=False, scilimits=(-4, 8))
             ax.set(xlabel=f"x{unit}", ylabel=f"y{unit}")
 
-    def intensity_unit(self, typical: float) -> tuple[float, str]:
-        """A factor that makes an intensity readable, and the unit that it is then in."""
-        if self.metres:
-            per_metre = typical / self.metres**2
-            name = next((k for k, area in _AREAS.items() if per_metre * area >= 0.5), "million km²")
-            return _AREAS[name] / self.metres**2, f"points per {name}"
-        unit = "unit area" if self.units is None else f"({literal(self.units)})²"
-        power = max(-math.floor(math.log10(typical)), 0) if typical > 0 else 0
-        return (
-            (10.0**power, f"points per $10^{{{power}}}$ × {unit}")
-            if power > 1
-            else (1.0, f"points per {unit}")
-        )
-
 
 def colour_bar(ax: Axes, image: Any, label: str = "", extend: str = "neither") -> Any:
     return ax.figure.colorbar(
@@ -123,9 +107,31 @@ def colour_bar(ax: Axes, image: Any, label: str = "", extend: str = "neither") -
     )
 
 
+def listed_colours(colours: Sequence[Any] | np.ndarray) -> Any:
+    return require("matplotlib.colors", "Plotting", "plot").ListedColormap(colours)
+
+
 def class_style(levels: tuple[str, ...]) -> dict[str, Any]:
     colours = require("matplotlib", "Plotting", "plot").colormaps["turbo"](
         np.linspace(0.1, 0.9, len(levels))
     )
-    listed = require("matplotlib.colors", "Plotting", "plot").ListedColormap(colours)
-    return {"cmap": listed, "vmin": -0.5, "vmax": len(levels) - 0.5}
+    return {"cmap": listed_colours(colours), "vmin": -0.5, "vmax": len(levels) - 0.5}
+
+
+def ratio_ticks(axis: Any, low: float, high: float) -> None:
+    """Round numbers on a log axis, written out."""
+    ticker, decades = require("matplotlib.ticker", "Plotting", "plot"), math.log10(high / low)
+    if decades < 0.8:
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    else:
+        subs = (1, 2, 5) if decades < 2.5 else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=8))
+    axis.set_major_formatter(lambda value, _: in_figures(value))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def label_kind(ax: Axes, facts: Mapping[str, str]) -> None:
+    """Say which kind of error the bands are of, if a result's facts tell."""
+    if match := re.search(r"(\d+%), of kind '(\w+)'", " ".join(facts.values())):
+        text = f"{match[1]} limits, {match[2].replace('poisson', 'Poisson')} errors"
+        ax.set_title(text, loc="right", size=9, color="0.35")

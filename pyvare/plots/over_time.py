@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pyvare.data.period import Period
 from pyvare.model.calendar import YEAR
 from pyvare.plots.layout import date_axis, panels
 
@@ -35,13 +34,6 @@ def draw_counts(counts: pd.DataFrame, ax: Any = None) -> Any:
     ax.legend(loc="upper right", ncols=2, frameon=False)
     date_axis(ax)
     return ax.figure
-
-
-def time_unit(period: Period | None) -> tuple[float, str]:
-    """The days in the time that a map's intensity is per, and the words for it."""
-    if period is None:
-        return 1.0, ""
-    return (YEAR, " per year") if period.days >= 365 else (1.0, " per day")
 
 
 def calendar_axis(ax: Axes, name: str) -> None:

@@ -1,0 +1,229 @@
+"""What a fit found, as rate ratios and in words."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyvare.formula.algebra import names_in
+from pyvare.formula.syntax import Call, Name
+from pyvare.inference.fitted import Fitted
+from pyvare.integration.survey import exposure_of
+from pyvare.results import tables, wording
+from pyvare.results.effect import Effect
+from pyvare.results.report import Report
+from pyvare.results.wording import figure
+
+LEFT_OUT = re.compile(r"\b(removed|dropped|left out|subset holds)\b")
+"""Finds the notes and warnings about what a fit did not use."""
+
+
+class Contrast(NamedTuple):
+    """The rate `ratio` of a `comparison`, with its 95% limits, which are NaN under a penalty."""
+
+    covariate: str
+    comparison: str
+    ratio: float
+    lower: float = math.nan
+    upper: float = math.nan
+    type: str = ""
+
+    @property
+    def is_clear(self) -> bool:
+        return self.ratio > 0 and (self.lower > 1 or self.upper < 1)
+
+    @property
+    def interval(self) -> str:
+        has_limits = self.ratio > 0 and self.lower < self.upper
+        return f"{ratio_text(self.lower)} to {ratio_text(self.upper)}" if has_limits else ""
+
+
+def ratio_text(ratio: float) -> str:
+    if 0 < ratio < 1e-4 or ratio > 1e6:
+        return "under 0.0001" if ratio < 1 else "over a million"
+    return f"{ratio:.2f}" if 0.1 <= ratio < 10 else figure(ratio, 2)
+
+
+def overview(fitted: Fitted) -> str:
+    """How many points there are, and their mean rate."""
+    dataset, period = fitted.dataset, fitted.dataset.domain.period
+    if dataset.has_controls:
+        return f"{dataset.size:,} cases were compared with {dataset.controls:,} controls."
+    text = f"{dataset.size:,} {'events' if period else 'points'}"
+    if types := dataset.model.types:
+        text += f" of {len(types.levels):,} types"
+    if dataset.parts:
+        text += f" in {len(dataset.parts):,} pattern{'s' * (len(dataset.parts) > 1)}"
+    exposure = exposure_of(dataset.domain) if period else dataset.area
+    mean = dataset.size / exposure
+    factor, unit = wording.intensity_unit(fitted, mean)
+    text += f" lie in {wording.extent_of(fitted)}" + f", over {period}" * bool(period)
+    text += f": on average {figure(mean * factor)} {unit}."
+    if people := wording.population_of(fitted):
+        days, per_time = wording.time_unit(period)
+        rate = 1000 * days * mean * dataset.area / people.total
+        text += (
+            f" That is {figure(rate)} per 1,000 {people.noun}{per_time}, as {people.name} adds up "
+            f"to about {figure(people.total)}. The ratios below are of that rate."
+        )
+    return text
+
+
+def contrasts_of(fitted: Fitted, effects: Mapping[str, Effect], kind: str) -> list[Contrast]:
+    """For a slope, a round step. For levels, each with the commonest. For a curve, its extremes."""
+    if fitted.dataset.request.penalised:
+        coefficients = fitted.coefficients
+        slopes = pd.DataFrame({"estimate": coefficients.values}, coefficients.columns.labels)
+    else:
+        slopes = tables.tidy(fitted, kind, 0.95, None)
+    slopes, contrasts = slopes.reindex(columns=["estimate", "lower", "upper"]), []
+    for name, effect in effects.items():
+        if slope := _per_step(fitted, name, slopes):
+            contrasts.append(slope)
+            continue
+        curves = list(curves_of(effect).items())
+        ratios = [own["ratio"].to_numpy() for _, own in curves]
+        if all(np.allclose(own, ratios[0], equal_nan=True) for own in ratios):
+            curves = [("", curves[0][1])]
+        for of_type, curve in curves:
+            contrasts += [own._replace(type=of_type) for own in _along(effect, curve)]
+    return contrasts
+
+
+def curves_of(effect: Effect) -> dict[str, pd.DataFrame]:
+    """By type, over the range in which there are points."""
+    table, rug = effect.table, effect.rug
+    if is_curve(effect) and rug is not None and len(rug) and np.ptp(rug) > 0:
+        values = table[effect.name]
+        # One value more at each end, so that the curve spans the rug.
+        low, high = values[values <= rug.min()].max(), values[values >= rug.max()].min()
+        table = table[~((values < low) | (values > high))]
+    if "type" not in table or effect.name == "type":
+        return {"": table}
+    return {str(name): own for name, own in table.groupby("type", sort=False)}
+
+
+def is_curve(effect: Effect) -> bool:
+    """Whether the covariate has values between those in the table, unlike codes or hours."""
+    values = effect.table[effect.name]
+    if values.dtype.kind != "f" or effect.name in ("hour(t)", "year(t)"):
+        return False
+    if "date" in effect.table or effect.name.endswith("(t)"):
+        return True
+    return not (values % 1 == 0).all() or values.nunique() > 255
+
+
+def reference_of(effect: Effect) -> str:
+    """What the ratios are to."""
+    if "Ratios" not in effect.facts:
+        return "the mean over the period"
+    value = effect.facts["Ratios"].removeprefix(f"to {effect.name} = ")
+    return figure(float(value)) if is_curve(effect) else value
+
+
+def _per_step(fitted: Fitted, name: str, slopes: pd.DataFrame) -> Contrast | None:
+    """exp(θ × step), if the covariate has one term: itself, or its log."""
+    formula = fitted.dataset.model.formula
+    terms = [own for own in formula.terms if name in names_in(formula.variables[k] for k in own)]
+    if len(terms) != 1 or len(terms[0]) != 1 or name in names_in(formula.offsets):
+        return None
+    variable, label = formula.variables[terms[0][0]], formula.term_label(terms[0])
+    if label not in slopes.index or name not in fitted.samples:
+        return None
+    if variable == Call("log", (Name(name),)):
+        step, comparison = math.log(2), f"for each doubling of {name}"
+    elif variable == Name(name) and (spread := fitted.samples[name].deviation()) > 0:
+        step = wording.round_step(spread)
+        comparison = f"for each rise of {figure(step)} in {name}"
+    else:
+        return None
+    with np.errstate(over="ignore"):
+        ratio, lower, upper = np.exp(step * slopes.loc[label].to_numpy(float))
+    return None if np.isnan(ratio) else Contrast(name, comparison, ratio, lower, upper)
+
+
+def _along(effect: Effect, curve: pd.DataFrame) -> list[Contrast]:
+    """Each level. Or, amid the central 90% of the points, a curve's ends and its peak or trough."""
+    name, reference = effect.name, reference_of(effect)
+    curve = curve[curve["ratio"].notna()]
+    if is_curve(effect):
+        if effect.rug is not None and len(effect.rug):
+            central = curve[name].between(*np.quantile(effect.rug, [0.05, 0.95]))
+            curve = curve[central] if central.any() else curve
+        if len(curve):
+            ratios = curve["ratio"].to_numpy()
+            curve = curve.iloc[np.unique([0, ratios.argmin(), ratios.argmax(), len(curve) - 1])]
+    contrasts = []
+    for _, row in curve.iterrows():
+        value = row[name]
+        if name == "t" and "date" in row:
+            place = f"around {row['date']:%Y-%m-%d}"
+        else:
+            if isinstance(value, float):
+                value = figure(value) if is_curve(effect) else f"{value:.10g}"
+            place = f"where {name} is {value}"
+        if str(value) != reference:
+            limits = row.get("ratio_lower", math.nan), row.get("ratio_upper", math.nan)
+            contrasts.append(Contrast(name, f"{place}, against {reference}", row["ratio"], *limits))
+    return contrasts
+
+
+def sentences(fitted: Fitted, contrasts: list[Contrast]) -> list[str]:
+    """One for each covariate, with its highest and lowest ratios. The clear ones come first."""
+    subject = "The risk" if fitted.dataset.has_controls else "The rate"
+    is_penalised, said = fitted.dataset.request.penalised, []
+    for name in dict.fromkeys(own.covariate for own in contrasts):
+        rows = [own for own in contrasts if own.covariate == name and own.ratio > 0]
+        clear = [own for own in rows if own.is_clear]
+        if not rows:
+            continue
+        if all(abs(math.log(own.ratio)) < 1e-3 for own in rows) and not clear:
+            said.append((2, f"The fit gives {name} no effect."))
+            continue
+        ranked = sorted(clear or rows, key=lambda own: -own.ratio)
+        shown = [own for own in ranked[:1] if own.ratio >= 1]
+        shown += [own for own in ranked[-1:] if own.ratio < 1]
+        if clear or is_penalised:
+            said.append((0, f"{subject} is {'; and '.join(map(_clause, shown))}."))
+        else:
+            own = max(shown, key=lambda own: abs(math.log(own.ratio)))
+            said.append((1, f"No clear effect of {name}: {_figures(own)} {_where(own)}."))
+    return [text for _, text in sorted(said, key=lambda pair: pair[0])]
+
+
+def _where(own: Contrast) -> str:
+    return own.comparison + f", for {own.type}" * bool(own.type)
+
+
+def _figures(own: Contrast) -> str:
+    return f"ratio {ratio_text(own.ratio)}" + f" ({own.interval})" * bool(own.interval)
+
+
+def _clause(own: Contrast) -> str:
+    if own.ratio >= 2:
+        change = (
+            f"{ratio_text(own.ratio) if own.ratio > 1e6 else figure(own.ratio, 2)} times as high"
+        )
+    elif own.ratio < 0.01:
+        change = "over 99% lower"
+    else:
+        change = f"{figure(100 * abs(own.ratio - 1), 2)}% {'higher' if own.ratio > 1 else 'lower'}"
+    return f"{change} {_where(own)}: {_figures(own)}"
+
+
+def doubts_of(summary: Report, checks: Report | None) -> list[str]:
+    """Warnings of the fit, then what its checks find, and last what was only left out."""
+    doubts = [
+        re.sub(r"Use kind='cluster'(, or add a field: .*|\.)$", "The intervals allow for it.", text)
+        if text.startswith("The points are clustered")
+        else text
+        for text in summary.warnings
+    ]
+    doubts += checks.warnings if checks else []
+    doubts += [note for note in summary.notes if note.endswith("lower limits.")]
+    return sorted(dict.fromkeys(doubts), key=lambda text: text.endswith("were removed."))
