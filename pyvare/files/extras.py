@@ -73,7 +73,8 @@ def _key(heading: str, raster: Raster) -> str:
 def _table(item: pd.DataFrame | pd.Series) -> str:
     table = pd.DataFrame(item)
     table = table.loc[:, [str(dtype) != "geometry" for dtype in table.dtypes]]
-    about = ["ratio is observed over expected."] * ({"observed", "ratio"} <= set(table))
+    is_by_zone = {"observed", "estimate", "ratio"} <= set(table)
+    about = ["estimate is the expected count, and ratio is observed over expected."] * is_by_zone
     if kind := item.attrs.get("kind"):
         about.append(
             f"Errors and limits are of the {str(kind).replace('poisson', 'Poisson')} kind."
@@ -113,12 +114,13 @@ def _in_words(result: Report) -> str:
         other = "an absence" if "absences" in row else "a place drawn at random"
         return (
             f"A presence outranks {other} {row['auc']:.0%} of the time (the AUC; chance is 50%). "
-            f"At the best threshold, the dot, the model finds {row['sensitivity']:.0%} of presences."
+            f"The best threshold, at the dot, finds {row['sensitivity']:.0%} of presences."
         )
     if isinstance(result, RangeChange) and row["before"] > 0:
         unit = result.facts["Areas"].removeprefix("in ")
         return (
             f"Of a range of {figure(row['before'])} {unit}, {row['lost'] / row['before']:.0%} is "
-            f"lost, and {figure(row['gained'])} {unit} is gained: a net change of {row['change']:+.0%}."
+            f"lost, and {figure(row['gained'])} {unit} is gained: "
+            f"a net change of {row['change']:+.0%}."
         )
     return ""

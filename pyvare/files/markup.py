@@ -26,18 +26,21 @@ h1 { font-size: 1.4rem; line-height: 1.3 } h4 { margin: 0.5rem 0 }
 h2 { font-size: 1.2rem; margin: 2.2rem 0 0.6rem; border-bottom: 1px solid #ccc }
 p, ul { max-width: 48rem; margin: 0.6rem 0 } ul { padding-left: 1.2rem } li { margin: 0.35rem 0 }
 .aside { color: #555; font-size: 0.875rem }
-.warning { background: #fff6e8; border-left: 4px solid #e08a00; padding: 0.3rem 0.6rem 0.3rem 1.6rem;
-  box-sizing: border-box }
+.warning { background: #fff6e8; border-left: 4px solid #e08a00; box-sizing: border-box;
+  padding: 0.3rem 0.6rem 0.3rem 1.6rem }
 .methods { background: #f4f5f6; padding: 0.8rem; box-sizing: border-box }
 summary { cursor: pointer; color: #14558f; margin: 0.6rem 0 }
 .pyvare, .table { overflow: auto } .table { max-height: 30rem; width: fit-content; max-width: 100% }
-table { border-collapse: collapse; border: 0; font-size: 0.9rem; font-variant-numeric: tabular-nums }
+table { border-collapse: collapse; border: 0; font-size: 0.9rem;
+  font-variant-numeric: tabular-nums }
 .pyvare table { margin: 1rem 0 }
 th, td { border: 0; border-bottom: 1px solid #ddd; padding: 0.2rem 0.6rem; text-align: right }
 td { white-space: nowrap } thead { position: sticky; top: 0; background: white }
 tbody th { text-align: left; font-weight: normal }
 .figures { display: flex; flex-wrap: wrap; gap: 1rem; align-items: flex-start; margin: 1rem 0 }
-img { max-width: 100%; width: 30rem } img:only-child { width: auto; max-height: 34rem; object-fit: contain }
+img { max-width: 100%; width: 30rem; max-height: 32rem; object-fit: contain;
+  object-position: left top }
+img:only-child, .wide img { width: auto }
 .small img { width: 19.9rem }
 @media (max-width: 42rem) { .small img { width: 24rem } th, td { padding: 0.2rem 0.35rem } }
 @media print { .table { max-height: none } h2 { break-after: avoid } }

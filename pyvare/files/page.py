@@ -95,7 +95,13 @@ class _Sections:
     @functools.cached_property
     def effects(self) -> dict[str, Effect]:
         names = [*self.names[:_MOST_EFFECTS], *self.times]
-        return {name: self.fit.effect(name, kind=self.kind) for name in names}
+        effects = {name: self.fit.effect(name, kind=self.kind) for name in names}
+        # Where the commonest level has no points, the typical place must have another.
+        levels = {name: findings.stand_in(own) for name, own in effects.items()}
+        if held := {name: level for name, level in levels.items() if level is not None}:
+            others = [name for name in names if name not in held]
+            effects |= {name: self.fit.effect(name, held=held, kind=self.kind) for name in others}
+        return effects
 
     @functools.cached_property
     def contrasts(self) -> list[findings.Contrast]:
@@ -125,6 +131,8 @@ class _Sections:
         if not said:
             return overview
         about = "Each ratio holds the other covariates at typical values; 1 means no effect. "
+        if any(not own.comparison.startswith("for each") for own in self.contrasts):
+            about += "Of a curve or of levels, the extremes were picked after the fit. "
         if len(self.names) > _MOST_EFFECTS:
             about += f"Only the coefficients give {listing(self.names[_MOST_EFFECTS:], 3)}. "
         return (
@@ -139,14 +147,18 @@ class _Sections:
             doubts, none = findings.doubts_of(self.summary, self.diagnosis), ", nor did its checks."
         except PyvareError:
             doubts, none = findings.doubts_of(self.summary, None), ", but could not be checked."
-        rest = markup.bullets(doubts[_MOST_DOUBTS:], "warning")
-        return markup.bullets(doubts[:_MOST_DOUBTS], "warning") + markup.folded(
-            f"{len(doubts) - _MOST_DOUBTS} more", rest
-        ) or markup.paragraph(f"The fit gave no warning{none}")
+        if not doubts:
+            return markup.paragraph(f"The fit gave no warning{none}")
+        # A fold for one more would save nothing.
+        shown = len(doubts) if len(doubts) == _MOST_DOUBTS + 1 else _MOST_DOUBTS
+        rest = markup.folded(
+            f"{len(doubts) - shown} more", markup.bullets(doubts[shown:], "warning")
+        )
+        return markup.bullets(doubts[:shown], "warning") + rest
 
     def _pictures(self, names: list[str]) -> str:
         pictures = (markup.picture(self.effects[own].plot(), f"Effect of {own}") for own in names)
-        return markup.figures(pictures, "small" * (len(names) > 2)) if names else ""
+        return markup.figures(pictures, "small" * (len(names) > 8)) if names else ""
 
     def effect_figures(self) -> str:
         coefficients = dataclasses.replace(self.summary, warnings=[])._repr_html_()
@@ -159,7 +171,10 @@ class _Sections:
             return coefficients
         quantity = "relative risk" if self.fitted.dataset.has_controls else "rate ratio"
         table = pd.DataFrame(
-            [(findings.ratio_text(own.ratio), own.interval) for own in contrasts],
+            [
+                (findings.ratio_text(own.ratio), own.interval if own.ratio else "no points")
+                for own in contrasts
+            ],
             [f"{own.type}: " * bool(own.type) + own.comparison for own in contrasts],
             [quantity, "95% interval"],
         )
@@ -177,26 +192,34 @@ class _Sections:
         if self.fitted.dataset.domain.dimension != 2:
             return ""
         shape, count = fit_maps.frame_of(self.fitted).shape, fit_maps.count_maps(self.fitted)
+        is_replicated = bool(self.fitted.dataset.parts)
+        is_wide = shape < 0.45 and not is_replicated
+        across = 7.0 if is_wide else 2.6 if is_replicated else 4.0
         pictures = markup.apart(
+            lambda axes: fit_maps.rate_panel(axes[0], self.fit),
+            1,
+            shape,
+            across,
+            "The rate, or the points",
+        )
+        pictures += markup.apart(
             lambda axes: fit_maps.draw_maps(self.fit, axes, {}, with_counts=False),
             count,
             shape,
-            4.0,
+            across,
             "The fitted intensity, or the smoothed residuals",
-        )
-        pictures += markup.apart(
-            lambda axes: fit_maps.rate_panel(axes[0], self.fit), 1, shape, 4.0, "The fitted rate"
         )
         about = (
             "In the residuals, red places have more points than the model expects, and blue ones "
-            "fewer. They are in Poisson deviations, which clustered points often exceed."
+            "fewer. The scale is in Poisson errors: beyond ±2 is rare, unless the points cluster."
         )
-        is_replicated = bool(self.fitted.dataset.parts)
         if is_replicated:
             about = (
                 f"The fitted intensity of {count} of {len(self.fitted.dataset.parts):,} patterns."
             )
-        return markup.figures(pictures, "small" * is_replicated) + markup.paragraph(about, "aside")
+        return markup.figures(
+            pictures, "wide" if is_wide else "small" * is_replicated
+        ) + markup.paragraph(about, "aside")
 
     def over_time(self) -> str:
         counts = draw_counts(counts_over_time(self.fitted))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pyvare.data.raster import Raster
 from pyvare.inference.fitted import Fitted
 from pyvare.plots.layout import Frame, colour_bar, literal, panels, ratio_ticks
 from pyvare.plots.maps import (
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_TYPES, _MOST_PATTERNS = 11, 12
-_LEAST_RESIDUAL_LIMIT = 3.0
+_LEAST_RESIDUAL_LIMIT, _LOG_RANGE = 3.0, 1000
 _SHADES: dict[str, Any] = {"cmap": "YlGn", "vmin": 0}
 
 
@@ -74,6 +75,11 @@ def _draw_replicates(fitted: Fitted, ax: Any, style: dict[str, Any]) -> Any:
     return axes[0].figure
 
 
+def _is_in_few_places(intensity: Raster, high: float) -> bool:
+    """Then, as with towns in a county, a linear scale would leave most of the map blank."""
+    return bool(high > 20 * np.nanquantile(intensity.values, 0.75))
+
+
 def draw_fit(fit: Fit, ax: Any = None, **style: Any) -> Any:
     return draw_maps(fit, ax, style, with_counts=fit.fitted.dataset.domain.period is not None)
 
@@ -88,10 +94,16 @@ def draw_maps(fit: Fit, ax: Any, style: dict[str, Any], with_counts: bool) -> An
     axes = panels(ax, len(rasters) + 1, frame.shape, wide=with_counts)
     for type_code, (panel, intensity) in enumerate(zip(axes, rasters, strict=False)):
         high = float(np.nanquantile(intensity.values, 0.995))
-        factor, unit = intensity_unit(fit.fitted, high / 2)
+        factor, unit = intensity_unit(fit.fitted, float(np.nanmean(intensity.values)))
         factor, unit = (1.0, "ratio") if dataset.has_controls else (factor, f"points {unit}")
-        drawn = image(panel, intensity, _SHADES | {"vmax": high * factor} | style, factor)
-        colour_bar(panel, drawn, literal(unit), "max")
+        shades = _SHADES | {"vmax": high * factor}
+        if is_log := _is_in_few_places(intensity, high) and not {"norm", "vmin"} & style.keys():
+            shades |= {"norm": "log", "vmin": high * factor / _LOG_RANGE}
+            intensity = intensity.like(values=np.maximum(intensity.values, high / _LOG_RANGE))
+        drawn = image(panel, intensity, shades | style, factor)
+        bar = colour_bar(panel, drawn, literal(unit), "both" if is_log else "max")
+        if is_log:
+            ratio_ticks(bar.ax.yaxis, *drawn.get_clim())
         if types and fit.pattern.marks is not None:
             own = pd.Categorical(fit.pattern.marks[types.column]).codes == type_code
             dots(panel, fit.pattern.coords[own][:MOST_POINTS], {})

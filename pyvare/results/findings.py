@@ -44,6 +44,8 @@ class Contrast(NamedTuple):
 
 
 def ratio_text(ratio: float) -> str:
+    if ratio == 0:
+        return "0"
     if 0 < ratio < 1e-4 or ratio > 1e6:
         return "under 0.0001" if ratio < 1 else "over a million"
     return f"{ratio:.2f}" if 0.1 <= ratio < 10 else figure(ratio, 2)
@@ -98,6 +100,12 @@ def contrasts_of(fitted: Fitted, effects: Mapping[str, Effect], kind: str) -> li
 def curves_of(effect: Effect) -> dict[str, pd.DataFrame]:
     """By type, over the range in which there are points."""
     table, rug = effect.table, effect.rug
+    if (level := stand_in(effect)) is not None:
+        rows = table["intensity"][table[effect.name] == level].to_numpy()
+        ratio = table["intensity"] / np.repeat(rows, len(table) // len(rows))
+        table = table.assign(ratio=ratio).drop(
+            columns=["ratio_lower", "ratio_upper"], errors="ignore"
+        )
     if is_curve(effect) and rug is not None and len(rug) and np.ptp(rug) > 0:
         values = table[effect.name]
         # One value more at each end, so that the curve spans the rug.
@@ -118,12 +126,45 @@ def is_curve(effect: Effect) -> bool:
     return not (values % 1 == 0).all() or values.nunique() > 255
 
 
+def stand_in(effect: Effect) -> object:
+    """If the commonest level has no points, no ratio to it is finite. The highest stands in."""
+    table = effect.table
+    if np.isfinite(table["ratio"]).any() or not (table["intensity"] > 0).any():
+        return None
+    return table.groupby(effect.name, sort=False)["intensity"].sum().idxmax()
+
+
 def reference_of(effect: Effect) -> str:
     """What the ratios are to."""
     if "Ratios" not in effect.facts:
         return "the mean over the period"
-    value = effect.facts["Ratios"].removeprefix(f"to {effect.name} = ")
-    return figure(float(value)) if is_curve(effect) else value
+    if (level := stand_in(effect)) is not None:
+        return _value_text(effect, level)
+    text, values = (
+        effect.facts["Ratios"].removeprefix(f"to {effect.name} = "),
+        effect.table[effect.name],
+    )
+    if values.dtype.kind != "f":
+        return text
+    if not is_curve(effect):
+        codes = values[np.isclose(effect.table["ratio"], 1)].to_numpy()
+        return _value_text(effect, min(codes, key=lambda own: abs(own - float(text)), default=text))
+    # The fact has four digits, which are too few for a northing.
+    return _value_text(effect, float(text)) if _digits(values) <= 4 else "its mean"
+
+
+def _digits(values: pd.Series) -> int:
+    """As many as tell the values apart."""
+    spread = values.max() - values.min()
+    return 3 + int(math.log10(max(values.abs().max() / spread, 1))) if spread else 3
+
+
+def _value_text(effect: Effect, value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return (
+        figure(value, _digits(effect.table[effect.name])) if is_curve(effect) else f"{value:.10g}"
+    )
 
 
 def _per_step(fitted: Fitted, name: str, slopes: pd.DataFrame) -> Contrast | None:
@@ -160,23 +201,23 @@ def _along(effect: Effect, curve: pd.DataFrame) -> list[Contrast]:
             curve = curve.iloc[np.unique([0, ratios.argmin(), ratios.argmax(), len(curve) - 1])]
     contrasts = []
     for _, row in curve.iterrows():
-        value = row[name]
-        if name == "t" and "date" in row:
-            place = f"around {row['date']:%Y-%m-%d}"
+        value = _value_text(effect, row[name])
+        place = f"where {name} is {value}"
+        if "Ratios" in effect.facts:
+            place += f" rather than {reference}"
         else:
-            if isinstance(value, float):
-                value = figure(value) if is_curve(effect) else f"{value:.10g}"
-            place = f"where {name} is {value}"
-        if str(value) != reference:
+            place = f"around {row['date']:%Y-%m-%d}" if "date" in row else place
+            place = place.replace("where", "when", 1) + ", against the period's mean"
+        if value != reference:
             limits = row.get("ratio_lower", math.nan), row.get("ratio_upper", math.nan)
-            contrasts.append(Contrast(name, f"{place}, against {reference}", row["ratio"], *limits))
+            contrasts.append(Contrast(name, place, row["ratio"], *limits))
     return contrasts
 
 
 def sentences(fitted: Fitted, contrasts: list[Contrast]) -> list[str]:
     """One for each covariate, with its highest and lowest ratios. The clear ones come first."""
     subject = "The risk" if fitted.dataset.has_controls else "The rate"
-    is_penalised, said = fitted.dataset.request.penalised, []
+    said = []
     for name in dict.fromkeys(own.covariate for own in contrasts):
         rows = [own for own in contrasts if own.covariate == name and own.ratio > 0]
         clear = [own for own in rows if own.is_clear]
@@ -188,11 +229,13 @@ def sentences(fitted: Fitted, contrasts: list[Contrast]) -> list[str]:
         ranked = sorted(clear or rows, key=lambda own: -own.ratio)
         shown = [own for own in ranked[:1] if own.ratio >= 1]
         shown += [own for own in ranked[-1:] if own.ratio < 1]
-        if clear or is_penalised:
+        if clear or not any(own.interval for own in rows):
             said.append((0, f"{subject} is {'; and '.join(map(_clause, shown))}."))
         else:
             own = max(shown, key=lambda own: abs(math.log(own.ratio)))
-            said.append((1, f"No clear effect of {name}: {_figures(own)} {_where(own)}."))
+            # One ratio is all there is to a slope, but not to a curve.
+            lack = "effect of" if own.comparison.startswith("for each") else "contrast in"
+            said.append((1, f"No clear {lack} {name}: {_figures(own)} {_where(own)}."))
     return [text for _, text in sorted(said, key=lambda pair: pair[0])]
 
 
@@ -217,7 +260,7 @@ def _clause(own: Contrast) -> str:
 
 
 def doubts_of(summary: Report, checks: Report | None) -> list[str]:
-    """Warnings of the fit, then what its checks find, and last what was only left out."""
+    """Warnings of the fit, then what its checks find, and last those about the rows read."""
     doubts = [
         re.sub(r"Use kind='cluster'(, or add a field: .*|\.)$", "The intervals allow for it.", text)
         if text.startswith("The points are clustered")
@@ -226,4 +269,10 @@ def doubts_of(summary: Report, checks: Report | None) -> list[str]:
     ]
     doubts += checks.warnings if checks else []
     doubts += [note for note in summary.notes if note.endswith("lower limits.")]
-    return sorted(dict.fromkeys(doubts), key=lambda text: text.endswith("were removed."))
+    doubts = list(dict.fromkeys(map(without_rows, doubts)))
+    return sorted(doubts, key=lambda text: bool(LEFT_OUT.search(text) or "duplicate" in text))
+
+
+def without_rows(text: str) -> str:
+    """A list of rows helps to mend a file, and tells a reader nothing."""
+    return re.sub(r": (?:row|line)s? \d.*?(?:\.(?= [A-Z])|\.?$)", ".", text)

@@ -8,7 +8,7 @@ import scipy
 
 from pyvare.inference.fitted import Fitted
 from pyvare.results import wording
-from pyvare.results.findings import LEFT_OUT
+from pyvare.results.findings import LEFT_OUT, without_rows
 from pyvare.results.report import Report
 from pyvare.version import __version__
 
@@ -24,10 +24,11 @@ def methods_of(fitted: Fitted, summary: Report, kind: str) -> tuple[str, list[st
         works.append(work.removeprefix("an extension of "))
         return re.sub(r" \((\d{4})\),.*", r", \1", work)
 
-    title = fitted.estimator.title
-    text = [_data(fitted), f"The estimator was: {title[0].lower()}{title[1:]}"]
-    text[-1] = text[-1].replace("was:", "was the" if title.startswith("Variational") else "was")
-    text[-1] += f" ({cited(facts['Method'])})."
+    title = re.sub(r" \([A-Z]+\)", "", fitted.estimator.title).replace(" estimator", "")
+    text = [
+        _data(fitted),
+        f"The estimator was {title[0].lower()}{title[1:]} ({cited(facts['Method'])}).",
+    ]
     if "Test" in facts:
         text.append(f"Its test function was {facts['Test']}.")
     if dataset.background is not None and not dataset.has_controls:
@@ -88,7 +89,7 @@ def _left_out(fitted: Fitted, summary: Report) -> list[str]:
         sentence
         for remark in (*summary.notes, *fitted.warnings)
         if LEFT_OUT.search(remark)
-        for k, sentence in enumerate(re.split(r"(?<=\.) (?=[A-Z])", remark))
+        for k, sentence in enumerate(re.split(r"(?<=\.) (?=[A-Z])", without_rows(remark)))
         if k == 0 or LEFT_OUT.search(sentence)
     ]
     if given > dataset.size:

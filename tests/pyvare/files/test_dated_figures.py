@@ -45,6 +45,6 @@ def test_the_report_has_the_cycles_that_the_model_uses(tmp_path):
     pyvare.write_report(fit, tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     shown = re.findall('alt="Effect of (.*?)"', page)
-    assert shown == ["t", "weekday(t)", "month(t)", "elev"]
-    assert "<h2>Over time</h2>\n<img" in page
+    assert shown == ["elev", "t", "weekday(t)", "month(t)"]
+    assert 'alt="Observed and fitted counts over time"' in page
     assert "Not available" not in page

@@ -23,7 +23,15 @@ def test_a_browser_shows_the_report_with_names_as_text(tmp_path):
     command = [browser, *flags, "--dump-dom", (tmp_path / "fit.html").as_uri()]
     page = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     assert "<h1>Intensity ~ `&lt;img src=x" in page
-    assert re.findall(r'<img [^"]*"[^"]*" src="(.{10})', page) == ["data:image"] * 4
-    assert re.findall("<h2>(.*?)</h2>", page) == ["Maps", "Effects", "Checks"]
+    assert set(re.findall(r'<img [^"]*"[^"]*" src="(.{10})', page)) == {"data:image"}
+    assert "<img src=x" not in re.sub(r'alt="[^"]*"', "", page)
+    assert re.findall("<h2>(.*?)</h2>", page) == [
+        "What was found",
+        "Doubts",
+        "Effects",
+        "Maps",
+        "Checks",
+        "Methods",
+    ]
     assert "The points are clustered" in page
     assert "Not available" not in page
