@@ -75,6 +75,9 @@ def _table(item: pd.DataFrame | pd.Series) -> str:
     table = table.loc[:, [str(dtype) != "geometry" for dtype in table.dtypes]]
     is_by_zone = {"observed", "estimate", "ratio"} <= set(table)
     about = ["estimate is the expected count, and ratio is observed over expected."] * is_by_zone
+    if is_by_zone:
+        # On a narrow screen, only the first few columns show.
+        table = table[sorted(table, key=lambda name: name in ("se", "lower", "upper"))]
     if kind := item.attrs.get("kind"):
         about.append(
             f"Errors and limits are of the {str(kind).replace('poisson', 'Poisson')} kind."

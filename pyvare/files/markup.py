@@ -50,7 +50,8 @@ img:only-child, .wide img { width: auto }
 
 def page(title: str, parts: Iterable[str]) -> str:
     title = html.escape(title)
-    start = f"{_HEAD}<title>{title}</title></head><body><h1>{title}</h1>"
+    breakable = title.replace("+", "+<wbr>")
+    start = f"{_HEAD}<title>{title}</title></head><body><h1>{breakable}</h1>"
     return "\n".join([start, *parts, "</body></html>\n"])
 
 

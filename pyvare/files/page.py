@@ -114,8 +114,8 @@ class _Sections:
             and not any(cycle in label for cycle in cycles)
             for term, label in zip(formula.terms, labels, strict=True)
         )
-        is_left = {"t"} if "t" in self.times and not has_trend else set()
-        effects = {name: own for name, own in self.effects.items() if name not in is_left}
+        skipped = {"t"} if "t" in self.times and not has_trend else set()
+        effects = [own for name, own in self.effects.items() if name not in skipped]
         return findings.contrasts_of(self.fitted, effects, self.kind)
 
     @functools.cached_property

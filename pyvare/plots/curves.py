@@ -42,8 +42,10 @@ def draw_diagnosis(diagnosis: Diagnosis, ax: Any = None, **style: Any) -> Any:
         )
         partial.axhline(0, color="0.6", linewidth=0.8)
         partial.set(xlabel=literal(name), ylabel="log(observed / fitted)")
-        label_kind(running, diagnosis.facts)
-        label_kind(partial, diagnosis.facts)
+        for own in (running, partial):
+            label_kind(own, diagnosis.facts)
+            if name not in calendar:
+                own.locator_params("x", nbins=6)
         if name in calendar:
             calendar_axis(running, name)
             calendar_axis(partial, name)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +76,7 @@ def overview(fitted: Fitted) -> str:
     return text
 
 
-def contrasts_of(fitted: Fitted, effects: Mapping[str, Effect], kind: str) -> list[Contrast]:
+def contrasts_of(fitted: Fitted, effects: Iterable[Effect], kind: str) -> list[Contrast]:
     """For a slope, a round step. For levels, each with the commonest. For a curve, its extremes."""
     if fitted.dataset.request.penalised:
         coefficients = fitted.coefficients
@@ -84,8 +84,8 @@ def contrasts_of(fitted: Fitted, effects: Mapping[str, Effect], kind: str) -> li
     else:
         slopes = tables.tidy(fitted, kind, 0.95, None)
     slopes, contrasts = slopes.reindex(columns=["estimate", "lower", "upper"]), []
-    for name, effect in effects.items():
-        if slope := _per_step(fitted, name, slopes):
+    for effect in effects:
+        if slope := _per_step(fitted, effect, slopes):
             contrasts.append(slope)
             continue
         curves = list(curves_of(effect).items())
@@ -162,30 +162,40 @@ def _digits(values: pd.Series) -> int:
 def _value_text(effect: Effect, value: object) -> str:
     if not isinstance(value, float):
         return str(value)
+    if abs(value) < 1e-9 * np.ptp(effect.table[effect.name].to_numpy()):
+        return "0"  # The mean of a centred covariate is rounding error.
     return (
         figure(value, _digits(effect.table[effect.name])) if is_curve(effect) else f"{value:.10g}"
     )
 
 
-def _per_step(fitted: Fitted, name: str, slopes: pd.DataFrame) -> Contrast | None:
+def _per_step(fitted: Fitted, effect: Effect, slopes: pd.DataFrame) -> Contrast | None:
     """exp(θ × step), if the covariate has one term: itself, or its log."""
-    formula = fitted.dataset.model.formula
+    formula, name = fitted.dataset.model.formula, effect.name
     terms = [own for own in formula.terms if name in names_in(formula.variables[k] for k in own)]
     if len(terms) != 1 or len(terms[0]) != 1 or name in names_in(formula.offsets):
         return None
     variable, label = formula.variables[terms[0][0]], formula.term_label(terms[0])
-    if label not in slopes.index or name not in fitted.samples:
+    if label not in slopes.index or not is_curve(effect) or "Ratios" not in effect.facts:
         return None
     if variable == Call("log", (Name(name),)):
         step, comparison = math.log(2), f"for each doubling of {name}"
-    elif variable == Name(name) and (spread := fitted.samples[name].deviation()) > 0:
-        step = wording.round_step(spread)
+    elif variable == Name(name) and (step := _step_in(fitted, effect)):
         comparison = f"for each rise of {figure(step)} in {name}"
     else:
         return None
     with np.errstate(over="ignore"):
         ratio, lower, upper = np.exp(step * slopes.loc[label].to_numpy(float))
     return None if np.isnan(ratio) else Contrast(name, comparison, ratio, lower, upper)
+
+
+def _step_in(fitted: Fitted, effect: Effect) -> float:
+    """Near the standard deviation. Whole numbers, such as 0 and 1, have no half steps."""
+    if (sample := fitted.samples.get(effect.name)) is None:
+        spread, least = float(effect.table[effect.name].std()), 0.0
+    else:
+        spread, least = sample.deviation(), float((sample.values % 1 == 0).all())
+    return max(wording.round_step(spread), least) if spread > 0 else 0.0
 
 
 def _along(effect: Effect, curve: pd.DataFrame) -> list[Contrast]:

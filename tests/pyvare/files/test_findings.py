@@ -34,7 +34,9 @@ DATA = {
 
 def _points(west=200, east=600, low=0, **more):
     random = np.random.default_rng(0)
-    x = np.r_[random.uniform(min(low, 2000), 2000, west), random.uniform(max(low, 2000), 4000, east)]
+    x = np.r_[
+        random.uniform(min(low, 2000), 2000, west), random.uniform(max(low, 2000), 4000, east)
+    ]
     return pyvare.PointPattern(np.c_[x, random.uniform(0, 2000, len(x))], WINDOW, **more)
 
 
@@ -144,7 +146,7 @@ def test_results_and_maps_of_a_range_have_their_figures():
         ("s(elev) + s(x, y)", {}, "Wood, 2011"),
         ("elev + y", {"penalty": "lasso", "strength": 0.1}, "no standard errors"),
         ("log(elev)", {"controls": "kind == 'a'"}, "for each doubling of elev"),
-        ("1", {}, "on average"),
+        ("y", {}, "for each rise of 500 in y"),
     ],
 )
 def test_each_kind_of_fit_has_its_words(said, formula, options, words):

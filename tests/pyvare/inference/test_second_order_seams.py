@@ -154,4 +154,4 @@ def test_a_penalised_fit_has_a_map_of_residuals_and_a_report(tmp_path):
     np.testing.assert_allclose(fit.residuals().values, plain, atol=1e-3 * np.abs(plain).max())
     pyvare.write_report(fit, tmp_path / "fit.html")
     page = (tmp_path / "fit.html").read_text(encoding="utf-8")
-    assert (page.count("<img"), page.count("Not available")) == (3, 1)
+    assert (page.count("<img"), page.count("Not available")) == (4, 1)
