@@ -229,7 +229,7 @@ class _Sections:
     def field(self) -> str:
         about = (
             "The ratio by which the field multiplies the intensity, and the chance that it is "
-            "above 1. It stands for clusters, and for whatever was not measured."
+            "above 1, by Poisson errors. It stands for clusters, and for whatever was not measured."
         )
         pictures = markup.apart(
             lambda axes: fit_maps.draw_field(self.fit, axes),

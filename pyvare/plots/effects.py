@@ -56,6 +56,8 @@ def draw_effect(effect: Effect, ax: Any = None, **style: Any) -> Any:
     label_kind(ax, effect.facts)
     if is_dated and is_numeric:
         calendar_axis(ax, name)
+    if is_line and "Ratios" in effect.facts:
+        ax.locator_params("x", nbins=6)
     if len(curves) > 1:
         ax.legend(fontsize=8, ncols=1 + len(curves) // 7)
     return ax.figure
