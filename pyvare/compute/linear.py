@@ -15,9 +15,9 @@ _FEW_ROWS = 22
 
 
 def _piece(products: int) -> int:
-    """How many points to take at once, if each needs so many products."""
+    """How many points to take at once, if each needs so many products: a power of 2."""
     fitting = _PRODUCTS_IN_A_PIECE // max(products, 1)
-    return min(fitting, _PIECE) if products <= _FEW_ROWS**2 else _PIECE
+    return min(1 << fitting.bit_length() >> 1, _PIECE) if products <= _FEW_ROWS**2 else _PIECE
 
 
 def dot(first: np.ndarray, second: np.ndarray) -> Any:
@@ -32,8 +32,14 @@ def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The sums over points of all products of a row of `first` and a row of `second`."""
     if len(first) * len(second) <= _FEW_PRODUCTS:
         return dot(first[:, None], second)
-    pieces = spans(first.shape[1], _piece(len(first) * len(second)))
-    return np.sum([first[:, span] @ second[:, span].T for span in pieces], axis=0)
+    piece = _piece(len(first) * len(second))
+    whole = first.shape[1] // piece * piece
+    sums = first[:, whole:] @ second[:, whole:].T
+    if whole:
+        # One call multiplies a stack of all the whole pieces.
+        a, b = (own[:, :whole].reshape(len(own), -1, piece) for own in (first, second))
+        sums += (a.transpose(1, 0, 2) @ b.transpose(1, 2, 0)).sum(axis=0)
+    return sums
 
 
 def own_products(rows: np.ndarray) -> np.ndarray:
@@ -44,9 +50,7 @@ def own_products(rows: np.ndarray) -> np.ndarray:
 def weighted_products(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Σ w z zᵀ, over the columns z of `rows`."""
     sums = np.zeros((len(rows), len(rows)))
-    for span in spans(
-        rows.shape[1], min(_piece(len(rows) ** 2), _PIECE // 4) if len(rows) > 6 else _PIECE
-    ):
+    for span in spans(rows.shape[1], _PIECE if len(rows) <= _FEW_ROWS else _PIECE // 4):
         sums += cross(rows[:, span] * weights[span], rows[:, span])
     return sums
 

@@ -21,6 +21,8 @@ _NEIGHBOURS = sorted(
     itertools.product(range(-REACH - 1, REACH + 2), repeat=2),
     key=lambda move: move[0] ** 2 + move[1] ** 2,
 )[1:]
+# The eight that touch a pixel nearly always serve, so they are tried first.
+_RINGS = [ring.T for ring in np.split(np.array(_NEIGHBOURS), [8, 24])]
 
 IsKnown = Callable[[np.ndarray], np.ndarray]
 
@@ -73,15 +75,17 @@ class PixelField(LookUp):
     def _fill_gaps(self, values: np.ndarray, places: Places, less: float = 0.0) -> None:
         if self.is_known is not None and not (known := self.is_known(values)).all():
             missing = np.flatnonzero(~known)
-            values[missing] = self._from_neighbours(places.take(missing), self.is_known) - less
+            points = places.take(missing).points
+            values[missing] = self._from_neighbours(points, self.is_known) - less
 
-    def _from_neighbours(self, places: Places, is_known: IsKnown) -> np.ndarray:
-        columns, rows = places.along(0, self.x.nearest), places.along(1, self.y.nearest)
-        borrowed, waiting = np.full(len(places), np.nan), np.arange(len(places))
-        for across, up in _NEIGHBOURS:
-            row = (rows[waiting] + up).clip(0, self.y.size - 1)
-            column = (columns[waiting] + across).clip(0, self.x.size - 1)
-            borrowed[waiting] = self.values[row, column]
+    def _from_neighbours(self, points: np.ndarray, is_known: IsKnown) -> np.ndarray:
+        columns, rows = self.x.nearest(points[:, 0]), self.y.nearest(points[:, 1])
+        borrowed, waiting = np.full(len(points), np.nan), np.arange(len(points))
+        for across, up in _RINGS:
+            row = (rows[waiting, None] + up).clip(0, self.y.size - 1)
+            column = (columns[waiting, None] + across).clip(0, self.x.size - 1)
+            around = self.values[row, column]
+            borrowed[waiting] = around[np.arange(len(waiting)), is_known(around).argmax(axis=1)]
             waiting = waiting[~is_known(borrowed[waiting])]
             if not len(waiting):
                 break

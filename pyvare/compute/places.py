@@ -61,7 +61,8 @@ class LatticePlaces(Places):
 
     @property
     def points(self) -> np.ndarray:
-        return np.column_stack([self.along(axis, np.asarray) for axis in (0, 1)])
+        (x, y), (columns, rows) = self._centres, self._indices
+        return np.column_stack([x.take(columns, mode="clip"), y.take(rows, mode="clip")])
 
     def __len__(self) -> int:
         return len(self._indices[0])

@@ -54,6 +54,8 @@ class Program:
         self.outputs = [register[node] for node in outputs]
         self.compilable = all(step.op in KERNEL_OPERATIONS for step in self.steps)
         self._only_reads = not any(node.args for node in nodes)
+        operands = {arg for node in nodes for arg in node.args if arg.op == "field"}
+        self._operands = {columns.index(node.value) for node in operands}
         self._bare_fields = _bare_fields(outputs)
 
     @functools.cached_property
@@ -137,13 +139,14 @@ class Program:
     def run_numpy(self, places: Places, columns: list[np.ndarray]) -> list[Any]:
         """The registers after the last step: each an array, or a constant."""
         registers: list[Any] = [self.constants.get(index) for index in range(self.registers)]
-        stored_as = None if self._only_reads else np.float64
         with np.errstate(all="ignore"):
             for op, args, results, curve in self.steps:
                 if op == "coordinate":
                     registers[results[0]] = places.along(args[0], np.ascontiguousarray)
                 elif op == "field":
-                    registers[results[0]] = np.asarray(columns[args[0]], stored_as)
+                    # A field that is only handed on stays in the type in which it is stored.
+                    kind = np.float64 if args[0] in self._operands else None
+                    registers[results[0]] = np.asarray(columns[args[0]], kind)
                 elif op == "sincos":
                     angle = registers[args[0]]
                     registers[results[0]], registers[results[1]] = np.sin(angle), np.cos(angle)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pyvare.compute import engine, linear
 
+_FEW_GROUPS = 8
 _NO_OFFSET, _NO_GROUP = np.empty(0), np.empty(0, np.intp)
 
 
@@ -68,7 +69,12 @@ def exponential_moments(
         logs += offset
     log_scale, mass = scaled_exp(logs)
     mass *= weights
-    by_group = sums_by(group, count, rows * mass) if count else np.empty((len(rows), 0))
+    if count > _FEW_GROUPS:
+        by_group = sums_by(group, count, rows * mass)
+    elif count:
+        by_group = linear.cross(rows, (group == np.arange(count)[:, None]) * mass)
+    else:
+        by_group = np.empty((len(rows), 0))
     return Moments(log_scale, linear.weighted_products(rows, mass), by_group)
 
 

@@ -8,7 +8,7 @@ from pyvare.compute import settings
 from pyvare.compute.blocks import LocalBlocks, spans
 from pyvare.errors import InputError
 
-_SHARED_FROM = 2**21
+_SHARED_FROM, _STRIP = 2**21, 2**18
 
 
 def numbers(name: str, value: Any) -> np.ndarray:
@@ -37,6 +37,20 @@ def copied(array: np.ndarray) -> np.ndarray:
     copy = np.empty(array.shape, array.dtype)
     strips = LocalBlocks.of(spans(len(array), -(-len(array) // settings.thread_count())))
     strips.map(lambda rows: np.copyto(copy[rows], array[rows])).collect()
+    return copy
+
+
+def with_gaps(masked: np.ma.MaskedArray) -> np.ndarray:
+    """A copy with NaN under the mask, in single precision if that holds every value exactly."""
+    if masked.ndim != 2 or not np.can_cast(masked.dtype, np.float32):
+        return numbers("values", masked)
+    copy, mask = np.empty(masked.shape, np.float32), np.ma.getmaskarray(masked)
+
+    def fill(rows: slice) -> None:
+        copy[rows] = masked.data[rows]
+        np.copyto(copy[rows], np.nan, where=mask[rows])
+
+    LocalBlocks.of(spans(len(copy), max(_STRIP // len(copy.T), 1))).map(fill).collect()
     return copy
 
 

@@ -12,7 +12,7 @@ from pyvare import options
 from pyvare.compute.axis import Axis
 from pyvare.compute.blocks import spans
 from pyvare.data import globe, storage
-from pyvare.data.arrays import copied, is_frozen, is_large, numbers, read_only
+from pyvare.data.arrays import copied, is_frozen, is_large, numbers, read_only, with_gaps
 from pyvare.data.hooks import Drawable, comes_from
 from pyvare.data.locations import as_coordinates
 from pyvare.data.operators import Operators
@@ -267,10 +267,10 @@ def _pixel_values(values: Any, levels: Sequence[Any] | None) -> tuple[Any, tuple
         return values, names
     if is_large(values, _COPIED_BYTES) or (names is None and is_frozen(values)):
         return read_only(values), names
-    if np.ma.isMaskedArray(values):
-        values = numbers("values", values) if np.ma.is_masked(values) else values.data
     try:
-        array = copied(np.asarray(values))
+        array = with_gaps(values) if np.ma.is_masked(values) else copied(np.asarray(values))
+    except InputError:
+        raise
     except ValueError as error:
         raise InputError("values must be a 2-D array; its rows differ in length.") from error
     if array.dtype.kind in "OUST" and any(isinstance(item, str | bytes) for item in array.flat):

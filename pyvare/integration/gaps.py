@@ -21,6 +21,7 @@ from pyvare.integration.layer import Layer
 
 _STRIP_PIXELS = 2**18
 _HALO = 2 * REACH
+_WORD = np.dtype("<u8")
 
 
 class Findings(NamedTuple):
@@ -85,47 +86,59 @@ class _Grid:
     def scan(self, rows: slice) -> list[Findings]:
         wider = slice(max(rows.start - _HALO, 0), min(rows.stop + _HALO, len(self.lost)))
         core = slice(rows.start - wider.start, rows.stop - wider.start)
-        findings, last_known, counts = [], None, (0, 0)
-        for layer, pixels in zip(self.layers, self.pixels, strict=True):
+        findings, known = [], {}
+        for number, (layer, pixels) in enumerate(zip(self.layers, self.pixels, strict=True)):
             strip = pixels[rows]
             extremes = float(np.fmin.reduce(strip, None)), float(np.fmax.reduce(strip, None))
-            if pixels.dtype.kind != "f" or layer.is_known(strip).all():
-                findings.append(Findings(False, 0, 0, *extremes))
-                continue
-            known = layer.is_known(pixels[wider])
-            # Rasters of one source mostly share their gaps.
-            if last_known is None or not np.array_equal(known, last_known):
-                last_known, counts = known, self._divide(known, wider, core)
-            findings.append(Findings(True, *counts, *extremes))
+            findings.append(Findings(False, 0, 0, *extremes))
+            if pixels.dtype.kind == "f" and not (own := layer.is_known(pixels[wider]))[core].all():
+                known[number] = _bits(own)
+        if known:
+            counts = self._divide(np.array([*known.values()]), wider, core)
+            for number, (filled, lost) in zip(known, counts, strict=True):
+                findings[number] = findings[number]._replace(
+                    has_gaps=True, filled=filled, lost=lost
+                )
         return findings
 
-    def _divide(self, known: np.ndarray, rows: slice, core: slice) -> tuple[int, int]:
-        """Mark the lost pixels of the `core` rows, and count the filled and the lost."""
-        touched, covered = self._cover.masks(rows)
+    def _divide(self, known: np.ndarray, rows: slice, core: slice) -> list[list[int]]:
+        """Mark the lost pixels of the `core` rows. Count each raster's filled and lost pixels."""
+        is_touched, is_covered = self._cover.masks(rows)
+        touched = _bits(is_touched)
         gap = touched & ~known
-        if not gap[core].any():
-            return 0, 0
+        if not gap[:, core].any():
+            return [[0, 0]] * len(known)
         # The raster's own rim counts as an edge.
-        at_edge = ~covered
+        at_edge = ~is_covered
         at_edge[:, 0] = at_edge[:, -1] = True
         at_edge[0] |= rows.start == 0
         at_edge[-1] |= rows.stop == len(self.lost)
-        beyond_reach = gap & ~(_grown(known) & _grown(at_edge))
+        beyond_reach = gap & ~(_grown(known) & _grown(_bits(at_edge)))
         # The part of a large gap that meets the edge belongs to that gap.
-        lost = (_grown(beyond_reach) & ~known)[core]
-        self.lost[rows][core] |= lost
-        count = int(np.count_nonzero(lost & touched[core]))
-        return int(np.count_nonzero(gap[core])) - count, count
+        lost = _grown(beyond_reach) & ~known
+        in_any = np.bitwise_or.reduce(lost[:, core]).astype(_WORD).view(np.uint8)
+        self.lost[rows][core] = np.unpackbits(in_any, 1, self.lost.shape[1], "little")
+        return np.bitwise_count([gap & ~lost, gap & lost])[:, :, core].sum(axis=(2, 3)).T.tolist()
 
 
-def _grown(marked: np.ndarray) -> np.ndarray:
-    """True within reach of a true pixel. This is many times faster than SciPy's filter."""
-    upright = marked.copy()
+def _bits(marked: np.ndarray) -> np.ndarray:
+    """Each row as words of 64 pixels, the first pixel in the lowest bit."""
+    rows, columns = marked.shape
+    packed = np.zeros((rows, -(-columns // 64) * 8), np.uint8)
+    packed[:, : -(-columns // 8)] = np.packbits(marked, 1, "little")
+    return packed.view(_WORD)
+
+
+def _grown(bits: np.ndarray) -> np.ndarray:
+    """True within reach of a true pixel. On bits this is far faster than SciPy's filter."""
+    upright = bits.copy()
     for shift in range(1, REACH + 1):
-        upright[shift:] |= marked[:-shift]
-        upright[:-shift] |= marked[shift:]
+        upright[..., shift:, :] |= bits[..., :-shift, :]
+        upright[..., :-shift, :] |= bits[..., shift:, :]
     grown = upright.copy()
     for shift in range(1, REACH + 1):
-        grown[:, shift:] |= upright[:, :-shift]
-        grown[:, :-shift] |= upright[:, shift:]
+        grown |= upright << shift | upright >> shift
+        # The bits that a shift pushes out of a word belong to its neighbour.
+        grown[..., 1:] |= upright[..., :-1] >> 64 - shift
+        grown[..., :-1] |= upright[..., 1:] << 64 - shift
     return grown

@@ -12,6 +12,7 @@ from pyvare.compute.blocks import Blocks, Chained, LocalBlocks, spans
 from pyvare.compute.graph import ZERO, Node, in_order
 from pyvare.compute.places import Places, joined
 from pyvare.compute.program import Evaluator, Program
+from pyvare.data.raster import Raster
 from pyvare.data.window import Box
 from pyvare.errors import InputError
 from pyvare.integration import lattice, rules, times
@@ -197,6 +198,12 @@ class DomainSurvey:
         def of_both(first: np.ndarray, second: np.ndarray) -> np.ndarray:
             return _few(np.union1d(first, second))
 
+        given = self.domain.covariates.given.get(node.value[0]) if node.op == "field" else None
+        if isinstance(given, Raster) and given.levels and rule.thinned and rule.size > _CELLS:
+            # Most often a few of the pixels show that every class is there.
+            seen = rule.thinned(rule.size // _CELLS | 1).blocks.reduce(of_block, of_both)
+            if len(seen) == len(given.levels):
+                return seen.tolist()
         return _few(rule.blocks.reduce(of_block, of_both)).tolist()
 
     def _reading(

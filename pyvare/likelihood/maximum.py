@@ -12,7 +12,9 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,11 +24,12 @@ from pyvare.errors import EstimationError
 from pyvare.integration.integral import Quadrature
 from pyvare.integration.moments import first_moments, moments, total
 from pyvare.likelihood import newton
+from pyvare.likelihood.anchor import Anchor
 
 # In standard errors. The last step is still taken, which leaves an error of about its square.
 _LAST_STEP = 5e-4
 _PREVIEW_EVALUATIONS = 25
-_COSTLY_FROM = 2**17
+_COSTLY_FROM, _ANCHORED_FROM = 2**17, 2**19
 
 
 class Penalty(NamedTuple):
@@ -94,13 +97,15 @@ def maximise(
     last_step: float = _LAST_STEP,
 ) -> Maximum:
     """The maximum over the first `free` coefficients, or over all."""
+    few = None
     if start is None:
-        start = _start(nodes, terms, penalty)
+        start, few = _start(nodes, terms, penalty)
+    integrate = _integrator(nodes, terms, few)
     size, is_costly = terms.size if free is None else free, nodes.size > _COSTLY_FROM
     fixed, root_count = start[size:], math.sqrt(terms.counts.sum())
 
     def expand(moving: np.ndarray) -> newton.Expansion[np.ndarray, Integrals]:
-        at = integrals(nodes, terms, np.concatenate([moving, fixed]))
+        at = integrate(np.concatenate([moving, fixed]))
         t = at.standard
         value = t @ terms.sums - at.cumulant if at.cumulant > 0 else -math.inf
         score, information = terms.sums - at.sums, at.information
@@ -129,17 +134,44 @@ def maximise(
     return Maximum(last.standard + step, float(last.counts.sum() + moved @ step), last)
 
 
-def _start(nodes: Quadrature, terms: StandardTerms, penalty: Penalty) -> np.ndarray:
+def _integrator(
+    nodes: Quadrature, terms: StandardTerms, few: Quadrature | None
+) -> Callable[[np.ndarray], Integrals]:
+    """Gives the integrals. Near the last pass over very many nodes, a `few` of them will do."""
+    if few is None or nodes.size < _ANCHORED_FROM or terms.is_logistic:
+        return functools.partial(integrals, nodes, terms)
+    anchor: Anchor | None = None
+
+    def integrate(standard: np.ndarray) -> Integrals:
+        nonlocal anchor
+        if anchor and (near := anchor.carried_to(integrals(few, terms, standard, True))):
+            return near
+        full = integrals(nodes, terms, standard)
+        rough = integrals(few, terms, full.standard, keep_level=True)
+        is_finite = np.isfinite(full.information + rough.information).all()
+        anchor = Anchor(full, rough) if is_finite else None
+        return full
+
+    return integrate
+
+
+def _start(
+    nodes: Quadrature, terms: StandardTerms, penalty: Penalty
+) -> tuple[np.ndarray, Quadrature | None]:
+    """Starting values, and the few nodes from which they come, if they do."""
     if nodes.preview is not None:
         with contextlib.suppress(EstimationError):
-            rough = maximise(nodes.preview(), terms, penalty=penalty, most=_PREVIEW_EVALUATIONS)
+            few = nodes.preview()
+            rough = maximise(few, terms, penalty=penalty, most=_PREVIEW_EVALUATIONS)
             if np.linalg.norm(rough.standard - rough.last.standard) < 0.01:
-                return rough.standard
+                return rough.standard, few
     start = np.zeros(terms.size)
     if terms.is_logistic:
         # The Poisson fit of the level takes up any offset, however large.
-        return integrals(nodes, dataclasses.replace(terms, is_logistic=False), start).standard
-    return start if terms.levels <= terms.has_constant else with_levels_matched(nodes, terms, start)
+        start = integrals(nodes, dataclasses.replace(terms, is_logistic=False), start).standard
+    elif terms.levels > terms.has_constant:
+        start = with_levels_matched(nodes, terms, start)
+    return start, None
 
 
 def with_levels_matched(
