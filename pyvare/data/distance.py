@@ -9,15 +9,12 @@ from typing import Any
 import numpy as np
 import shapely
 
-from pyvare.compute.blocks import spans
 from pyvare.data import globe, storage
-from pyvare.data.cover import ranges
 from pyvare.data.hooks import features_of
 from pyvare.data.reference import is_geographic
+from pyvare.data.segments import Feet, Segments
 from pyvare.errors import InputError, require
 
-_ALL_SEGMENTS_UP_TO = 8
-_PAIRS_AT_ONCE = 2**18
 # A chord of this many degrees lies within 2 cm of the surface.
 _LONGEST_ARC = 0.01
 
@@ -60,16 +57,26 @@ class Distance:
         points = np.column_stack([x.ravel(), y.ravel()])
         if self.crs is not None:
             globe.refuse_other_globes(self.crs)
+        return self.feet(points).distance.reshape(x.shape)
+
+    @property
+    def segments(self) -> Segments:
         with self._lock:
-            segments, inside = self._segments, self._inside(points)
+            return self._segments
+
+    def feet(self, points: np.ndarray) -> Feet:
+        """The nearest place to each of (m, 2) points. In a polygon, `along` is NaN."""
         if self._on_globe:
-            nearest = globe.on_surface(segments.nearest(globe.in_space(points)))
+            feet = self.segments.feet(globe.in_space(points))
+            nearest = globe.on_surface(self.segments.at(feet.segment, feet.along))
             ellipsoid = require("pyproj", "A distance in degrees", "geo").Geod(ellps="WGS84")
-            distances = np.asarray(ellipsoid.inv(*points.T, *nearest.T)[2])
+            feet.distance[:] = ellipsoid.inv(*points.T, *nearest.T)[2]
         else:
-            distances = np.hypot(*(points - segments.nearest(points)).T)
-        distances[inside] = 0
-        return distances.reshape(x.shape)
+            feet = self.segments.feet(points)
+        with self._lock:
+            inside = self._inside(points)
+        feet.distance[inside], feet.along[inside] = 0, np.nan
+        return feet
 
     @functools.cached_property
     def _parts(self) -> np.ndarray:
@@ -91,7 +98,7 @@ class Distance:
         return point[shapely.intersects_xy(self._polygons.geometries[polygon], *points[point].T)]
 
     @functools.cached_property
-    def _segments(self) -> _Segments:
+    def _segments(self) -> Segments:
         dimensions = shapely.get_dimensions(self._parts)
         rings = shapely.get_rings(self._parts[dimensions == 2])
         lines = np.concatenate([self._parts[dimensions == 1], rings])
@@ -101,7 +108,7 @@ class Distance:
         joined = np.flatnonzero(line[1:] == line[:-1])
         sites = shapely.get_coordinates(self._parts[dimensions == 0])
         ends = [np.concatenate([vertices[joined + k], sites]) for k in (0, 1)]
-        return _Segments(*(map(globe.in_space, ends) if self._on_globe else ends))
+        return Segments(*(map(globe.in_space, ends) if self._on_globe else ends))
 
     def __repr__(self) -> str:
         return f"distance_to({len(self.shapes)} features)"
@@ -112,54 +119,3 @@ class Distance:
 
 def restored(wkb: np.ndarray, crs: str | None) -> Distance:
     return Distance(shapely.from_wkb(wkb), crs)
-
-
-class _Segments:
-    """Straight segments in the plane or in space, found through a tree of their middles."""
-
-    def __init__(self, start: np.ndarray, end: np.ndarray) -> None:
-        from scipy.spatial import cKDTree
-
-        change = end - start
-        lengths = np.linalg.norm(change, axis=1)
-        if len(start) > _ALL_SEGMENTS_UP_TO and lengths.any():
-            # The search must look as far beyond the nearest middle as the longest segment reaches.
-            counts = np.maximum(np.ceil(lengths / lengths[lengths > 0].mean()), 1).astype(np.intp)
-            change = np.repeat(change / counts[:, None], counts, axis=0)
-            start = np.repeat(start, counts, axis=0) + change * ranges(0 * counts, counts)[:, None]
-        self.start, self.change = start.T.copy(), change.T.copy()
-        self.squares = np.maximum((change**2).sum(axis=1), 1e-300)
-        self.half_longest = float(np.sqrt(self.squares.max())) / 2
-        self.tree = cKDTree(start + change / 2)
-
-    def nearest(self, points: np.ndarray) -> np.ndarray:
-        """The nearest place on any segment."""
-        closest, waiting = np.empty_like(points), np.arange(len(points))
-        total, count = len(self.squares), 4 if self.half_longest > 1e-100 else 1
-        while len(waiting):
-            count = total if total <= max(count, _ALL_SEGMENTS_UP_TO) else count
-            unsettled = []
-            for span in spans(len(waiting), max(_PAIRS_AT_ONCE // count, 1)):
-                rows = waiting[span]
-                closest[rows], is_certain = self._among_nearest(points[rows], count)
-                unsettled.append(rows[~is_certain])
-            waiting, count = np.concatenate(unsettled), 4 * count
-        return closest
-
-    def _among_nearest(self, points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The best of the `count` segments with the nearest middles, and if none is better.
-
-        A segment's nearest place is start + t change, where t = (point − start)·change / |change|²,
-        held between 0 and 1. No segment that was left out can be nearer than `beyond`.
-        """
-        if count == len(self.squares):
-            beyond, chosen = np.full(len(points), np.inf), np.arange(count)[None]
-        else:
-            distances, chosen = self.tree.query(points, range(1, count + 1))
-            beyond = distances[:, -1] - self.half_longest
-        away, change = points.T[:, :, None] - self.start[:, chosen], self.change[:, chosen]
-        away -= change * ((away * change).sum(axis=0) / self.squares[chosen]).clip(0, 1)
-        squares = (away * away).sum(axis=0)
-        best = np.arange(len(points)), squares.argmin(axis=1)
-        is_certain = np.sqrt(squares[best]) <= beyond * (1 + 1e-9) + 1e-9
-        return points - away[:, *best].T, is_certain

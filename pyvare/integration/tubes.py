@@ -1,0 +1,155 @@
+"""Integration of a term such as log(d), where d is the distance to some lines.
+
+No mesh can follow a pole along every line. So beside an even lattice, of q₀ nodes per area, nodes
+are placed at right angles to the lines, ever closer as d falls: q(d) per area. Such a node counts
+only if its own segment is the nearest. Every node of either kind then has the weight 1 / (q₀ + q).
+Several such rules are averaged, and their spread gives the error.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyvare.compute.blocks import LocalBlocks, spans
+from pyvare.compute.graph import Node, in_order
+from pyvare.compute.places import Label, Places
+from pyvare.data.distance import Distance
+from pyvare.data.segments import Feet
+from pyvare.integration import lattice, rules
+from pyvare.integration.integral import Gauge, Integral, NodeRows, Quadrature
+from pyvare.integration.rules import Nodes
+from pyvare.model.functions import Opaque
+
+_TOLERANCE = 0.03
+_RULES, _FIRST_NODES, _MOST_NODES = 3, 2**12, 2**19
+_HELD_VALUES = 2**24
+# The tubes' nodes lie at d = width × v^_POWER, for v even between 0 and 1.
+_POWER = 4
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_DISTANCE = ("distance to the lines",)
+
+
+def steep_distance(integral: Integral) -> str | None:
+    """The name of the one distance to lines of which the model takes a log, root or inverse."""
+    domain = integral.domain
+    steep = [own for node in in_order(integral.model.nodes) for own in _steep_arguments(node)]
+    names = [
+        name
+        for name in ([] if domain.on_globe else domain.covariates.names_in(steep))
+        if isinstance(item := domain.covariates.given[name], Opaque)
+        and isinstance(item.function, Distance)
+        and len(_near_the_window(integral, item.function)[0])
+    ]
+    return names[0] if len(names) == 1 else None
+
+
+def _steep_arguments(node: Node) -> Sequence[Node]:
+    if node.op == "power" and node.args[1].op == "constant" and node.args[1].value < 1:
+        return node.args[:1]
+    return node.args[-1:] if node.op in ("log", "sqrt", "divide") else ()
+
+
+class _Tubes(NamedTuple):
+    """`size` nodes within `width` of the `segments` that matter, beside a lattice as large."""
+
+    integral: Integral
+    distance: Distance
+    segments: np.ndarray
+    width: float
+    size: int
+
+    def share_of_lattice(self, feet: Feet) -> np.ndarray:
+        """q₀ / (q₀ + q). No tube reaches round the end of a line, or into a polygon."""
+        length = self.distance.segments.lengths[self.segments].sum()
+        depth = feet.distance / self.width
+        is_in_tube = (feet.along > 0) & (feet.along < 1) & (depth < 1)
+        ratio = self.integral.domain.window_area / (2 * length * self.width * _POWER)
+        return 1 / (1 + is_in_tube * ratio * np.maximum(depth, 1e-300) ** (1 / _POWER - 1))
+
+    def on_lattice(self, nodes: Nodes) -> Nodes:
+        feet = self.distance.feet(nodes.places.points)
+        weights = nodes.weights * self.share_of_lattice(feet)
+        off_lines = np.flatnonzero((feet.distance > 0) | np.isnan(feet.along))
+        return Nodes(nodes.places.labelled({_DISTANCE: feet.distance}), weights).take(off_lines)
+
+    def across(self, span: slice, shift: np.ndarray) -> Nodes:
+        """Some nodes of Fibonacci's lattice, along the lines and across them."""
+        domain, lines = self.integral.domain, self.distance.segments
+        numbers, lengths = np.arange(span.start, span.stop), lines.lengths[self.segments]
+        ends = np.cumsum(lengths)
+        position = (numbers + shift[0]) / self.size * ends[-1]
+        own = np.searchsorted(ends[:-1], position)
+        segment, along = self.segments[own], 1 - (ends[own] - position) / lengths[own]
+        side = 2 * ((numbers * _GOLDEN + shift[1]) % 1) - 1
+        depth = self.width * np.abs(side) ** _POWER
+        # The coordinates cannot tell the least depths from 0, so the nodes carry those as a label.
+        shown = np.maximum(depth, 1e-13 * np.abs([domain.lower, domain.upper]).max())
+        dx, dy = lines.change[:, segment] * np.sign(side) * shown / lengths[own]
+        inside, places = domain.locate(lines.at(segment, along) + np.column_stack([-dy, dx]))
+        feet = self.distance.feet(places.points)
+        is_own = (feet.segment == segment[inside]) & (feet.distance > 0)
+        share = self.share_of_lattice(Feet(feet.segment, along[inside], depth[inside]))
+        nodes = Nodes(
+            places.labelled({_DISTANCE: depth[inside]}), share * domain.window_area / self.size
+        )
+        return nodes.take(np.flatnonzero(is_own))
+
+    def rule(self, number: int) -> list[Nodes]:
+        """Each rule has its own lattice, and its own shift of the tubes' nodes."""
+        domain = self.integral.domain
+        edges = lattice.overlaid(domain.breaks, self.integral.lines)
+        edges = lattice.overlaid(edges, domain.lattice(self.size * 1.07 ** (number - 1)))
+        # Midpoints would keep step with a grid of streets.
+        blocks = rules.jittered_rule(domain, domain.cover(edges), False).blocks.map(self.on_lattice)
+        shift = np.random.default_rng(number).random(2)
+        parts = LocalBlocks.of(spans(self.size, rules.NODES_AT_ONCE))
+        return blocks.collect() + parts.map(lambda span: self.across(span, shift)).collect()
+
+
+def in_tubes(integral: Integral, name: str, count: int = _FIRST_NODES) -> Quadrature:
+    domain, item = integral.domain, integral.domain.covariates.given[name]
+    assert isinstance(item, Opaque)
+    assert isinstance(item.function, Distance)
+    tubes = _Tubes(integral, item.function, *_near_the_window(integral, item.function), count)
+    sources = {**domain.covariates.sources(), name: Label(_DISTANCE)}
+    reader = integral.model.reader(sources, integral.standardisation)
+    most = min(_MOST_NODES, _HELD_VALUES // (2 * _RULES * (len(integral.model.base) + 4)))
+
+    def read(nodes: Nodes) -> NodeRows:
+        zones = {key: own for key, own in nodes.places.labels.items() if key != _DISTANCE}
+        return NodeRows(
+            Places(nodes.places.points, zones), nodes.weights / _RULES, reader(nodes.places)
+        )
+
+    by_rule = [list(map(read, tubes.rule(number))) for number in range(_RULES)]
+
+    def refine(gauge: Gauge) -> tuple[float, Quadrature | None]:
+        def of_block(nodes: NodeRows) -> np.ndarray:
+            return gauge.integrands(nodes.rows, gauge.density(nodes.rows)) @ nodes.weights
+
+        sums = np.array([sum(map(of_block, blocks)) for blocks in by_rule])
+        error = float(np.sqrt(_RULES * sums.var(axis=0, ddof=1).max()))
+        if error <= _TOLERANCE or count >= most:
+            return error, None
+        # The error falls about as the nodes' number to the power 2/3.
+        growth = min(max((error / _TOLERANCE) ** 1.5, 2), 16)
+        return error, in_tubes(integral, name, min(round(count * growth), most))
+
+    blocks = [own for rule in by_rule for own in rule if len(own.weights)]
+    size = sum(len(own.weights) for own in blocks)
+    note = f"The integral is a sum over {size:,} nodes, which crowd towards the lines."
+    return Quadrature(LocalBlocks.of(blocks), size, note, refine)
+
+
+def _near_the_window(integral: Integral, distance: Distance) -> tuple[np.ndarray, float]:
+    """The segments that can be within a tube's width of the domain, and that width."""
+    domain, lines = integral.domain, distance.segments
+    width = math.sqrt(domain.window_area) / 16
+    ends = np.array([lines.start.T, (lines.start + lines.change).T])
+    is_near = (ends.max(axis=0) > domain.lower - width) & (ends.min(axis=0) < domain.upper + width)
+    near = np.flatnonzero(is_near.all(axis=1) & (lines.lengths > 0))
+    return near, min(width, domain.window_area / max(4 * lines.lengths[near].sum(), 1e-300))
