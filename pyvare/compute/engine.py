@@ -1,20 +1,23 @@
 """The choice between NumPy and the compiled loops.
 
 The loops are several times faster, but take a while to load. So NumPy does the work until it has
-spent about that long, or until a job comes that would. A single small fit never waits.
+spent about that long, or until a job comes that would. Compiling them takes far longer. Only a job
+that gains as much waits for it; after many smaller ones, another process does it meanwhile.
 """
 
 import functools
 import os
+import subprocess
 import sys
 import threading
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from pyvare import options
 
 _KERNEL = "pyvare.compute.compiled.kernel"
-_LOADING_SECONDS, _COMPILING_SECONDS = 0.7, 4.0
+_LOADING_SECONDS, _COMPILING_SECONDS, _LONG_SESSION_SECONDS = 0.7, 10.0, 4.0
 # What the loops save on each value of each pass.
 _SAVED_SECONDS = 5e-9
 _LOCK = threading.Lock()
@@ -39,8 +42,31 @@ def use_compiled(values: float) -> bool:
         return asked == "compiled"
     if _is_loaded():
         return True
-    saved = _spent + values * _SAVED_SECONDS
-    return saved > _LOADING_SECONDS and (saved > _COMPILING_SECONDS or _is_cached())
+    saved = values * _SAVED_SECONDS
+    if _spent + saved < _LOADING_SECONDS:
+        return False
+    if _is_cached() or saved > _COMPILING_SECONDS:
+        return True
+    if _spent < _LONG_SESSION_SECONDS:
+        return False
+    with _LOCK:
+        compiler = _compiler()
+    return compiler is not None and compiler.poll() == 0 and _is_cached.__wrapped__()
+
+
+@functools.cache
+def _compiler() -> subprocess.Popen[bytes] | None:
+    """A process that compiles the loops into numba's cache, and ends."""
+    if getattr(sys, "frozen", False) or not Path(sys.executable).name.lower().startswith("python"):
+        return None
+    unread: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    try:
+        # From here, the child finds this very package and nothing of the user's.
+        return subprocess.Popen(
+            [sys.executable, "-c", f"import {_KERNEL}"], cwd=Path(__file__).parents[2], **unread
+        )
+    except OSError:
+        return None
 
 
 def loaded_kernel() -> ModuleType | None:
@@ -52,7 +78,7 @@ def kernel() -> ModuleType:
     """The compiled loops, loaded or compiled if need be."""
     if not _is_loaded():
         with _LOCK:
-            if not _is_loaded() and not _is_cached():
+            if not _is_loaded() and not _is_cached.__wrapped__():
                 print("pyvare: compiling its fast loops; this takes a moment.", file=sys.stderr)
             from pyvare.compute.compiled import kernel  # noqa: F401
     return sys.modules[_KERNEL]

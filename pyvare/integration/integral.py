@@ -22,7 +22,8 @@ from pyvare.model.model import Model
 from pyvare.model.rows import Reader, Rows, Standardisation
 
 _PREVIEW_FROM, _PREVIEW_NODES, _MOST_THINNING = 2**17, 2**14, 37
-_PASSES = 3
+# What the compiled loops save on a value here, as a share of what they save on a formula.
+_WORTH_A_PASS = 0.5
 
 
 class NodeRows(NamedTuple):
@@ -130,7 +131,7 @@ class Integral:
 
     def reader(self, nodes: int = 0, lenient: bool = False) -> Reader:
         """Reads the terms, by the engine that suits so many nodes."""
-        compiled = engine.use_compiled(_PASSES * nodes * len(self.model.base))
+        compiled = engine.use_compiled(_WORTH_A_PASS * nodes * len(self.model.base))
         sources = self.domain.covariates.sources()
         return self.model.reader(sources, self.standardisation, compiled, lenient)
 

@@ -23,7 +23,7 @@ def moments(quadrature: Quadrature, intensity: Intensity, pooled_in: np.ndarray 
     """
     if quadrature.product is not None:
         return quadrature.product.moments(intensity, pooled_in is not None)
-    compiled = engine.use_compiled(3 * quadrature.size * intensity.table.shape[2])
+    compiled = engine.use_compiled(quadrature.size * intensity.table.shape[2])
     task = functools.partial(_of_block, intensity, pooled_in, compiled)
     return quadrature.blocks.reduce(task, Scaled.plus)
 

@@ -45,3 +45,19 @@ def test_a_loop_runs_whatever_befalls_its_cache(tmp_path, fault):
     if fault != "full":
         next(tmp_path.rglob(fault)).write_bytes(b"damaged")
         assert subprocess.check_output(command, env=env, text=True) == "8.0\n"
+
+
+SESSION = """
+import sys
+from pyvare.compute import engine
+assert not engine.use_compiled(5e8) and not engine._compiler.cache_info().currsize
+engine.count_time(60)
+assert not engine.use_compiled(1e6) and "numba" not in sys.modules
+assert engine._compiler().wait() == 0
+print(engine.use_compiled(1e6))
+"""
+
+
+def test_a_short_job_never_waits_for_the_compiler(tmp_path):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYVARE_ENGINE": "auto"}
+    assert subprocess.check_output([sys.executable, "-c", SESSION], env=env, text=True) == "True\n"
