@@ -44,7 +44,8 @@ class RWarning(PyvareWarning):
 
 
 _LOCK = threading.RLock()
-_SOURCES = ("session.R", "objects.R", "fitting.R", "simulation.R", "../rpackage/R/common.R")
+_SOURCES = ["session.R", "flatten.R", "objects.R", "fitting.R", "simulation.R"]
+_SOURCES += ["../rpackage/R/common.R"]
 _RETIRED: list[Any] = []
 
 

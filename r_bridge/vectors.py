@@ -8,49 +8,65 @@ from typing import Any
 import numpy as np
 
 from pyvare.interop import RValue
+from r_bridge.session import call
 
 NA_INTEGER = -(2**31)
 NA_REAL = np.array(0x7FF00000000007A2, np.uint64).view(np.float64)
-_TYPES = {0: "NULL", 3: "closure", 10: "logical", 13: "integer", 14: "double", 15: "complex"}
-_TYPES |= {4: "environment", 6: "language", 16: "character", 19: "list", 25: "S4"}
-_WANTED_ATTRIBUTES = {"class", "names", "levels", "dim", "row.names", "tzone", "units"}
-_WANTED_ATTRIBUTES |= {"crs", "sf_column"}
+# R's numbers for two of its types.
+_CLOSURE, _DOUBLE = 3, 14
+_LONGEST_COPIED = 4096
 
 
 def view(vector: Any) -> np.ndarray:
     """A numeric vector's memory, valid while the vector lives."""
-    dtype = np.float64 if _TYPES[vector.typeof] == "double" else np.int32
+    dtype = np.float64 if vector.typeof == _DOUBLE else np.int32
     return np.asarray(vector.memoryview()).ravel("F") if len(vector) else np.empty(0, dtype)
 
 
 def is_function(item: Any) -> bool:
-    return _TYPES.get(item.typeof) == "closure"
+    return bool(item.typeof == _CLOSURE)
 
 
 def as_value(item: Any) -> RValue:
-    """An R object in the form that pyvare decodes. Its arrays are views: copy what is kept."""
-    from rpy2 import rinterface
-
-    kind, values = _TYPES.get(item.typeof, "other"), list[Any]()
-    if kind in ("double", "integer", "logical"):
-        return RValue(kind, view(item), _attributes(item))
-    if kind == "character":
-        plain = rinterface.StrSexpVector(item)
-        values = [None if text is rinterface.NA_Character else text for text in plain]
-    elif kind == "list":
-        values = [as_value(element) for element in rinterface.ListSexpVector(item)]
-    return RValue(kind, values, {} if kind == "NULL" else _attributes(item))
+    """An R object in the form that pyvare decodes. Long arrays are views: copy what is kept."""
+    return _Flattened(item).next_part()[1]
 
 
-def _attributes(item: Any) -> dict[str, RValue]:
-    attributes = {}
-    for name in _WANTED_ATTRIBUTES.intersection(item.list_attrs()):
-        slot = item.do_slot(name)
-        value = as_value(slot)
-        # R makes row names afresh for each caller, and they do not outlive `slot`.
-        is_view = isinstance(value.values, np.ndarray)
-        attributes[name] = value._replace(values=value.values.copy()) if is_view else value
-    return attributes
+class _Flattened:
+    """Reads back, part by part, what `flatten` has laid out in R."""
+
+    def __init__(self, item: Any) -> None:
+        from rpy2 import rinterface
+
+        words, whole, real, long, counts = call("flatten", item, _LONGEST_COPIED)
+        words = [None if text is rinterface.NA_Character else text for text in words]
+        parts, texts = view(counts).tolist()
+        ends = np.cumsum([parts, parts, texts])
+        attributed, sizes, codes, integers = np.split(view(whole).copy(), ends)
+        spelled: list[Any] = [words[code] for code in codes.tolist()]
+        self.parts = zip(
+            spelled, spelled[parts:], attributed.tolist(), sizes.tolist(), strict=False
+        )
+        self.streams: dict[str, Any] = {"character": spelled[2 * parts :], "integer": integers}
+        self.streams["double"] = view(real).copy()
+        self.used, self.long = dict.fromkeys(self.streams, 0), iter(long)
+
+    def next_part(self) -> tuple[str, RValue]:
+        """With its name, if it is an attribute."""
+        kind, name, attributed, size = next(self.parts)
+        stream = "integer" if kind == "logical" else kind
+        values: Any = []
+        if stream in ("integer", "double") and size > _LONGEST_COPIED:
+            numbers = view(next(self.long))
+            # R makes row names afresh for each caller, and they do not outlive this one.
+            values = numbers.copy() if name else numbers
+        elif stream in self.streams:
+            start = self.used[stream]
+            values, self.used[stream] = self.streams[stream][start : start + size], start + size
+        attributes = dict(self.next_part() for _ in range(attributed))
+        if kind == "list":
+            values = [self.next_part()[1] for _ in range(size)]
+        return name, RValue(kind, values, attributes)
 
 
 def _from_array(values: Any, dtype: Any, vector_type: Any) -> Any:
