@@ -9,16 +9,22 @@ def newton(layers: np.ndarray, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarr
     """The slopes and their errors. `pixels` has the column and row of each point."""
     terms = layers[:, np.isfinite(layers[0])].T.astype(np.float64)
     observed = layers[:, pixels[:, 1], pixels[:, 0]].mean(axis=1, dtype=np.float64)
-    theta = np.zeros(len(layers))
+    return solved(terms, observed, len(pixels))
+
+
+def solved(terms: np.ndarray, observed: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """From the terms at the pixels, one in each column, and their means at `count` points."""
+    theta = np.zeros(len(observed))
     while True:
         shares = np.exp(terms @ theta)
         shares /= shares.sum()
         expected = shares @ terms
-        inverse = np.linalg.inv((terms.T * shares) @ terms - np.outer(expected, expected))
+        covariance = (terms.T * shares) @ terms - np.outer(expected, expected)
+        inverse = np.linalg.inv(covariance)
         step = inverse @ (observed - expected)
         theta += step
-        if np.abs(step).max() < 1e-6:
-            return theta, np.sqrt(inverse.diagonal() / len(pixels))
+        if step @ covariance @ step < 1e-12 * len(step):
+            return theta, np.sqrt(inverse.diagonal() / count)
 
 
 if __name__ == "__main__":

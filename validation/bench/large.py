@@ -100,6 +100,20 @@ def huge_raster() -> Iterator[Row]:
         )
 
 
+def _dated_with_a_smooth(array: Any) -> Iterator[Row]:
+    period = "2010-01-01", "2020-01-01"
+    days = np.datetime64(period[0]) + np.random.default_rng(0).integers(0, 3652, len(array))
+
+    def fit(points: Any) -> object:
+        events = pyvare.PointPattern(points, models.cube(2), time=days, period=period)
+        return pyvare.vare(events, "s(x) + y + t + season(t)").se()
+
+    held = array.compute()
+    ours, theirs = timed(lambda: fit(array), 1).warm, timed(lambda: fit(held), 1).warm
+    case = "4·10⁶ dated points from Dask, which are read into memory, with a smooth"
+    yield cost(case, ours, "the same in memory", theirs)
+
+
 def cluster() -> Iterator[Row]:
     import dask
     import dask.array as da
@@ -120,6 +134,8 @@ def cluster() -> Iterator[Row]:
         )
         whole = timed(lambda: pyvare.vare(pyvare.PointPattern(array, remote.window), WAVES)).warm
         near = pyvare.PointPattern(array.compute(), remote.window)
+        dated = list(_dated_with_a_smooth(array[: 4 * _CHUNK]))
+    yield from dated
     difference = float(np.abs(theta / pyvare.vare(near, WAVES).theta - 1).max())
     yield cost(
         "6.4·10⁷ points on Dask",

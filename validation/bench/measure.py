@@ -80,6 +80,44 @@ def cost(case: str, ours: float, against: str, theirs: float, target: float | No
     return row | {"its time": _shown(theirs), "ratio": ours / theirs, "target": target}
 
 
+class Member(NamedTuple):
+    """One job of a family: both times, and the largest `gap` in a coefficient, in errors."""
+
+    case: str
+    ours: float
+    theirs: float
+    gap: float
+
+    @property
+    def ratio(self) -> float:
+        return self.theirs / self.ours
+
+
+def family(
+    name: str, members: Sequence[Member], against: str, median: float | None, worst: float | None
+) -> Iterator[Row]:
+    """The median and the worst ratio, with their targets; and a row for each member."""
+    ratios, gaps = [own.ratio for own in members], [own.gap for own in members]
+    common = {"table": "family", "against": against}
+    for which, ratio, gap, target in (
+        ("median", statistics.median(ratios), statistics.median(gaps), median),
+        ("worst", min(ratios), max(gaps), worst),
+    ):
+        case = f"{len(members)} {name}: the {which}"
+        yield {"case": case} | common | {"ratio": ratio, "gap": round(gap, 3), "target": target}
+    for own in sorted(members, key=lambda own: own.ratio) if median or worst else ():
+        yield {
+            "table": "member",
+            "family": name,
+            "case": own.case,
+            "time": _shown(own.ours),
+            "its time": _shown(own.theirs),
+            "ratio": own.ratio,
+            "gap": round(own.gap, 3),
+            "target": None,
+        }
+
+
 @contextmanager
 def engine(name: str) -> Iterator[None]:
     os.environ["PYVARE_ENGINE"] = name

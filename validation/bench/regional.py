@@ -74,7 +74,8 @@ def regional() -> Iterator[Row]:
     study = _study()
     coast = pyvare.Mask(pyvare.Raster(study.land, _CENTRES, _CENTRES)).shape
     newton = functools.partial(by_hand.newton, study.layers, study.points.astype(int))
-    np.testing.assert_allclose(study.fit(pyvare.vare, None).theta, newton()[0], 0, 1e-5)
+    slopes, errors = newton()
+    np.testing.assert_allclose(study.fit(pyvare.vare, None).theta, slopes, 0, 0.01 * errors.min())
 
     def whole_answer() -> None:
         fit = study.fit(pyvare.vare, None)
@@ -88,7 +89,9 @@ def regional() -> Iterator[Row]:
     }
     (*times, whole), theirs = in_turns([*jobs.values(), whole_answer], lambda: seconds(newton), 7)
     for name, ours in zip(jobs, times, strict=True):
-        yield faster(f"regional study, {name}", ours, "Newton in NumPy", theirs, 3)
+        yield faster(
+            f"regional study, {name}", ours, "Newton in NumPy", theirs, 6 if "mask" in name else 3
+        )
     yield faster("regional study, with summary and map", whole, "Newton in NumPy", theirs, 1)
     yield faster("regional study, vare", times[0], "glum", timed(lambda: _by_glum(study)).warm)
 

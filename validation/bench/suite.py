@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import multiprocessing
 import os
@@ -20,9 +21,11 @@ from validation import report
 from validation.bench import (
     against_r,
     dates,
+    everyday,
     in_python,
     large,
     regional,
+    regions,
     replicates,
     scaling,
     smooths,
@@ -32,6 +35,9 @@ from validation.bench.measure import Row
 CASES = {
     case.__name__: case
     for case in (
+        everyday.everyday,
+        regions.regions,
+        regions.first_fits,
         regional.regional,
         regional.from_files,
         against_r.table3,
@@ -59,6 +65,13 @@ CASES = {
     )
 }
 _TABLES = {
+    "family": (
+        "Families of jobs",
+        "The ratio is how many times faster pyvare is, and the target its least. The gap is the "
+        "largest difference in a coefficient, in standard errors: from `ppm(nd=256)`, which has an "
+        "error of its own, or from Newton's method on whole pixels.",
+    ),
+    "member": ("The slowest of each family", "By their ratio to `ppm` or to NumPy."),
     "speed": ("Speed", "The ratio is how many times faster pyvare is, and the target its least."),
     "cost": (
         "Costs",
@@ -91,7 +104,11 @@ def _judged(section: report.Section, row: Row) -> Row:
     table, target = row.pop("table"), row.pop("target")
     if target is None:
         return row
-    met = row["ratio"] >= target if table == "speed" else row.get("ratio", row.get("MB")) <= target
+    met = (
+        row["ratio"] >= target
+        if table in ("speed", "family")
+        else row.get("ratio", row.get("MB")) <= target
+    )
     return row | {"target": f"{target:,}: {section.check(met, row['case'])}"}
 
 
@@ -133,6 +150,9 @@ def run(names: Sequence[str], store: Path, output: Path) -> list[report.Section]
                 (output / "figures").mkdir(parents=True, exist_ok=True)
                 chart = _chart([row for row in chosen if row["target"]])
                 section.picture(chart, output / "figures" / "speed.png", "Speed ratios and targets")
+            if table == "member":
+                by_family = itertools.groupby(chosen, lambda row: row["family"])
+                chosen = [row for _, own in by_family for row in itertools.islice(own, 4)]
             section.table(_judged(section, row) for row in chosen)
     sections += [report.Section("Dask", [row["text"]]) for row in rows if row["table"] == "note"]
     preface = f"""
@@ -142,12 +162,17 @@ def run(names: Sequence[str], store: Path, output: Path) -> list[report.Section]
         Each group of cases runs in a new process, and both sides of a ratio are timed in it. Unless
         a case says otherwise, it is timed from arrays to coefficients with their Poisson errors,
         on new objects each time and with default settings. "First call" is the first of these, and
-        "warm" the median of the rest. By then a long loop has loaded the compiled kernels. On a new
-        install it compiles them first, which adds about ten seconds to one first call: see
+        "warm" the median of the rest. By then a long loop has loaded the compiled kernels: see
         [Large data](large-data.md#engines-and-threads). R's times are taken inside R. On a virtual
         machine a ratio can move by a third between runs, and by more for the shortest cases.
 
-        The regional study has twelve 2000² float32 rasters with the sea as NaN, and 200,000 points.
+        The models on spatstat's data are timed from R's objects. They have images, factors,
+        distances, polygons, tessellations, functions, splines, types and subsets. The regional
+        studies come from a seeded generator: 3 to 20 rasters of 1 to 4 million pixels, with lakes
+        and scattered gaps, logs, squares, a factor, x and y, and 10⁴ to 10⁶ points.
+
+        The single regional study has twelve 2000² float32 rasters with the sea as NaN, and 200,000
+        points.
         Table 3 is the paper's set-up with d = 2 and 10⁴ points; its loop keeps one window. Reading
         or converting 10⁶ points leaves out the search for duplicates, which their first fit pays
         for."""
