@@ -330,7 +330,7 @@ class Dataset:
             raise domain.nowhere()
         if lost > _SLIVER * whole or self.size < total:
             self._report_missing(
-                f"Values of {listing(domain.incomplete)} are missing (NaN, or beyond the raster) "
+                f"Values of {listing(domain.incomplete)} are missing (NaN, or beyond the layer) "
                 f"in an area of {lost:.6g}, {100 * lost / whole:.3g}% of the window, which holds "
                 f"{total - self.size} of {total} {'cases' if self.has_controls else 'points'}.",
                 "Fill the gaps, shrink the window",

@@ -16,6 +16,7 @@ from pyvare.errors import InputError
 from pyvare.integration import bins
 
 _BLOCKS_PER_FOLD, _MOST_FOLDS, _MOST_BLOCKS = 5, 100, 10**6
+_NUDGE = 1e-8
 
 
 def spatial_folds(
@@ -42,7 +43,9 @@ def spatial_folds(
                 f"{' m' * domain.on_globe}. Give a size that makes 2 to {_MOST_BLOCKS:,}."
             )
         counts = along.astype(int).tolist()
-    x, y = map(Axis.spanning, domain.lower, domain.upper, counts)
+    # A point on an edge would be in both blocks, so the edges are moved off round coordinates.
+    upper = domain.upper + _NUDGE * (domain.upper - domain.lower)
+    x, y = map(Axis.spanning, domain.lower, upper, counts)
     row, column = np.nonzero(domain.window.cover([x.edges, y.edges]).masks()[0])
     fold = np.full((y.size, x.size), -1)
     fold[row, column] = (column + max(round(count**0.5), 1) * row) % count

@@ -95,13 +95,7 @@ class _Sections:
     @functools.cached_property
     def effects(self) -> dict[str, Effect]:
         names = [*self.names[:_MOST_EFFECTS], *self.times]
-        effects = {name: self.fit.effect(name, kind=self.kind) for name in names}
-        # Where the commonest level has no points, the typical place must have another.
-        levels = {name: findings.stand_in(own) for name, own in effects.items()}
-        if held := {name: level for name, level in levels.items() if level is not None}:
-            others = [name for name in names if name not in held]
-            effects |= {name: self.fit.effect(name, held=held, kind=self.kind) for name in others}
-        return effects
+        return {name: self.fit.effect(name, kind=self.kind) for name in names}
 
     @functools.cached_property
     def contrasts(self) -> list[findings.Contrast]:

@@ -144,10 +144,10 @@ def write_coefficients(fit: Fit, path: str | os.PathLike[str]) -> None:
             return
         table = pd.DataFrame({name: record[name] for name in ("coef", "se", "se_cluster")})
         # The byte-order mark tells Excel that the text is UTF-8.
-        table.rename(index=_as_text).to_csv(partial, index_label="term", encoding="utf-8-sig")
+        table.rename(index=kept_as_text).to_csv(partial, index_label="term", encoding="utf-8-sig")
 
 
-def _as_text(name: str) -> str:
+def kept_as_text(name: str) -> str:
     """A spreadsheet would run a cell that starts like a formula."""
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 

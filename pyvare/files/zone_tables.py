@@ -12,7 +12,7 @@ from pyvare.data.zones import Zones
 from pyvare.errors import InputError, listing, require
 from pyvare.files import paths
 from pyvare.files.joining import as_frame
-from pyvare.files.writers import PLOT_SUFFIXES, _as_text
+from pyvare.files.writers import PLOT_SUFFIXES, kept_as_text
 from pyvare.plots.ratios import draw_ratios
 
 SUFFIXES = (".gpkg", ".csv", *PLOT_SUFFIXES)
@@ -70,7 +70,7 @@ def write_csv(table: pd.DataFrame, path: os.PathLike[str]) -> None:
     """Without the index, and with no text that a spreadsheet would run."""
 
     def safe(cell: object) -> object:
-        return _as_text(cell) if isinstance(cell, str) else cell
+        return kept_as_text(cell) if isinstance(cell, str) else cell
 
     cells = pd.DataFrame(table).astype(object).map(safe).rename(columns=safe)
     # The byte-order mark tells Excel that the text is UTF-8.

@@ -58,7 +58,13 @@ def counts_by_zone(
         variance += (covariance.standard @ gradient * gradient).sum(axis=1)
         table = with_limits(table, np.sqrt(np.maximum(variance, 0)).T.ravel(), covariance, level)
     is_clustered = fitted.kind(kind) == "cluster"
-    table = table.assign(**_ratios(table, heap_dispersion(whole) if is_clustered else 1.0, level))
+    subjects = None
+    if terms.is_logistic:
+        subjects = margin.blocks.reduce(
+            lambda own: np.bincount(layer.look_up(own.places).astype(np.intp), own.weights, count)
+        )
+    dispersion = heap_dispersion(whole) if is_clustered else 1.0
+    table = table.assign(**_ratios(table, subjects, dispersion, level))
     if (is_empty := ~(sums[:, 0] > 0).any(axis=0)).any():
         warn(
             f"{is_empty.sum():,} of {count:,} zones lie outside the window or lack a covariate, "
@@ -145,9 +151,12 @@ def _of_field(
     return np.array(variances), np.array(moved)
 
 
-def _ratios(table: pd.DataFrame, dispersion: float, level: float) -> dict[str, pd.Series]:
+def _ratios(
+    table: pd.DataFrame, subjects: np.ndarray | None, dispersion: float, level: float
+) -> dict[str, pd.Series]:
     """O / E with Garwood's exact limits, which take E as known.
 
+    Cases among so many `subjects` are binomial, and have Clopper and Pearson's limits.
     Where points are heaped, O counts as O / `dispersion` independent events.
     """
     quantile(level, None)  # A bad level is refused here.
@@ -155,8 +164,17 @@ def _ratios(table: pd.DataFrame, dispersion: float, level: float) -> dict[str, p
         table["observed"] / dispersion,
         table["estimate"].where(table["estimate"] > 0) / dispersion,
     )
-    lower = special.gammaincinv(events, (1 - level) / 2).where(events > 0, 0)
-    upper = special.gammaincinv(events + 1, (1 + level) / 2)
+    if subjects is None:
+        lower = special.gammaincinv(events, (1 - level) / 2)
+        upper = special.gammaincinv(events + 1, (1 + level) / 2)
+    else:
+        trials = subjects / dispersion
+        others = trials - events
+        lower = trials * special.betaincinv(events, others + 1, (1 - level) / 2)
+        upper = trials * special.betaincinv(events + 1, others, (1 + level) / 2).where(
+            others > 0, 1
+        )
+    lower = lower.where(events > 0, 0)
     return {
         "ratio": events / expected,
         "ratio_lower": lower / expected,

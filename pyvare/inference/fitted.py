@@ -187,7 +187,10 @@ class Fitted:
         """Whether the residuals vary more than those of a Poisson process."""
         if self.dataset.domain.period is not None and self.in_time.correlation.is_clustered:
             return True
-        if not self.dataset.parts:
+        # A background's own noise is in the residuals too. There, as for replicates, errors judge.
+        if not self.dataset.parts and not (
+            self.correlation.is_clustered and self.background_noise is not None
+        ):
             return self.correlation.is_clustered
         poisson, clustered = (self.covariance(kind).matrix.diagonal() for kind in KINDS)
         return bool(np.nanmax(clustered / poisson) > CLUSTERED_FROM**2)

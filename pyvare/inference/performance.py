@@ -12,7 +12,6 @@ from pyvare.compute.blocks import Blocks
 from pyvare.compute.places import Places, joined
 from pyvare.compute.progress import Job
 from pyvare.datasets.dataset import Dataset
-from pyvare.datasets.folds import spatial_folds as spatial_folds
 from pyvare.datasets.folds import splits
 from pyvare.errors import EstimationError, listing
 from pyvare.inference.fitted import Fitted

@@ -12,16 +12,8 @@ from pyvare import options
 from pyvare.errors import InputError
 from pyvare.formula import editing
 from pyvare.inference import choice, performance
-from pyvare.inference.fitted import CLUSTERED_FROM, Fitted
+from pyvare.inference.fitted import Fitted
 from pyvare.results.report import Report
-
-
-def _is_clustered(fitted: Fitted) -> bool:
-    """A background's own noise is in the residuals too. So the errors judge, as in the summary."""
-    if fitted.background_noise is None or not fitted.is_clustered:
-        return fitted.is_clustered
-    poisson, cluster = (fitted.covariance(own).matrix.diagonal() for own in ("poisson", "cluster"))
-    return bool((cluster > CLUSTERED_FROM**2 * poisson).any())
 
 
 def _report(title: str, table: pd.DataFrame, fitted: Fitted, kind: str) -> Report:
@@ -43,7 +35,7 @@ def _report(title: str, table: pd.DataFrame, fitted: Fitted, kind: str) -> Repor
         kind == "poisson"
         and not fitted.dataset.lacks_covariates
         and not fitted.is_all_in_field
-        and _is_clustered(fitted)
+        and fitted.is_clustered
     ):
         report.warnings.append(
             "The points are clustered, so these tests are too eager. Use kind='cluster'."

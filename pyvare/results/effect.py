@@ -82,17 +82,23 @@ def _values_of(name: str, dataset: Dataset, survey: DomainSurvey) -> tuple[np.nd
     """The values that a covariate takes over the domain, and its mean or its commonest level."""
     model, value = dataset.model, dataset.domain.covariates.scope[name]
     sample = survey.sample(value.node, model.offset)
+
+    def commonest(codes: np.ndarray, areas: np.ndarray) -> int:
+        """Of the levels that hold points, since there is no ratio to an intensity of 0."""
+        held = Program([value.node]).evaluate(dataset.sample, dataset.domain.covariates.sources())
+        return int((areas * np.isin(codes, held)).argmax())
+
     if value.kind != "number":
         levels = np.array(value.levels or (False, True), object)
         areas = np.bincount(sample.values.astype(int), sample.shares, len(levels))
-        return levels[areas > 0], levels[areas.argmax()]
+        return levels[areas > 0], levels[commonest(np.arange(len(levels)), areas)]
     # Numbers that the formula takes as class codes have nothing between them.
     factors = [own.node for own in model.variables.values() if isinstance(own, Factor)]
     curves = [node for node in in_order(factors) if node.op == "curve"]
     if any(isinstance(own.value, Recoding) and value.node in in_order(own.args) for own in curves):
         codes, position = np.unique(sample.values, return_inverse=True)
         if len(codes) <= limits.COEFFICIENTS:
-            return codes, float(codes[np.bincount(position, sample.shares).argmax()])
+            return codes, float(codes[commonest(codes, np.bincount(position, sample.shares))])
     low, high = sample.range()
     return np.linspace(low, high, _VALUES), sample.mean()
 

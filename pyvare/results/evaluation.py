@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from pyvare.data.globe import within_longitudes
 from pyvare.data.hooks import Drawable, adapt, comes_from, points_of
 from pyvare.data.locations import as_coordinates
 from pyvare.data.pattern import PointPattern
+from pyvare.datasets.folds import spatial_folds
 from pyvare.errors import InputError, MissingDataWarning, collected, listing, silenced, warn
 from pyvare.inference import discrimination, performance, suitability
 from pyvare.inference.discrimination import Scores
@@ -45,6 +47,10 @@ def evaluation_of(
     """With `folds` or `block`, each site is predicted by a fit to the other blocks."""
     fitted.refuse_replicates("Evaluation on sites")
     dataset, types = fitted.ready("Evaluation"), fitted.dataset.model.types
+    if isinstance(sites, str | os.PathLike):
+        raise InputError(
+            f"sites={sites!r} must be a table or a pattern. Read it with pandas.read_csv first."
+        )
     sites = (
         sites
         if comes_from(sites, "geopandas") or isinstance(sites, np.ndarray | list)
@@ -147,7 +153,7 @@ def _held_out(fitted: Fitted, sites: object, folds: int | None, block: float | N
         as_coordinates("sites", sites, 2, crs), crs, domain.lower, domain.upper
     )
     scores = np.full((dataset.model.type_count, len(points)), np.nan)
-    for fold, rest in performance.spatial_folds(dataset, options.count("folds", folds or 5), block):
+    for fold, rest in spatial_folds(dataset, options.count("folds", folds or 5), block):
         trained = fitted.refitted(dataset.within(rest))
         # Its coefficients, on the whole domain.
         everywhere = Fitted(dataset, trained.estimate, trained.coefficients)
@@ -184,6 +190,8 @@ def _truth(present: Any, table: pd.DataFrame | None, count: int) -> np.ndarray:
     """From a column's name, a condition or a vector. A count above 0 is a presence."""
     if isinstance(present, str) and (table is None or present not in table):
         return truth_of(present, "present", np.zeros((count, 0)), table)
+    if isinstance(present, pd.Series) and table is not None:
+        present = _aligned(present, table.index)
     column = pd.Series(
         table[present] if isinstance(present, str) and table is not None else present
     )
@@ -198,4 +206,15 @@ def _truth(present: Any, table: pd.DataFrame | None, count: int) -> np.ndarray:
             f"present must be true or false, or a count, for each of the {count:,} sites. Give a "
             "column of 1 and 0, or a condition such as \"status == 'seen'\"."
         )
+    if lacking := np.isnan(truth).sum():
+        warn(
+            f"present is empty at {lacking:,} of {count:,} sites, which were left out.",
+            MissingDataWarning,
+        )
     return truth
+
+
+def _aligned(present: pd.Series, rows: pd.Index) -> pd.Series:
+    """A Series with the table's own labels goes by those, as in pandas; any other by position."""
+    has_the_labels = present.index.is_unique and rows.isin(present.index).all()
+    return present.loc[rows] if has_the_labels else present

@@ -19,6 +19,7 @@ from pyvare.results.effect import Effect
 from pyvare.results.report import Report
 from pyvare.results.wording import figure
 
+_TYPES_TOLD_APART = 4
 LEFT_OUT = re.compile(r"\b(removed|dropped|left out|subset holds)\b")
 """Finds the notes and warnings about what a fit did not use."""
 
@@ -100,12 +101,6 @@ def contrasts_of(fitted: Fitted, effects: Iterable[Effect], kind: str) -> list[C
 def curves_of(effect: Effect) -> dict[str, pd.DataFrame]:
     """By type, over the range in which there are points."""
     table, rug = effect.table, effect.rug
-    if (level := stand_in(effect)) is not None:
-        rows = table["intensity"][table[effect.name] == level].to_numpy()
-        ratio = table["intensity"] / np.repeat(rows, len(table) // len(rows))
-        table = table.assign(ratio=ratio).drop(
-            columns=["ratio_lower", "ratio_upper"], errors="ignore"
-        )
     if is_curve(effect) and rug is not None and len(rug) and np.ptp(rug) > 0:
         values = table[effect.name]
         # One value more at each end, so that the curve spans the rug.
@@ -126,20 +121,10 @@ def is_curve(effect: Effect) -> bool:
     return not (values % 1 == 0).all() or values.nunique() > 255
 
 
-def stand_in(effect: Effect) -> object:
-    """If the commonest level has no points, no ratio to it is finite. The highest stands in."""
-    table = effect.table
-    if np.isfinite(table["ratio"]).any() or not (table["intensity"] > 0).any():
-        return None
-    return table.groupby(effect.name, sort=False)["intensity"].sum().idxmax()
-
-
 def reference_of(effect: Effect) -> str:
     """What the ratios are to."""
     if "Ratios" not in effect.facts:
         return "the mean over the period"
-    if (level := stand_in(effect)) is not None:
-        return _value_text(effect, level)
     text, values = (
         effect.facts["Ratios"].removeprefix(f"to {effect.name} = "),
         effect.table[effect.name],
@@ -225,22 +210,25 @@ def _along(effect: Effect, curve: pd.DataFrame) -> list[Contrast]:
 
 
 def sentences(fitted: Fitted, contrasts: list[Contrast]) -> list[str]:
-    """One for each covariate, with its highest and lowest ratios. The clear ones come first."""
-    subject = "The risk" if fitted.dataset.has_controls else "The rate"
-    said = []
-    for name in dict.fromkeys(own.covariate for own in contrasts):
-        rows = [own for own in contrasts if own.covariate == name and own.ratio > 0]
+    """Each covariate's highest and lowest ratios, by type if those are few; clear ones first."""
+    subject = "The odds of a case are" if fitted.dataset.has_controls else "The rate is"
+    is_by_type = fitted.dataset.model.type_count <= _TYPES_TOLD_APART
+    said, groups = [], dict[tuple[str, str], list[Contrast]]()
+    for own in contrasts:
+        groups.setdefault((own.covariate, own.type * is_by_type), []).append(own)
+    for (name, of_type), group in groups.items():
+        rows = [own for own in group if own.ratio > 0]
         clear = [own for own in rows if own.is_clear]
         if not rows:
             continue
         if all(abs(math.log(own.ratio)) < 1e-3 for own in rows) and not clear:
-            said.append((2, f"The fit gives {name} no effect."))
+            said.append((2, f"The fit gives {name} no effect{f', for {of_type}' * bool(of_type)}."))
             continue
         ranked = sorted(clear or rows, key=lambda own: -own.ratio)
         shown = [own for own in ranked[:1] if own.ratio >= 1]
         shown += [own for own in ranked[-1:] if own.ratio < 1]
         if clear or not any(own.interval for own in rows):
-            said.append((0, f"{subject} is {'; and '.join(map(_clause, shown))}."))
+            said.append((0, f"{subject} {'; and '.join(map(_clause, shown))}."))
         else:
             own = max(shown, key=lambda own: abs(math.log(own.ratio)))
             # One ratio is all there is to a slope, but not to a curve.

@@ -179,7 +179,7 @@ class Fit(Drawable):
         level: float | None = None,
         terms: str | Sequence[str] | None = None,
         exclude: str | Sequence[str] | None = None,
-        threshold: float | None = None,
+        threshold: float | Evaluation | None = None,
         when: object = None,
         clamp: bool = False,
     ) -> Any:
@@ -202,7 +202,7 @@ class Fit(Drawable):
         terms, exclude : str or list of str, optional
             Only these terms, which gives the ratio by which they multiply the intensity; or all but
             these. A covariate's name stands for all the terms and offsets that have it.
-        threshold : float, optional
+        threshold : float or Evaluation, optional
             "exceedance" is the chance that the value lies above this. For a ratio it is 1.
         when : date or (start, end), optional
             For dated events, the mean intensity per day over that day, month, year or span, which

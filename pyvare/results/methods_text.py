@@ -46,9 +46,14 @@ def methods_of(fitted: Fitted, summary: Report, kind: str) -> tuple[str, list[st
             f"The penalty was {chosen['penalty']}, of strength {chosen['strength']:.3g}, so no "
             "standard errors or intervals are given."
         )
+        text += [note for note in fitted.estimate.notes if "were held out" in note]
     elif kind == "poisson":
         given = ", given the field" * (fitted.field is not None)
-        text.append(f"The 95% intervals took the points to be independent (Poisson errors){given}.")
+        units = "subjects" if dataset.has_controls else "points"
+        errors = (
+            "the usual errors of logistic regression" if dataset.has_controls else "Poisson errors"
+        )
+        text.append(f"The 95% intervals took the {units} to be independent ({errors}){given}.")
     elif dataset.parts:
         text.append(
             "The 95% intervals used cluster errors, with the patterns as independent units."

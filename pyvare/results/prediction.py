@@ -36,6 +36,7 @@ from pyvare.model.selection import Selection
 from pyvare.model.tables import Column, unheld
 from pyvare.model.values import TIME
 from pyvare.results.over_time import cycles_in
+from pyvare.results.report import Report
 from pyvare.results.surface import Surface
 
 Prediction: TypeAlias = Raster | dict[str, Raster] | np.ndarray | pd.DataFrame
@@ -49,12 +50,14 @@ def predict(
     kind: str | None,
     level: float | None,
     selection: Selection,
-    threshold: float | None,
+    threshold: float | Report | None,
     when: object = None,
     clamp: bool = False,
 ) -> Prediction:
     """For the rows of a table, at points, or as a map."""
     dataset = fitted.ready("The intensity")
+    if isinstance(threshold, Report):
+        threshold = _one_threshold(threshold)
     is_layer = comes_from(where, "geopandas") and not shapely.area(features_of(where).shapes).any()
     where = where if where is None or is_layer else adapt(where)
     data = data if data is None or isinstance(data, pd.DataFrame) else adapt(data)
@@ -229,6 +232,12 @@ def _row_places(
         raise InputError(f"where has {len(points)} places, and data has {len(table)} rows.")
     points = within_longitudes(points, domain.covariates.crs, domain.lower, domain.upper)
     return points, bool(placed) and not fitted.dataset.parts
+
+
+def _one_threshold(evaluation: Report) -> float:
+    if len(thresholds := evaluation.table.get("threshold", ())) != 1:
+        raise InputError("threshold must be a number, or the evaluation of one type of points.")
+    return float(next(iter(thresholds)))
 
 
 def _region(fitted: Fitted, where: object, data: Mapping[str, object]) -> Window | None:

@@ -19,6 +19,7 @@ from pyvare.model.selection import WHOLE
 from pyvare.results.evaluation import evaluation_of
 from pyvare.results.prediction import predict
 from pyvare.results.report import Report
+from pyvare.results.wording import figure
 
 CHANGES = ("absent", "lost", "gained", "kept")
 
@@ -58,14 +59,12 @@ def range_change_of(
         rows[name] = {"before": lost + kept, "after": gained + kept, "lost": lost, "kept": kept}
         rows[name] |= {"gained": gained, "change": change, "threshold": limit}
         unknown = float((areas * (np.isnan(new) & ~np.isnan(old))).sum())
-    notes = [
-        f"The scenario lacks {unknown:,.6g} {unit} of the map, which is neither gain nor loss."
-    ]
+    lacking = f"The scenario lacks {figure(unknown, 6)} {unit} of the map"
     return RangeChange(
         "Change of range",
         {"Formula": fitted.dataset.request.formula, "Areas": f"in {unit}", "Threshold": chosen},
         pd.DataFrame.from_dict(rows, orient="index"),
-        notes * (unknown > 0),
+        [f"{lacking}, which is neither gain nor loss."] * (unknown > 0),
         list(heard),
         map=changes if isinstance(before, dict) else changes["all"],
     )
@@ -73,7 +72,7 @@ def range_change_of(
 
 def _thresholds(fitted: Fitted, given: Any, names: list[str]) -> tuple[dict[str, float], str]:
     """The intensity from which each type counts as present, and where that came from."""
-    source = "as given"
+    source = "that of the best TSS in the evaluation" if isinstance(given, Report) else "as given"
     if given is None and fitted.dataset.has_controls:
         given, source = 1.0, "a relative risk of 1"
     elif given is None:

@@ -154,7 +154,7 @@ def test_coefficients_are_written_whole_and_as_text(fit, tmp_path):
     data = {"=cmd|x": support.raster(np.add), "@b": support.raster(np.subtract)}
     pyvare.write_coefficients(pyvare.mcle(support.uniform(), ".", data), tmp_path / "c.csv")
     assert [term[0] for term in pd.read_csv(tmp_path / "c.csv")["term"]] == ["(", "`", "`"]
-    assert pyvare.files.writers._as_text("-a") == "'-a"
+    assert pyvare.files.writers.kept_as_text("-a") == "'-a"
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

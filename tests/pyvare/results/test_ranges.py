@@ -149,3 +149,24 @@ def test_an_effect_s_ratio_has_the_error_of_a_contrast(fit):
     assert_allclose(
         table["ratio_upper"], np.exp(np.maximum(step * slope["lower"], step * slope["upper"]))
     )
+
+
+def test_a_point_on_the_edge_of_two_blocks_is_held_out_once():
+    points = np.random.default_rng(0).integers(0, 101, (400, 2))
+    pattern = pyvare.PointPattern(np.unique(points, axis=0), pyvare.Box([0, 0], [100, 100]))
+    table = pyvare.mcle(pattern, "x").validate(block=10).table
+    assert table["points"].iloc[:5].sum() == len(pattern)
+
+
+def test_a_series_of_presences_goes_by_its_labels_and_gaps_are_counted():
+    random = np.random.default_rng(0)
+    fit = pyvare.mcle(
+        pyvare.PointPattern(random.random((200, 2)) ** 0.5, pyvare.Box([0, 0], [1, 1])), "x"
+    )
+    sites = pd.DataFrame(random.random((100, 2)), columns=["x", "y"])
+    seen = sites["x"] > 0.5
+    scores = fit.evaluate(sites.sample(frac=1, random_state=1), seen)
+    assert scores.table["auc"].item() == 1
+    assert (fit.predict(sites, what="presence", threshold=scores) == seen).all()
+    with pytest.warns(pyvare.MissingDataWarning, match="empty at 10 of 100"):
+        fit.evaluate(sites, seen.astype(float).mask(sites.index < 10))

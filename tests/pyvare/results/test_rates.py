@@ -91,3 +91,28 @@ def test_rate_ratios_are_per_unit_or_per_step():
     pd.testing.assert_frame_equal(fit.tidy(), fit.tidy("poisson"))
     with pytest.raises(pyvare.InputError, match="per has 'elev'"):
         fit.tidy(per={"elev": 100})
+
+
+def test_the_typical_place_has_a_level_that_holds_points():
+    soil = pyvare.Raster([["rock", "rock", "clay"]], [0.5, 1.5, 2.5], [0.5], step=(1, 1))
+    points = np.random.default_rng(0).random((200, 2)) + np.array([2, 0])
+    with pytest.warns(pyvare.PyvareWarning):
+        fit = pyvare.mcle(
+            pyvare.PointPattern(points, pyvare.Box([0, 0], [3, 1])), "soil + y", {"soil": soil}
+        )
+    table = fit.effect("y").table
+    np.testing.assert_allclose(table["ratio"], np.exp(fit.coef()["y"] * (table["y"] - 0.5)), 1e-3)
+
+
+def test_with_controls_the_limits_of_a_ratio_are_binomial():
+    random, square = np.random.default_rng(0), pyvare.Box([0, 0], [1, 1])
+    cases, controls = (pyvare.PointPattern(random.random((n, 2)), square) for n in (300, 100))
+    halves = geopandas.GeoDataFrame(
+        {"name": ["west", "east"]}, geometry=shapely.box([0, 0.5], 0, [0.5, 1], 1)
+    )
+    west = (
+        pyvare.mcle(cases, "1", controls=controls).count(pyvare.Zones(halves, "name")).loc["west"]
+    )
+    ill, well = (int((own.coords[:, 0] < 0.5).sum()) for own in (cases, controls))
+    limits = np.array(stats.binomtest(ill, ill + well).proportion_ci()) / 0.75
+    np.testing.assert_allclose(west[["ratio_lower", "ratio_upper"]].astype(float), limits, 1e-5)
