@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from pyvare import options
-from pyvare.compute import engine
 from pyvare.compute.progress import Job
 from pyvare.data.pattern import PointPattern, as_pattern
 from pyvare.datasets.binding import Request, as_subset
@@ -222,6 +221,4 @@ def quasi(
 
 def _fit(dataset: Dataset, method: str, chosen: Mapping[str, Any], start: float) -> Fit:
     fitted = safeguarded(fit_to(dataset, method, chosen))
-    seconds = time.perf_counter() - start
-    engine.count_time(seconds)
-    return Fit(fitted, seconds)
+    return Fit(fitted, time.perf_counter() - start)

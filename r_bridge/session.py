@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import logging
 import os
@@ -82,6 +83,15 @@ def _unusable(error: Exception) -> MissingDependencyError:
     return MissingDependencyError(f"r_bridge cannot start R. {' '.join(faults) or error}")
 
 
+def _plain_converter() -> contextlib.AbstractContextManager[object]:
+    """rpy2 is slow to set up a converter, and most often the plain one is in force already."""
+    from rpy2 import robjects
+
+    if robjects.conversion.get_conversion() is robjects.default_converter:
+        return contextlib.nullcontext()
+    return robjects.conversion.localconverter(robjects.default_converter)
+
+
 def in_r(function: Callable[P, T]) -> Callable[P, T]:
     """Run a function with R started, under the lock and rpy2's plain converter."""
 
@@ -89,10 +99,8 @@ def in_r(function: Callable[P, T]) -> Callable[P, T]:
     def guarded(*args: P.args, **options: P.kwargs) -> T:
         with _LOCK:
             _functions()
-            from rpy2 import robjects
-
             _RETIRED.clear()
-            with robjects.conversion.localconverter(robjects.default_converter):
+            with _plain_converter():
                 try:
                     return function(*args, **options)
                 except Exception as error:
@@ -112,12 +120,15 @@ def handed_out(value: object) -> Any:
     return wrapped
 
 
+@functools.cache
+def plain_function(name: str) -> Any:
+    """One of the bridge's R functions. Unless it can neither warn nor fail, use `call`."""
+    return _functions()[name]
+
+
 def call(name: str, *args: Any) -> Any:
     """Call one of the bridge's R functions on R objects. Use it within `in_r`."""
-    from rpy2 import rinterface
-
-    functions = _functions()
-    value, error, notes = functions["guarded"](functions[name], rinterface.baseenv["list"](*args))
+    value, error, notes = plain_function("guarded")(plain_function(name), *args)
     for note in notes:
         warnings.warn(f"R: {note}", RWarning, stacklevel=4)
     if len(error):

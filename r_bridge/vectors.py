@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyvare.interop import RValue
-from r_bridge.session import call
+from r_bridge.session import plain_function
 
 NA_INTEGER = -(2**31)
 NA_REAL = np.array(0x7FF00000000007A2, np.uint64).view(np.float64)
@@ -38,11 +38,12 @@ class _Flattened:
     def __init__(self, item: Any) -> None:
         from rpy2 import rinterface
 
-        words, whole, real, long, counts = call("flatten", item, _LONGEST_COPIED)
+        words, whole, real, long = plain_function("flatten")(item, _LONGEST_COPIED)
         words = [None if text is rinterface.NA_Character else text for text in words]
-        parts, texts = view(counts).tolist()
-        ends = np.cumsum([parts, parts, texts])
-        attributed, sizes, codes, integers = np.split(view(whole).copy(), ends)
+        numbers = view(whole).copy()
+        parts, texts = numbers[:2].tolist()
+        attributed, sizes = numbers[2 : 2 + 2 * parts].reshape(2, parts)
+        codes, integers = numbers[2 + 2 * parts :][:texts], numbers[2 + 2 * parts + texts :]
         spelled: list[Any] = [words[code] for code in codes.tolist()]
         self.parts = zip(
             spelled, spelled[parts:], attributed.tolist(), sizes.tolist(), strict=False
@@ -63,7 +64,7 @@ class _Flattened:
         elif stream in self.streams:
             start = self.used[stream]
             values, self.used[stream] = self.streams[stream][start : start + size], start + size
-        attributes = dict(self.next_part() for _ in range(attributed))
+        attributes = dict(self.next_part() for _ in range(attributed)) if attributed else {}
         if kind == "list":
             values = [self.next_part()[1] for _ in range(size)]
         return name, RValue(kind, values, attributes)

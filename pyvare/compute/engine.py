@@ -1,8 +1,8 @@
 """The choice between NumPy and the compiled loops.
 
-The loops are several times faster, but take a while to load. So NumPy does the work until it has
-spent about that long, or until a job comes that would. Compiling them takes far longer. Only a job
-that gains as much waits for it; after many smaller ones, another process does it meanwhile.
+The loops are several times faster, but take a while to load. So NumPy does the work until they
+would have saved about that long. Compiling them takes far longer. Only a job that gains as much
+waits for it; after many smaller ones, another process does it meanwhile.
 """
 
 import functools
@@ -17,11 +17,11 @@ from typing import Any
 from pyvare import options
 
 _KERNEL = "pyvare.compute.compiled.kernel"
-_LOADING_SECONDS, _COMPILING_SECONDS, _LONG_SESSION_SECONDS = 0.7, 10.0, 4.0
+_LOADING_SECONDS, _COMPILING_SECONDS, _WORTH_A_PROCESS_SECONDS = 1.0, 10.0, 2.0
 # What the loops save on each value of each pass.
 _SAVED_SECONDS = 5e-9
 _LOCK = threading.Lock()
-_spent = 0.0
+_forgone = 0.0
 
 
 def _asked() -> str:
@@ -29,25 +29,21 @@ def _asked() -> str:
     return options.choice("PYVARE_ENGINE", engine or "auto", ("auto", "numpy", "compiled"))
 
 
-def count_time(seconds: float) -> None:
-    """Note how long a fit took."""
-    global _spent
-    _spent += seconds
-
-
 def use_compiled(values: float) -> bool:
     """Whether to use the compiled loops for a job that reads so many values."""
+    global _forgone
     asked = _asked()
     if asked != "auto":
         return asked == "compiled"
     if _is_loaded():
         return True
     saved = values * _SAVED_SECONDS
-    if _spent + saved < _LOADING_SECONDS:
+    _forgone += saved
+    if _forgone < _LOADING_SECONDS:
         return False
     if _is_cached() or saved > _COMPILING_SECONDS:
         return True
-    if _spent < _LONG_SESSION_SECONDS:
+    if _forgone < _WORTH_A_PROCESS_SECONDS:
         return False
     with _LOCK:
         compiler = _compiler()

@@ -12,6 +12,7 @@ _PIECE, _PRODUCTS_IN_A_PIECE = 8192, 2**18
 _FEW_PRODUCTS = 40
 # With more rows than this, BLAS's own threads pay.
 _FEW_ROWS = 22
+_HALVED_FROM = 12
 
 
 def _piece(products: int) -> int:
@@ -50,8 +51,11 @@ def own_products(rows: np.ndarray) -> np.ndarray:
 def weighted_products(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Σ w z zᵀ, over the columns z of `rows`."""
     sums = np.zeros((len(rows), len(rows)))
-    for span in spans(rows.shape[1], _PIECE if len(rows) <= _FEW_ROWS else _PIECE // 4):
-        sums += cross(rows[:, span] * weights[span], rows[:, span])
+    # BLAS works out only half of a matrix times its own transpose.
+    by_roots = len(rows) > _HALVED_FROM and weights.min(initial=0) >= 0
+    for span in spans(rows.shape[1], _PIECE):
+        scaled = rows[:, span] * (np.sqrt(weights[span]) if by_roots else weights[span])
+        sums += scaled @ scaled.T if by_roots else cross(scaled, rows[:, span])
     return sums
 
 

@@ -82,14 +82,20 @@ class PixelField(LookUp):
         columns, rows = self.x.nearest(points[:, 0]), self.y.nearest(points[:, 1])
         borrowed, waiting = np.full(len(points), np.nan), np.arange(len(points))
         for across, up in _RINGS:
-            row = (rows[waiting, None] + up).clip(0, self.y.size - 1)
-            column = (columns[waiting, None] + across).clip(0, self.x.size - 1)
-            around = self.values[row, column]
+            index = self._starts[0].take(columns[waiting, None] + across, mode="clip")
+            index += self._starts[1].take(rows[waiting, None] + up, mode="clip")
+            around = self._memory.take(index)
             borrowed[waiting] = around[np.arange(len(waiting)), is_known(around).argmax(axis=1)]
             waiting = waiting[~is_known(borrowed[waiting])]
             if not len(waiting):
                 break
         return borrowed
+
+    @functools.cached_property
+    def _starts(self) -> tuple[np.ndarray, np.ndarray]:
+        """What each column and each row adds to a pixel's place in memory."""
+        column_step, row_step, first = self._layout
+        return first + column_step * np.arange(self.x.size), row_step * np.arange(self.y.size)
 
 
 def _offsets(axis: Axis, step: int, first: int, position: np.ndarray) -> np.ndarray:

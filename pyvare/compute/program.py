@@ -27,8 +27,6 @@ class Differentiable(Protocol):
 Source = Differentiable | LookUp
 Sources = Mapping[Hashable, Source]
 
-_NO_PAIRS = np.empty((0, 2), np.int64)
-
 
 class Step(NamedTuple):
     """`args` and `results` number registers, but a coordinate or field has its index in `args`."""
@@ -56,7 +54,7 @@ class Program:
         self._only_reads = not any(node.args for node in nodes)
         operands = {arg for node in nodes for arg in node.args if arg.op == "field"}
         self._operands = {columns.index(node.value) for node in operands}
-        self._bare_fields = _bare_fields(outputs)
+        self._nodes, self._parts = outputs, dict[tuple[int, ...], Program]()
 
     @functools.cached_property
     def tape(self) -> Tape:
@@ -81,41 +79,40 @@ class Program:
         """The outputs at the places, one row each, and each less its entry of `less`."""
         places = places if isinstance(places, Places) else Places(places)
         result = np.empty((len(self.outputs), len(places)))
-        if compiled and self._read_tables(result, places, sources, less):
+        less = np.zeros(len(result)) if less is None else less
+        # A table's values go straight to their row: a quarter of the benchmark "regional study".
+        tables = self._tables(sources) if compiled else {}
+        for row, table in tables.items():
+            table.read_into(result[row], places, float(less[row]))
+        rows = [row for row in range(len(result)) if row not in tables]
+        rest = self._only(tuple(rows)) if tables else self
+        columns = rest.sample(places, sources, compiled)
+        if compiled and rest.compilable and not rest._only_reads:
+            engine.kernel().write(rest.tape, rest.points_of(places), columns, rows, less, result)
             return result
-        columns = self.sample(places, sources, compiled)
-        if compiled and self.compilable and not self._only_reads:
-            engine.kernel().run(self.tape, self.points_of(places), columns, _NO_PAIRS, result)
-            if less is not None:
-                result -= less[:, None]
-            return result
-        registers = self.run_numpy(places, columns)
-        for position, index in enumerate(self.outputs):
-            if less is not None and less[position]:
-                np.subtract(registers[index], less[position], result[position], dtype=np.float64)
+        registers = rest.run_numpy(places, columns)
+        for row, index in zip(rows, rest.outputs, strict=True):
+            if less[row]:
+                np.subtract(registers[index], less[row], result[row], dtype=np.float64)
             else:
-                result[position] = registers[index]
+                result[row] = registers[index]
         return result
 
-    def _read_tables(
-        self, result: np.ndarray, places: Places, sources: Sources, less: np.ndarray | None
-    ) -> bool:
-        """Fill `result` with no copy in between, if each output is a constant or a table.
+    def _tables(self, sources: Sources) -> dict[int, LookUp]:
+        """The outputs that are read from a table as they are, by their row."""
+        return {
+            row: source
+            for row, node in enumerate(self._nodes)
+            if node.op == "field"
+            and not node.value[1]
+            and isinstance(source := sources[node.value[0]], LookUp)
+        }
 
-        That saves a quarter of the benchmark "regional study".
-        """
-        if self._bare_fields is None:
-            return False
-        tables = {row: sources[key] for row, key in self._bare_fields.items()}
-        if not all(isinstance(table, LookUp) for table in tables.values()):
-            return False
-        for row, index in enumerate(self.outputs):
-            table, shift = tables.get(row), 0.0 if less is None else float(less[row])
-            if isinstance(table, LookUp):
-                table.read_into(result[row], places, shift)
-            else:
-                result[row] = self.constants[index] - shift
-        return True
+    def _only(self, rows: tuple[int, ...]) -> Program:
+        """The program for some of the outputs."""
+        if rows not in self._parts:
+            self._parts[rows] = Program([self._nodes[row] for row in rows])
+        return self._parts[rows]
 
     def points_of(self, places: Places) -> np.ndarray:
         """The coordinates, which are left out if no step reads them."""
@@ -156,14 +153,6 @@ class Program:
         return registers
 
 
-def _bare_fields(outputs: Sequence[Node]) -> dict[int, Hashable] | None:
-    """The field that each output is, unless one is neither a field's value nor a constant."""
-    varying = {row: node for row, node in enumerate(outputs) if node.op != "constant"}
-    if any(node.op != "field" or node.value[1] for node in varying.values()):
-        return None
-    return {row: node.value[0] for row, node in varying.items()}
-
-
 @dataclass(frozen=True, eq=False)
 class Evaluator:
     """A program with its sources, as a function of places that can be sent to another process."""
@@ -200,8 +189,7 @@ class Sums:
         program = self._program
         columns = program.sample(places, sources, compiled)
         if program.compilable and compiled:
-            no_values = np.empty((0, 0))
-            sums = engine.kernel().run(program.tape, places.points, columns, self._pairs, no_values)
+            sums = engine.kernel().sums(program.tape, places.points, columns, self._pairs)
         else:
             registers = program.run_numpy(places, [np.asarray(c, np.float64) for c in columns])
             registers[program.outputs[0]] = np.ones(len(places))

@@ -38,7 +38,8 @@ def clip_lattice(boundary: Boundary, edges: Edges) -> Cover:
     corner = np.array([edges[0][0], edges[1][0]])
     x_edges, y_edges = edges[0] - corner[0], edges[1] - corner[1]
     columns, rows = len(x_edges) - 1, len(y_edges) - 1
-    owner, start, end = _cut_at_lines(boundary.segments - corner, x_edges, y_edges)
+    ends = np.subtract(boundary.segments.transpose(1, 2, 0), corner[:, None], order="C")
+    owner, start, end = _cut_at_lines(ends, x_edges, y_edges)
     # One column more gathers all that lies to the right of the lattice.
     column = np.searchsorted(x_edges, (start[0] + end[0]) / 2, "right") - 1
     row = np.searchsorted(y_edges, (start[1] + end[1]) / 2, "right") - 1
@@ -46,7 +47,7 @@ def clip_lattice(boundary: Boundary, edges: Edges) -> Cover:
     column, row = column[counted], row[counted]
     width, height = np.append(np.diff(x_edges), np.inf), np.diff(y_edges)
     lower, size = np.array([x_edges[column], y_edges[row]]), np.array([width[column], height[row]])
-    integrals = _along_segments(*((ends[:, counted] - lower) / size for ends in (start, end)))
+    integrals = _along_segments(*((own.take(counted, 1) - lower) / size for own in (start, end)))
 
     keys = (boundary.region[owner[counted]] * rows + row) * (columns + 1) + column
     keys, cell = np.unique(keys, return_inverse=True)
@@ -55,7 +56,7 @@ def clip_lattice(boundary: Boundary, edges: Edges) -> Cover:
     line, column = np.divmod(keys, columns + 1)
     # What an edge crosses counts for every cell to its left, as far as the next edge.
     running = np.cumsum(crossing, axis=1)
-    to_the_right = running[:, np.searchsorted(line, line, "right") - 1] - running
+    to_the_right = running.take(np.searchsorted(line, line, "right") - 1, 1) - running
     moments = own + _of_strips(to_the_right)
     is_first = np.diff(line, prepend=-1) != 0
     begins = np.where(is_first, 0, np.roll(column, 1) + 1)
@@ -122,24 +123,27 @@ def _as_cover(stretches: _Stretches, edges: Edges, area: float) -> Cover:
     region, row = np.divmod(line[partial], rows)
     width, height = np.diff(edges[0])[column], np.diff(edges[1])[row]
     volume = share[partial] * width * height
-    x, y, xx, xy, yy = moments[1:, partial] / share[partial]
+    x, y, xx, xy, yy = moments[1:].take(partial, 1) / share[partial]
     spread = (xx - x * x) * width**2, (xy - x * y) * width * height, (yy - y * y) * height**2
     # Rounding must not push a sliver's centroid into the next cell.
     x, y = x.clip(1e-6, 1 - 1e-6), y.clip(1e-6, 1 - 1e-6)
     centroid = np.column_stack([edges[0][column] + x * width, edges[1][row] + y * height])
     cut = CutCells(region, row, column, volume, centroid, np.column_stack(spread))
-    counts = volume > _NEGLIGIBLE_SHARE * np.minimum(width * height, area)
-    return Cover(edges, runs, CutCells(*(part[counts] for part in cut)))
+    counted = np.flatnonzero(volume > _NEGLIGIBLE_SHARE * np.minimum(width * height, area))
+    return Cover(edges, runs, CutCells(*(part.take(counted, 0) for part in cut)))
 
 
 def _cut_at_lines(
-    segments: np.ndarray, x_edges: np.ndarray, y_edges: np.ndarray
+    ends: np.ndarray, x_edges: np.ndarray, y_edges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Cut the segments at the lattice's lines: each part's segment, its start and its end."""
-    start, end = np.ascontiguousarray(segments.transpose(1, 2, 0))
+    """Cut segments at the lattice's lines: each part's segment, its start and its end.
+
+    `ends` is shaped (2 ends, 2 axes, k).
+    """
+    start, end = ends
     low, high = np.minimum(start, end), np.maximum(start, end)
     matters = np.flatnonzero((low[1] < high[1]) & (high[1] > 0) & (low[1] < y_edges[-1]))
-    start, end, low, high = (part[:, matters] for part in (start, end, low, high))
+    start, end, low, high = (part.take(matters, 1) for part in (start, end, low, high))
     change, every = end - start, np.arange(len(matters))
     owners, fractions = [every, every], [np.zeros(len(every)), np.ones(len(every))]
     for axis, lines in enumerate((x_edges, y_edges)):
@@ -147,11 +151,11 @@ def _cut_at_lines(
         counts = np.maximum(np.searchsorted(lines, high[axis], "left") - first, 0)
         owner = np.repeat(every, counts)
         owners.append(owner)
-        fractions.append((lines[ranges(first, counts)] - start[axis, owner]) / change[axis, owner])
+        fractions.append((lines[ranges(first, counts)] - start[axis][owner]) / change[axis][owner])
     owner, fraction = np.concatenate(owners), np.concatenate(fractions)
     # Complex numbers sort by their real part and then by the other, faster than lexsort does.
     order = np.argsort(owner + 1j * fraction, kind="stable")
     owner = owner[order]
-    cuts = start[:, owner] + fraction[order] * change[:, owner]
+    cuts = start.take(owner, 1) + fraction[order] * change.take(owner, 1)
     parts = np.flatnonzero(owner[1:] == owner[:-1])
-    return matters[owner[parts]], cuts[:, parts], cuts[:, parts + 1]
+    return matters[owner[parts]], cuts.take(parts, 1), cuts.take(parts + 1, 1)

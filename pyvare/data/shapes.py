@@ -129,6 +129,8 @@ def _nested(
     lines: np.ndarray, outlines: np.ndarray, is_outer: np.ndarray
 ) -> shapely.Geometry | None:
     """Each hole in the smallest outer ring about it, or None if some hole has none."""
+    if is_outer.all():
+        return outlines[0] if len(outlines) == 1 else shapely.multipolygons(outlines)
     outer, holes = np.flatnonzero(is_outer), np.flatnonzero(~is_outer)
     if not len(outer) or not shapely.is_valid(outlines).all():
         return None

@@ -24,7 +24,7 @@ from pyvare.data.shapes import boundary_of, valid_polygons
 from pyvare.data.window import even_fractions
 from pyvare.errors import InputError, listing
 
-_SCREEN_SIZE, _SCREEN_FROM_POINTS = 1024, 20_000
+_SCREEN_SIZE, _SCREEN_FROM_POINTS, _UNDECIDED = 1024, 10_000, -2
 _PROBES, _LARGEST_OVERLAP = 4096, 0.005
 
 
@@ -81,7 +81,7 @@ class Zones(Drawable):
         self.levels, self.kind, self.crs = levels, kind, crs
         # The values before any division by area, as far as that is known.
         self.as_given = self.values
-        self._lock = threading.Lock()
+        self._lock, self._asked = threading.Lock(), 0
 
     @property
     def names(self) -> pd.Index:
@@ -99,49 +99,65 @@ class Zones(Drawable):
 
     def zone_of(self, points: np.ndarray) -> np.ndarray:
         """The number of each point's zone, or −1."""
-        zone = np.full(len(points), -1, np.intp)
+        zone = np.full(len(points), _UNDECIDED, np.intp)
         with self._lock:
-            if len(points) >= _SCREEN_FROM_POINTS and np.isfinite(points).all():
+            self._asked += len(points)
+            if self._asked >= _SCREEN_FROM_POINTS and np.isfinite(points).all():
                 zone[:] = self._screen.look_up(Places(points))
-            waiting = np.flatnonzero(zone < 0)
-            point, holder = self._pairs(points[waiting])
+            waiting = np.flatnonzero(zone == _UNDECIDED)
+            point, near, holds = self._pairs(points[waiting])
+            point, zone[waiting] = waiting[point], -1
             # On a border, the first zone counts.
-            order = np.argsort(-holder, kind="stable")
-            zone[waiting[point[order]]] = holder[order]
-            waiting = np.flatnonzero(zone < 0)
-            slack = 1e-9 * np.ptp(shapely.total_bounds(self.shapes).reshape(2, 2), axis=0).max()
-            point, holder = self._tree.query(shapely.points(points[waiting]), "dwithin", slack)
-            zone[waiting[point]] = holder
+            order = np.flatnonzero(holds)[np.argsort(-near[holds], kind="stable")]
+            zone[point[order]] = near[order]
+            # Rounding can move a point just off the edge.
+            point, near = point[zone[point] < 0], near[zone[point] < 0]
+            is_near = shapely.dwithin(self.shapes[near], shapely.points(points[point]), self._slack)
+            zone[point[is_near]] = near[is_near]
         return zone
 
-    def _pairs(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each point with each zone that holds it."""
-        point, zone = self._tree.query(shapely.points(points))
-        holds = shapely.intersects_xy(self.shapes[zone], *points[point].T)
-        return point[holds], zone[holds]
+    def _pairs(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each point with each zone whose box it lies in, and whether that zone holds it."""
+        point, zone = self._boxes.query(shapely.points(points))
+        return point, zone, shapely.intersects_xy(self.shapes[zone], *points[point].T)
 
     @functools.cached_property
-    def _tree(self) -> shapely.STRtree:
+    def _slack(self) -> float:
+        return float(1e-9 * np.ptp(shapely.total_bounds(self.shapes).reshape(2, 2), axis=0).max())
+
+    @functools.cached_property
+    def _boxes(self) -> shapely.STRtree:
         shapely.prepare(self.shapes)
-        return shapely.STRtree(self.shapes)
+        bounds = shapely.bounds(self.shapes) + self._slack * np.array([-1, -1, 1, 1])
+        return shapely.STRtree(shapely.box(*bounds.T))
 
     @functools.cached_property
     def _screen(self) -> PixelField:
-        """The zone of each cell of a grid that lies wholly in one, with a rim of none."""
+        """The zone of each cell of a grid that lies wholly in one, or −1 well away from all."""
         corners = shapely.total_bounds(self.shapes).reshape(2, 2)
         x, y = (
-            Axis.spanning(ends[0], ends[1], _SCREEN_SIZE)._replace(start=-1, size=_SCREEN_SIZE + 2)
+            Axis.spanning(ends[0], ends[1], _SCREEN_SIZE)._replace(start=-2, size=_SCREEN_SIZE + 4)
             for ends in corners.T
         )
-        runs = clip_lattice(boundary_of(self.shapes), [x.edges, y.edges]).runs
-        zone, lengths = np.full(x.size * y.size, -1, np.int32), runs.stop - runs.start
-        zone[ranges(runs.row * x.size + runs.start, lengths)] = np.repeat(runs.region, lengths)
-        return PixelField(zone.reshape(y.size, x.size), x, y)
+        boundary = boundary_of(self.shapes)
+        _, runs, cut = clip_lattice(boundary, [x.edges, y.edges])
+        lengths = runs.stop - runs.start
+        whole = ranges(runs.row * x.size + runs.start, lengths)
+        touched, vertices = np.zeros((y.size, x.size), bool), boundary.segments[:, 0]
+        touched.ravel()[whole] = touched[cut.row, cut.column] = True
+        # A zone may be too small to count in any cell.
+        touched[y.nearest(vertices[:, 1]), x.nearest(vertices[:, 0])] = True
+        for lines in touched, touched.T:
+            lines[1:-1] |= lines[:-2] | lines[2:]
+        zone = np.where(touched, np.int32(_UNDECIDED), np.int32(-1))
+        zone.ravel()[whole] = np.repeat(runs.region, lengths)
+        return PixelField(zone, x, y)
 
     def _refuse_overlaps(self) -> None:
         bounds = np.resize(shapely.bounds(self.shapes), (_PROBES, 4))
         probes = bounds[:, :2] + (bounds[:, 2:] - bounds[:, :2]) * even_fractions(_PROBES, 2)
-        point, zone = self._pairs(probes)
+        point, zone, holds = self._pairs(probes)
+        point, zone = point[holds], zone[holds]
         counts = np.bincount(point, minlength=_PROBES)
         if (counts > 1).sum() > _LARGEST_OVERLAP * (counts > 0).sum():
             rows = np.sort(zone[point == counts.argmax()]) + 1

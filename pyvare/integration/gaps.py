@@ -122,9 +122,9 @@ class _Grid:
 
 
 def _bits(marked: np.ndarray) -> np.ndarray:
-    """Each row as words of 64 pixels, the first pixel in the lowest bit."""
+    """Each row as words of 64 pixels, the first in the lowest bit. Zeros keep the rows apart."""
     rows, columns = marked.shape
-    packed = np.zeros((rows, -(-columns // 64) * 8), np.uint8)
+    packed = np.zeros((rows, -(-(columns + REACH) // 64) * 8), np.uint8)
     packed[:, : -(-columns // 8)] = np.packbits(marked, 1, "little")
     return packed.view(_WORD)
 
@@ -135,10 +135,11 @@ def _grown(bits: np.ndarray) -> np.ndarray:
     for shift in range(1, REACH + 1):
         upright[..., shift:, :] |= bits[..., :-shift, :]
         upright[..., :-shift, :] |= bits[..., shift:, :]
-    grown = upright.copy()
+    words = upright.ravel()
+    grown = words.copy()
     for shift in range(1, REACH + 1):
-        grown |= upright << shift | upright >> shift
+        grown |= words << shift | words >> shift
         # The bits that a shift pushes out of a word belong to its neighbour.
-        grown[..., 1:] |= upright[..., :-1] >> 64 - shift
-        grown[..., :-1] |= upright[..., 1:] << 64 - shift
-    return grown
+        grown[1:] |= words[:-1] >> 64 - shift
+        grown[:-1] |= words[1:] << 64 - shift
+    return grown.reshape(bits.shape)

@@ -19,7 +19,7 @@ from pyvare.integration.domain import Domain
 
 # The terms at so many nodes stay in the processor's cache.
 NODES_AT_ONCE = 2**15
-_SPOTS = 8
+_SPOTS = 2**3
 SOBOL_NUMBER = ("Sobol number",)
 """The label that gives each node's place in that sequence."""
 
@@ -176,7 +176,9 @@ class _JitteredMaker(_Maker):
             points, area = self._drawn(indices, [0, span.start])
             return Nodes(Places(points, labels), area)
         # Within a pixel a few spots will do, and every raster finds its pixel for those at once.
-        spot = np.random.default_rng(span.start).integers(0, _SPOTS, (2, len(indices[0])), np.uint8)
+        count = len(indices[0])
+        drawn = np.random.PCG64(span.start).random_raw(count // 4 + 1).view(np.uint8)
+        spot = drawn[: 2 * count].reshape(2, count) & _SPOTS - 1
         column, row = (index * _SPOTS + own for index, own in zip(indices, spot, strict=True))
         places = LatticePlaces(self._spots, (column, row), labels)
         return Nodes(places, self.areas(indices))

@@ -7,7 +7,6 @@ import time
 import pandas as pd
 
 from pyvare import options
-from pyvare.compute import engine
 from pyvare.errors import InputError, warn
 from pyvare.inference import choice, difference
 from pyvare.inference.covariance import KINDS
@@ -143,7 +142,6 @@ def step(fit: Fit, *, kind: str = "poisson", scope: str | None = None) -> Fit:
         raise InputError(f"fit must be a Fit, not {type(fit).__name__}.")
     start = time.perf_counter()
     best, steps = stepwise(fit.fitted, fit.fitted.kind(kind), scope)
-    engine.count_time(time.perf_counter() - start)
     if not steps:
         return fit
     if best.estimate.options.keys() - {"test"}:

@@ -12,14 +12,14 @@ flatten <- function(object, longest) {
   visit <- function(item, role) {
     n <- length(roles) + 1L
     found <- attributes(item)
-    kept <- names(found)[names(found) %in% wanted_attributes]
+    kept <- if (!is.null(found)) names(found)[match(names(found), wanted_attributes, 0L) > 0L]
     items[n] <<- list(item)
     roles[n] <<- role
     attributed[n] <<- length(kept)
-    is_vector <- is.atomic(item) || typeof(item) == "list"
-    sizes[n] <<- if (is_vector) length(unclass(item)) else 0L
+    is_list <- !is.atomic(item) && typeof(item) == "list"
+    sizes[n] <<- if (is_list || is.atomic(item)) length(unclass(item)) else 0L
     for (name in kept) visit(found[[name]], name)
-    if (typeof(item) == "list") for (element in item) visit(element, "")
+    if (is_list) for (element in item) visit(element, "")
   }
   visit(object, "")
   types <- vapply(items, typeof, "")
@@ -29,7 +29,9 @@ flatten <- function(object, longest) {
   texts <- c(types, roles, joined(types == "character"))
   words <- unique(texts)
   list(
-    words, c(attributed, sizes, match(texts, words) - 1L, joined(is_whole & !is_long)),
-    as.double(joined(types == "double" & !is_long)), items[is_long], c(length(items), length(texts))
+    words,
+    c(length(items), length(texts), attributed, sizes, match(texts, words) - 1L, joined(is_whole & !is_long)),
+    as.double(joined(types == "double" & !is_long)),
+    items[is_long]
   )
 }

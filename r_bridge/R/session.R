@@ -1,6 +1,7 @@
 # Runs one of the bridge's functions. Conditions come back as data, and the user's random state
 # is left as it was.
-guarded <- function(fun, args) {
+guarded <- function(fun, ...) {
+  args <- list(...)
   state <- globalenv()$.Random.seed
   kinds <- RNGkind()
   on.exit(restore_random_state(state, kinds))

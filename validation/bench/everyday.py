@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import pyvare
+from pyvare.datasets import binding
 from validation import datasets
 from validation.bench.measure import Member, Row, cost, family, in_turns
 
@@ -16,6 +17,8 @@ _FINE = 256
 
 
 def by_pyvare(job: Any) -> tuple[np.ndarray, np.ndarray]:
+    # A user fits a model once, so nothing is kept from the last round.
+    binding.bind_coordinates.cache_clear()
     data, subset = (job.rx2(name) or None for name in ("data", "subset"))
     fit = pyvare.vare(job.rx2("pattern"), job.rx2("trend")[0], data, subset=subset)
     return fit.coef().to_numpy(), fit.se().to_numpy()

@@ -12,6 +12,7 @@ from pyvare.compute.compiled import elementary
 from pyvare.compute.compiled import moments as moments
 from pyvare.compute.compiled import pixel_kernel as pixel_kernel
 from pyvare.compute.compiled import screening_kernels as screening
+from pyvare.compute.compiled import segment_kernel as segment_kernel
 from pyvare.compute.compiled.caching import cached
 from pyvare.compute.tape import KERNEL_OPERATIONS, Tape
 
@@ -37,18 +38,32 @@ _LANES = 256
 ) = range(len(KERNEL_OPERATIONS))
 
 
-def run(
+def sums(
+    tape: Tape, points: np.ndarray, columns: list[np.ndarray], pairs: np.ndarray
+) -> np.ndarray:
+    """The summed products of `pairs` of registers."""
+    totals = np.zeros(len(pairs))
+    unwanted = np.empty(0, np.int64), np.empty(0), np.empty((0, 0))
+    _pass(*tape, *_inputs(points, columns), pairs, totals, *unwanted)
+    return totals
+
+
+def write(
     tape: Tape,
     points: np.ndarray,
     columns: list[np.ndarray],
-    pairs: np.ndarray,
+    rows: list[int],
+    less: np.ndarray,
     values: np.ndarray,
-) -> np.ndarray:
-    """Fill the rows of `values` with the outputs, and return the summed products of `pairs`."""
+) -> None:
+    """Put the outputs in these `rows` of `values`, each less that row's entry of `less`."""
+    unwanted = np.empty((0, 2), np.int64), np.empty(0)
+    _pass(*tape, *_inputs(points, columns), *unwanted, np.array(rows, np.int64), less, values)
+
+
+def _inputs(points: np.ndarray, columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     fields = np.array(columns, np.float64).reshape(len(columns), len(points))
-    sums = np.zeros(len(pairs))
-    _pass(*tape, np.ascontiguousarray(points), fields, pairs, sums, values)
-    return sums
+    return np.ascontiguousarray(points), fields
 
 
 @njit(nogil=True)
@@ -114,9 +129,9 @@ def arithmetic(op: int, a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
 
 
 @njit(nogil=True)
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
+def _copy(source: np.ndarray, target: np.ndarray, less: float) -> None:
     for i in range(len(source)):
-        target[i] = source[i]
+        target[i] = source[i] - less
 
 
 @njit(nogil=True)
@@ -127,9 +142,10 @@ def _copy_axis(points: np.ndarray, axis: int, target: np.ndarray) -> None:
 
 _VECTOR, _MATRIX, _INDICES = types.float64[::1], types.float64[:, ::1], types.int64[:, ::1]
 _PROGRAM = _INDICES, _VECTOR, types.int64[::1]
+_TARGET = types.int64[::1], _VECTOR, _MATRIX
 
 
-@cached(types.void(*_PROGRAM, screening.POINTS, _MATRIX, _INDICES, _VECTOR, _MATRIX))
+@cached(types.void(*_PROGRAM, screening.POINTS, _MATRIX, _INDICES, _VECTOR, *_TARGET))
 def _pass(
     tape: np.ndarray,
     initial: np.ndarray,
@@ -137,13 +153,15 @@ def _pass(
     points: np.ndarray,
     fields: np.ndarray,
     pairs: np.ndarray,
-    sums: np.ndarray,
+    totals: np.ndarray,
+    rows: np.ndarray,
+    less: np.ndarray,
     values: np.ndarray,
 ) -> None:
     """Run the tape on the points, `_LANES` at a time.
 
-    sums[k] gains Σ a b over the points, where a and b are the registers of pairs[k]. Row k of
-    `values` gets the register outputs[k].
+    totals[k] gains Σ a b over the points, where a and b are the registers of pairs[k]. The row
+    r = rows[k] of `values` gets the register outputs[k], minus less[r].
     """
     registers = _registers(initial)
     for start in range(0, len(points), _LANES):
@@ -155,7 +173,7 @@ def _pass(
             if op == _COORDINATE:
                 _copy_axis(points[start:stop], a, out)
             elif op == _FIELD:
-                _copy(fields[a, start:stop], out)
+                _copy(fields[a, start:stop], out, 0.0)
             elif op == _SINCOS:
                 elementary.sincos(registers[a, :size], out, registers[tape[step, 4]])
             elif op == _EXP:
@@ -165,9 +183,9 @@ def _pass(
             else:
                 arithmetic(op, registers[a], registers[b], out)
         for k in range(len(pairs)):
-            sums[k] += dot(registers[pairs[k, 0], :size], registers[pairs[k, 1], :size])
-        for k in range(len(values)):
-            _copy(registers[outputs[k], :size], values[k, start:stop])
+            totals[k] += dot(registers[pairs[k, 0], :size], registers[pairs[k, 1], :size])
+        for k, row in enumerate(rows):
+            _copy(registers[outputs[k], :size], values[row, start:stop], less[row])
 
 
 # Set last, since other threads can see this module while it is still compiling.

@@ -20,20 +20,26 @@ def _add_multiple(target: np.ndarray, factor: float, row: np.ndarray) -> None:
 
 
 @_summing
-def _add_products(weighted: np.ndarray, lanes: np.ndarray, count: int, sums: np.ndarray) -> None:
-    """Four sums at once, so that each weighted value is loaded a quarter as often."""
-    for k in range(0, count, 4):
-        first = second = third = fourth = 0.0
+def _add_products(weighted: np.ndarray, lanes: np.ndarray, row: int, sums: np.ndarray) -> None:
+    """Add to two rows of the lower triangle. With eight sums at once, few values are loaded."""
+    u, v, upper, lower = weighted[0], weighted[1], sums[row], sums[row + 1]
+    for k in range(0, row + 2, 4):
+        ua = ub = uc = ud = va = vb = vc = vd = 0.0
         a, b, c, d = lanes[k], lanes[k + 1], lanes[k + 2], lanes[k + 3]
         for i in range(_LANES):
-            first += weighted[i] * a[i]
-            second += weighted[i] * b[i]
-            third += weighted[i] * c[i]
-            fourth += weighted[i] * d[i]
-        sums[k] += first
-        sums[k + 1] += second
-        sums[k + 2] += third
-        sums[k + 3] += fourth
+            ua, ub, uc, ud = ua + u[i] * a[i], ub + u[i] * b[i], uc + u[i] * c[i], ud + u[i] * d[i]
+            va, vb, vc, vd = va + v[i] * a[i], vb + v[i] * b[i], vc + v[i] * c[i], vd + v[i] * d[i]
+        for column, (first, second) in enumerate(((ua, va), (ub, vb), (uc, vc), (ud, vd))):
+            upper[k + column] += first
+            lower[k + column] += second
+
+
+@njit(nogil=True)
+def _aligned(rows: int) -> np.ndarray:
+    """Rows of zeros. A vector that straddles two cache lines takes twice as long to load."""
+    memory = np.zeros(rows * _LANES + 8)
+    skip = 8 - np.int64(memory.ctypes.data) % 64 // 8
+    return memory[skip : skip + rows * _LANES].reshape(rows, _LANES)
 
 
 @njit(nogil=True)
@@ -51,9 +57,12 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @njit(nogil=True)
-def _add_by_group(group: np.ndarray, weighted: np.ndarray, sums: np.ndarray) -> None:
+def _add_by_group(group: np.ndarray, mass: np.ndarray, lanes: np.ndarray, sums: np.ndarray) -> None:
+    # Neighbours share a group. With the terms innermost, no addition waits for the one before.
     for i in range(len(group)):
-        sums[group[i]] += weighted[i]
+        own, share = np.uintp(group[i]), mass[i]
+        for j in range(len(sums)):
+            sums[j, own] += share * lanes[j, i]
 
 
 _OUT = types.float64[:, ::1]
@@ -75,8 +84,8 @@ def exponential_moments(
     `offset` or `group` stands for none.
     """
     size, padded = len(rows), (len(rows) + 3) // 4 * 4
-    lanes, sums = np.zeros((padded, _LANES)), np.zeros((size, padded))
-    logs, mass, weighted = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
+    lanes, sums, weighted = _aligned(padded), np.zeros((padded, padded)), _aligned(2)
+    logs, mass = np.empty(_LANES), np.empty(_LANES)
     scale = -1e300
     for start in range(0, len(weights), _LANES):
         stop = min(start + _LANES, len(weights))
@@ -101,14 +110,15 @@ def exponential_moments(
             scale = largest
         for i in range(_LANES):
             logs[i] -= scale
-        elementary.exp(logs[: stop - start], weighted)
+        elementary.exp(logs[: stop - start], weighted[0])
         _copy(weights[start:stop], mass)
-        _multiply(weighted[: stop - start], mass, logs)
+        _multiply(weighted[0, : stop - start], mass, logs)
         _copy(logs[: stop - start], mass)
-        for j in range(size):
-            _multiply(mass, lanes[j], weighted)
-            _add_products(weighted, lanes, j + 1, sums[j])
-            _add_by_group(group[start:stop], weighted, by_group[j])
+        for j in range(0, size, 2):
+            _multiply(mass, lanes[j], weighted[0])
+            _multiply(mass, lanes[j + 1], weighted[1])
+            _add_products(weighted, lanes, j, sums)
+        _add_by_group(group[start:stop], mass, lanes, by_group)
     for j in range(size):
         for k in range(j + 1):
             out[j, k] = out[k, j] = sums[j, k]

@@ -50,9 +50,8 @@ def test_a_loop_runs_whatever_befalls_its_cache(tmp_path, fault):
 SESSION = """
 import sys
 from pyvare.compute import engine
-assert not engine.use_compiled(5e8) and not engine._compiler.cache_info().currsize
-engine.count_time(60)
-assert not engine.use_compiled(1e6) and "numba" not in sys.modules
+assert not engine.use_compiled(3e8) and not engine._compiler.cache_info().currsize
+assert not engine.use_compiled(1e9) and "numba" not in sys.modules
 assert engine._compiler().wait() == 0
 print(engine.use_compiled(1e6))
 """
