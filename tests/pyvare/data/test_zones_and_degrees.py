@@ -44,11 +44,38 @@ def test_overlapping_zones_are_refused():
 
 
 @pytest.mark.parametrize("shapes", [shapely.boundary(CELLS), shapely.centroid(CELLS), CELLS[:3]])
-def test_distances_are_shapely_s(shapes):
+@pytest.mark.parametrize("engine", ["numpy", "compiled"])
+def test_distances_are_shapely_s(monkeypatch, shapes, engine):
+    monkeypatch.setenv("PYVARE_ENGINE", engine)
     places = 1.5 * support.uniform(2000).coords
     expected = shapely.distance(shapely.union_all(shapes), shapely.points(places))
     found = pyvare.distance_to(geopandas.GeoSeries(shapes))(*places.T)
     np.testing.assert_allclose(found, expected, 0, 1e-12)
+
+
+@pytest.mark.parametrize("engine", ["numpy", "compiled"])
+@pytest.mark.parametrize("count", [1, 8, 9, 700])
+def test_distances_to_segments_of_any_number_and_length(monkeypatch, engine, count):
+    monkeypatch.setenv("PYVARE_ENGINE", engine)
+    random = np.random.default_rng(count)
+    starts = 5e6 + 1000 * random.random((count, 2))
+    ends = starts + random.normal(size=(count, 2)) * 10 ** random.uniform(-3, 2.5, (count, 1))
+    lines = shapely.multilinestrings(np.stack([starts, ends], axis=1))
+    places = np.vstack([5e6 + random.normal(500, 1000, (1000, 2)), starts])
+    expected = shapely.distance(lines, shapely.points(places))
+    np.testing.assert_allclose(pyvare.distance_to(lines)(*places.T), expected, 0, 1e-7)
+
+
+def test_many_points_find_the_same_zones_as_few():
+    """Many are screened on a grid. Rounding may put a point just off a zone, even a minute one."""
+    shapes = [shapely.box(0, 0, 0.5, 0.5), shapely.Point(0.8, 0.8).buffer(0.2)]
+    shapes.append(shapely.box(0.2, 0.7, 0.2 + 1e-11, 0.7 + 1e-11))
+    zones = pyvare.Zones(geopandas.GeoDataFrame({"z": [1.0, 2, 3]}, geometry=shapes), "z")
+    places = np.random.default_rng(0).uniform(-0.2, 1.2, (30_000, 2))
+    inside = [shapely.contains_xy(shape, *places.T) for shape in shapes]
+    np.testing.assert_array_equal(zones.at(places), np.select(inside, [1, 2, 3], np.nan))
+    edges = [[0.5 + 1e-10, 0.2], [-1e-10, 0.2], [0.2, 0.7], [0.5 + 1e-7, 0.2]]
+    np.testing.assert_array_equal(zones.at(edges), [1, 1, 3, np.nan])
 
 
 def test_distances_in_degrees_are_metres():

@@ -207,6 +207,7 @@ FEATURES = {
         "kink": Row(Term("pmax(B, 0)", "I(abs(B) + B)"), "basis", **_STEPS, weight=2),
         "codes": Row(Term("factor(code)", "as.factor(code)"), "basis", **_PLANAR_STEPS),
         "distance": Row(Term("road", "I(road / 2)"), **_PLANAR_STEPS),
+        "pole": Row(Term("sqrt(road)", "I(road^0.5)"), "basis", **_PLANAR_STEPS),
         "field": Row(
             Term("s(x, y, k=300)", "s(y, x, k=300)"), "basis smooth", "smooths plane", weight=5
         ),
