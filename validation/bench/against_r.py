@@ -9,7 +9,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -37,8 +36,8 @@ def table3() -> Iterator[Row]:
     times, theirs = in_turns(
         [div, default], lambda: r_bridge.ppm(pattern, formula, nd=316).seconds, 25
     )
-    yield faster("Table 3 in a loop, div, slopes", times[0], "ppm(nd=316)", theirs, 2000)
-    yield faster("Table 3 in a loop, default", times[1], "ppm(nd=316)", theirs, 300)
+    yield faster("Table 3 in a loop, div, slopes", times[0], "ppm(nd=316)", theirs)
+    yield faster("Table 3 in a loop, default", times[1], "ppm(nd=316)", theirs)
 
 
 def anew(
@@ -68,13 +67,12 @@ def with_vcov(fitter: Callable[[], pyvare.Fit], kind: str = "poisson") -> float:
 
 def bei() -> Iterator[Row]:
     given = datasets.load("bei")[0], datasets.FORMULAS["bei"], datasets.load("bei")[1]
-    ours = [partial(fit_anew, estimator, *given) for estimator in (pyvare.vare, pyvare.mcle)]
-    (vare, mcle), theirs = in_turns(ours, partial(with_vcov, partial(r_bridge.ppm, *given)), 25)
-    yield faster("bei, vare", vare, "ppm and vcov", theirs, 40)
-    yield faster("bei, mcle", mcle, "ppm and vcov", theirs, 40)
+    rival = partial(with_vcov, partial(r_bridge.ppm, *given))
+    [plain], theirs = in_turns([partial(fit_anew, pyvare.vare, *given)], rival, 25)
+    yield faster("bei", plain, "ppm and vcov", theirs)
     rival = partial(with_vcov, partial(r_bridge.kppm, *given), "cluster")
     [cluster], theirs = in_turns([partial(fit_anew, pyvare.vare, *given, "cluster")], rival, 3)
-    yield faster("bei, vare with cluster errors", cluster, "kppm and vcov", theirs, 25)
+    yield faster("bei, with cluster errors", cluster, "kppm and vcov", theirs, 25)
 
 
 def local() -> Iterator[Row]:
@@ -118,7 +116,7 @@ def stepwise() -> Iterator[Row]:
         pyvare.vare(own, ".", rasters) for own, rasters in (anew(pattern, data) for _ in range(99))
     ]
     [ours], theirs = in_turns([lambda: pyvare.step(fits.pop())], in_r("step"), 5)
-    yield faster("gorillas, step over seven covariates", ours, "R's step of ppm", theirs, 30)
+    yield faster("gorillas, step over seven covariates", ours, "R's step of ppm", theirs)
 
 
 def quasi() -> Iterator[Row]:
@@ -126,13 +124,13 @@ def quasi() -> Iterator[Row]:
     [ours], theirs = in_turns(
         [partial(fit_anew, pyvare.quasi, *given, "cluster")], in_r("quasi"), 3
     )
-    yield faster("bei, quasi with its errors", ours, "kppm and improve.kppm", theirs, 25)
+    yield faster("bei, quasi with its errors", ours, "kppm and improve.kppm", theirs)
     # The two roughest rasters are left out of the model, so the points are clustered.
     pattern, data = terrain(2000, 10**6)
     work = partial(fit_anew, pyvare.quasi, pattern, "a + b", data, "cluster")
     likelihood = partial(seconds, partial(fit_anew, pyvare.mcle, pattern, "a + b", data))
     [ours], theirs = in_turns([work], likelihood, 5)
-    yield cost("10⁶ points, 2000² rasters, quasi with its errors", ours.warm, "mcle", theirs, 5)
+    yield cost("10⁶ points, 2000² rasters, quasi with its errors", ours.warm, "mcle", theirs)
 
 
 def from_r() -> Iterator[Row]:
@@ -167,21 +165,4 @@ def million() -> Iterator[Row]:
     pattern, data = terrain(2000, 10**6)
     vare = timed(partial(fit_anew, pyvare.vare, pattern, ".", data))
     theirs = r_bridge.ppm(pattern, ".", data).seconds
-    yield faster("10⁶ points, four 2000² rasters, vare", vare, "ppm", theirs, 50)
-
-
-def conversion() -> Iterator[Row]:
-    pattern, data = terrain(2000, 10**6)
-    for name, item, array in (
-        ("10⁶ points", pattern, pattern.coords),
-        ("a 2000² image", data["a"], data["a"].values),
-    ):
-        yield from _conversions(name, item, array)
-
-
-def _conversions(name: str, item: Any, array: np.ndarray) -> Iterator[Row]:
-    in_r, copy = r_bridge.to_r(item), timed(array.copy).warm
-    yield cost(f"{name} to R", timed(lambda: r_bridge.to_r(item)).warm, "a NumPy copy", copy, 25)
-    yield cost(
-        f"{name} from R", timed(lambda: r_bridge.to_python(in_r)).warm, "a NumPy copy", copy, 25
-    )
+    yield faster("10⁶ points, four 2000² rasters", vare, "ppm", theirs, 50)

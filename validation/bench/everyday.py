@@ -37,15 +37,16 @@ def everyday() -> Iterator[Row]:
     def rival(job: Any) -> float:
         return float(by_ppm(job).rx2("seconds")[0])
 
-    members = []
+    members, firsts = [], []
     for job in jobs:
         [ours], theirs = in_turns([partial(by_pyvare, job)], partial(rival, job), 3)
         fine = by_ppm(job, nd=_FINE)
         gap = np.abs((by_pyvare(job)[0] - fine.rx2("coef")) / fine.rx2("se")).max()
         name = f"{job.rx2('name')[0]} ~ `{job.rx2('trend')[0]}`"
-        members.append(
-            Member(name + ", a subset" * bool(job.rx2("subset")), ours.warm, theirs, gap)
-        )
+        name += ", a subset" * bool(job.rx2("subset"))
+        members.append(Member(name, ours.warm, theirs, gap))
+        firsts.append(Member(name, ours.first, theirs, gap))
     yield from family("models on spatstat's data", members, "ppm and vcov", 8, None)
+    yield from family("of them at their first call", firsts, "ppm and vcov", None, None)
     longest = max((own.ours for own in members if own.ratio < 1), default=0.0)
     yield cost("the longest of those models that is slower than ppm", longest, "0.25 s", 0.25, 1)

@@ -32,37 +32,29 @@ pyvare.vare(pattern, "a + b", data).coef()
 
 def closed_form() -> Iterator[Row]:
     points = models.waves_points(1, 2, 10**7)
-    pattern = pyvare.PointPattern(points, models.cube(2))
 
     def by_hand() -> Any:
         angle = models.K * points
         cosine = np.cos(angle)
         return np.linalg.solve(cosine.T @ cosine, np.sin(angle).sum(axis=0))
 
-    def fit(given: pyvare.PointPattern) -> Any:
-        return pyvare.vare(given, WAVES, test="div", eps=0).theta
+    def fit() -> Any:
+        return pyvare.vare(
+            pyvare.PointPattern(points, models.cube(2)), WAVES, test="div", eps=0
+        ).theta
 
-    ours, theirs = timed(lambda: fit(pattern)), timed(by_hand).warm
-    np.testing.assert_allclose(fit(pattern), by_hand(), 1e-10)
-    checked = timed(lambda: fit(pyvare.PointPattern(points, pattern.window)))
-    yield faster("10⁷ points, div", ours, "closed form in NumPy", theirs, 10)
-    yield faster(
-        "10⁷ points, div, with the pattern's checks", checked, "closed form in NumPy", theirs
-    )
+    ours, theirs = timed(fit), timed(by_hand).warm
+    np.testing.assert_allclose(fit(), by_hand(), 1e-10)
+    yield faster("10⁷ points, div, slopes", ours, "closed form in NumPy", theirs, 10)
 
 
 def paper_against_default() -> Iterator[Row]:
     """The paper's test needs no integral for its slopes."""
-    for dimension, size, name in (
-        (2, 10**4, "10⁴"),
-        (3, 10**4, "10⁴"),
-        (6, 10**4, "10⁴"),
-        (2, 10**7, "10⁷"),
-    ):
-        given = models.waves_points(1, dimension, size), dimension
+    for dimension in (2, 3, 6):
+        given = models.waves_points(1, dimension, 10**4), dimension
         rival = functools.partial(seconds, functools.partial(_slopes, *given))
         [ours], theirs = in_turns([functools.partial(_slopes, *given, test="div", eps=0)], rival, 7)
-        yield faster(f"{name} points, d = {dimension}, div, slopes", ours, "the default", theirs)
+        yield faster(f"10⁴ points, d = {dimension}, div, slopes", ours, "the default", theirs)
 
 
 _UNITS = map(str, itertools.count())

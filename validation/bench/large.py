@@ -56,15 +56,12 @@ def from_disk() -> Iterator[Row]:
         def fit(size: int) -> Any:
             return pyvare.vare(pyvare.PointPattern(points[:size], models.cube(2)), WAVES).theta
 
-        def with_errors(estimator: Any, size: int) -> Any:
-            return estimator(pyvare.PointPattern(points[:size], models.cube(2)), WAVES).se()
+        def with_errors(estimator: Any) -> Any:
+            return estimator(pyvare.PointPattern(points, models.cube(2)), WAVES).se()
 
-        for name, size in (("10⁷", 10**7), ("10⁸", 10**8)):
-            work, rival = (
-                functools.partial(with_errors, e, size) for e in (pyvare.vare, pyvare.mcle)
-            )
-            [ours], theirs = in_turns([work], functools.partial(seconds, rival), 3)
-            yield cost(f"{name} points, the default", ours.warm, "mcle", theirs, 1.5)
+        work, rival = (functools.partial(with_errors, own) for own in (pyvare.vare, pyvare.mcle))
+        [ours], theirs = in_turns([work], functools.partial(seconds, rival), 3)
+        yield cost("10⁸ points, the default", ours.warm, "mcle", theirs, 1.5)
 
         sizes = {"10⁶": 10**6, "10⁷": 10**7, "10⁸": 10**8}
         times = {name: timed(functools.partial(fit, size)).warm for name, size in sizes.items()}

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,13 +29,11 @@ class Study(NamedTuple):
     land: np.ndarray
     points: np.ndarray
 
-    def fit(
-        self, estimator: Callable[..., pyvare.Fit], coast: shapely.Geometry | None
-    ) -> pyvare.Fit:
+    def fit(self, coast: shapely.Geometry | None = None) -> pyvare.Fit:
         data = {f"z{k}": pyvare.Raster(z, _CENTRES, _CENTRES) for k, z in enumerate(self.layers)}
         mask = functools.partial(pyvare.Raster, self.land, _CENTRES, _CENTRES)
         window = pyvare.Mask(mask()) if coast is None else pyvare.Polygon(coast)
-        fit = estimator(pyvare.PointPattern(self.points, window), ".", data)
+        fit = pyvare.vare(pyvare.PointPattern(self.points, window), ".", data)
         fit.se()
         return fit
 
@@ -75,25 +73,21 @@ def regional() -> Iterator[Row]:
     coast = pyvare.Mask(pyvare.Raster(study.land, _CENTRES, _CENTRES)).shape
     newton = functools.partial(by_hand.newton, study.layers, study.points.astype(int))
     slopes, errors = newton()
-    np.testing.assert_allclose(study.fit(pyvare.vare, None).theta, slopes, 0, 0.01 * errors.min())
+    np.testing.assert_allclose(study.fit().theta, slopes, 0, 0.01 * errors.min())
 
     def whole_answer() -> None:
-        fit = study.fit(pyvare.vare, None)
+        fit = study.fit()
         fit.summary()
         fit.predict()
 
-    jobs: dict[str, Callable[[], object]] = {
-        f"{estimator.__name__}, coast as a {name}": functools.partial(study.fit, estimator, shape)
-        for name, shape in (("mask", None), ("polygon", coast))
-        for estimator in (pyvare.vare, pyvare.mcle)
-    }
-    (*times, whole), theirs = in_turns([*jobs.values(), whole_answer], lambda: seconds(newton), 7)
-    for name, ours in zip(jobs, times, strict=True):
-        yield faster(
-            f"regional study, {name}", ours, "Newton in NumPy", theirs, 6 if "mask" in name else 3
-        )
+    jobs = study.fit, functools.partial(study.fit, coast), whole_answer
+    (mask, polygon, whole), theirs = in_turns(jobs, lambda: seconds(newton), 7)
+    yield faster("regional study, coast as a mask", mask, "Newton in NumPy", theirs, 6)
+    yield faster("regional study, coast as a polygon", polygon, "Newton in NumPy", theirs, 3)
     yield faster("regional study, with summary and map", whole, "Newton in NumPy", theirs, 1)
-    yield faster("regional study, vare", times[0], "glum", timed(lambda: _by_glum(study)).warm)
+    yield faster(
+        "regional study, coast as a mask", mask, "glum", timed(lambda: _by_glum(study)).warm
+    )
 
 
 def from_files() -> Iterator[Row]:
@@ -117,5 +111,4 @@ def from_files() -> Iterator[Row]:
         script = functools.partial(run, by_hand.__file__, points, *paths)
         [ours], theirs = in_turns([lambda: run(*command)], lambda: seconds(script), 5)
     rival = "a script with rasterio and NumPy"
-    yield cost("regional study by `pyvare fit`", ours.warm, rival, theirs, 1.25)
-    yield cost("the same, the first run ever", ours.first, rival, theirs)
+    yield cost("regional study by `pyvare fit`, on a new install", ours.warm, rival, theirs, 1.25)

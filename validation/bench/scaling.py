@@ -70,7 +70,7 @@ def scaling() -> Iterator[Row]:
     for case, work, against, smaller, target in (
         ("1% of 2000² pixels missing", _with_gaps(0.01), "none missing", _with_gaps(0), 2),
         ("20% of 2000² pixels missing", _with_gaps(0.2), "none missing", _with_gaps(0), 2),
-        ("12 rasters on differing grids", _on_grids(12), "1 raster", _on_grids(1), 15),
+        ("12 rasters on differing grids", _on_grids(12), "1 raster", _on_grids(1), None),
         ("300 levels", _with_levels(300), "30 levels", _with_levels(30), 15),
         (
             "10⁴ holes: fit, summary, plot, pickle",

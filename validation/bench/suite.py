@@ -57,7 +57,6 @@ CASES = {
         scaling.scaling,
         in_python.start_up,
         in_python.reading,
-        against_r.conversion,
         large.in_memory,
         large.from_disk,
         large.huge_raster,
@@ -162,9 +161,9 @@ def run(names: Sequence[str], store: Path, output: Path) -> list[report.Section]
         Each group of cases runs in a new process, and both sides of a ratio are timed in it. Unless
         a case says otherwise, it is timed from arrays to coefficients with their Poisson errors,
         on new objects each time and with default settings. "First call" is the first of these, and
-        "warm" the median of the rest. By then a long loop has loaded the compiled kernels: see
-        [Large data](large-data.md#engines-and-threads). R's times are taken inside R. On a virtual
-        machine a ratio can move by a third between runs, and by more for the shortest cases.
+        "warm" the median of the rest. A call may also be the one that imports a library, or
+        [loads the compiled loops](large-data.md#engines-and-threads). R's times are taken inside R.
+        On a virtual machine a ratio can move by a third between runs, and by more for short cases.
 
         The models on spatstat's data are timed from R's objects. They have images, factors,
         distances, polygons, tessellations, functions, splines, types and subsets. The regional
@@ -172,10 +171,8 @@ def run(names: Sequence[str], store: Path, output: Path) -> list[report.Section]
         and scattered gaps, logs, squares, a factor, x and y, and 10⁴ to 10⁶ points.
 
         The single regional study has twelve 2000² float32 rasters with the sea as NaN, and 200,000
-        points.
-        Table 3 is the paper's set-up with d = 2 and 10⁴ points; its loop keeps one window. Reading
-        or converting 10⁶ points leaves out the search for duplicates, which their first fit pays
-        for."""
+        points. Table 3 is the paper's set-up with d = 2 and 10⁴ points; its loop keeps one window.
+        Reading 10⁶ points leaves out the search for duplicates, which their first fit pays for."""
     report.write(output / "benchmarks.md", "Benchmarks", preface, sections)
     print(*sections, sep="\n\n")
     return sections
