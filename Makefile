@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: demo test lint docs test-oldest test-current-r test-rpy2-3.6
+.PHONY: demo test lint docs test-oldest test-current-r
 
 demo:
 	@sh scripts/setup.sh demo
@@ -26,10 +26,3 @@ test-oldest:
 
 test-current-r:
 	@sh scripts/test_current_r.sh
-
-# The last release of the 3.6 API that starts on R before 4.5.
-test-rpy2-3.6:
-	@sh scripts/setup.sh test
-	$(BIN)/pip install -q --upgrade --no-deps --target .venv/rpy2-3.6 \
-		rpy2==3.6.6 rpy2-rinterface==3.6.5 rpy2-robjects==3.6.4
-	PYTHONPATH=.venv/rpy2-3.6 $(BIN)/pytest -q tests/r_bridge

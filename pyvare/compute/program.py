@@ -52,8 +52,8 @@ class Program:
         self.outputs = [register[node] for node in outputs]
         self.compilable = all(step.op in KERNEL_OPERATIONS for step in self.steps)
         self._only_reads = not any(node.args for node in nodes)
-        operands = {arg for node in nodes for arg in node.args if arg.op == "field"}
-        self._operands = {columns.index(node.value) for node in operands}
+        self._operand_fields = {arg for node in nodes for arg in node.args if arg.op == "field"}
+        self._operands = {columns.index(node.value) for node in self._operand_fields}
         self._nodes, self._parts = outputs, dict[tuple[int, ...], Program]()
 
     @functools.cached_property
@@ -86,11 +86,11 @@ class Program:
             table.read_into(result[row], places, float(less[row]))
         rows = [row for row in range(len(result)) if row not in tables]
         rest = self._only(tuple(rows)) if tables else self
-        columns = rest.sample(places, sources, compiled)
         if compiled and rest.compilable and not rest._only_reads:
-            engine.kernel().write(rest.tape, rest.points_of(places), columns, rows, less, result)
+            fields = rest.sample_for_kernel(places, sources)
+            engine.kernel().write(rest.tape, rest.points_of(places), fields, rows, less, result)
             return result
-        registers = rest.run_numpy(places, columns)
+        registers = rest.run_numpy(places, rest.sample(places, sources, compiled))
         for row, index in zip(rows, rest.outputs, strict=True):
             if less[row]:
                 np.subtract(registers[index], less[row], result[row], dtype=np.float64)
@@ -99,12 +99,13 @@ class Program:
         return result
 
     def _tables(self, sources: Sources) -> dict[int, LookUp]:
-        """The outputs that are read from a table as they are, by their row."""
+        """The outputs that are read from a table and serve nothing else, by their row."""
         return {
             row: source
             for row, node in enumerate(self._nodes)
             if node.op == "field"
             and not node.value[1]
+            and node not in self._operand_fields
             and isinstance(source := sources[node.value[0]], LookUp)
         }
 
@@ -132,6 +133,20 @@ class Program:
             else:
                 columns.extend(source.sample(places.points, orders, compiled))
         return columns
+
+    def sample_for_kernel(self, places: Places, sources: Sources) -> np.ndarray:
+        """As `sample`, but as the rows of one matrix."""
+        fields = np.zeros((sum(map(len, self.fields.values())), len(places)))
+        rows = iter(fields)
+        for key, orders in self.fields.items():
+            source, own = sources[key], [next(rows) for _ in orders]
+            if not isinstance(source, LookUp):
+                sampled = source.sample(places.points, orders, True)
+                for row, values in zip(own, sampled, strict=True):
+                    row[:] = values
+            elif () in orders:
+                source.read_into(own[orders.index(())], places, 0.0)
+        return fields
 
     def run_numpy(self, places: Places, columns: list[np.ndarray]) -> list[Any]:
         """The registers after the last step: each an array, or a constant."""
@@ -187,10 +202,11 @@ class Sums:
 
     def over(self, places: Places, sources: Sources, compiled: bool) -> np.ndarray:
         program = self._program
-        columns = program.sample(places, sources, compiled)
         if program.compilable and compiled:
-            sums = engine.kernel().sums(program.tape, places.points, columns, self._pairs)
+            fields = program.sample_for_kernel(places, sources)
+            sums = engine.kernel().sums(program.tape, places.points, fields, self._pairs)
         else:
+            columns = program.sample(places, sources, compiled)
             registers = program.run_numpy(places, [np.asarray(c, np.float64) for c in columns])
             registers[program.outputs[0]] = np.ones(len(places))
             sums = np.array(

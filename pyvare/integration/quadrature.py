@@ -7,7 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from pyvare.compute.places import Places
-from pyvare.integration import adaptive, lattice, replicated, rules, sampling, survey, tubes
+from pyvare.integration import (
+    adaptive,
+    centres,
+    lattice,
+    replicated,
+    rules,
+    sampling,
+    survey,
+    tubes,
+)
 from pyvare.integration.integral import Gauge, Integral, Quadrature
 from pyvare.integration.joint import PATTERN
 from pyvare.integration.product import product_quadrature
@@ -57,6 +66,8 @@ def _on_every_pixel(integral: Integral) -> Quadrature:
     if domain.dimension > survey.LATTICE_DIMENSIONS:
         return sampling.by_sobol(integral)
     if _has_fine_pixels(integral):
+        if integral.points and centres.has_gentle_trend(integral):
+            return centres.at_centres(integral, lambda: sampling.within_pixels(integral))
         return sampling.within_pixels(integral)
     if name := tubes.steep_distance(integral):
         return tubes.in_tubes(integral, name)

@@ -38,32 +38,26 @@ _LANES = 256
 ) = range(len(KERNEL_OPERATIONS))
 
 
-def sums(
-    tape: Tape, points: np.ndarray, columns: list[np.ndarray], pairs: np.ndarray
-) -> np.ndarray:
+def sums(tape: Tape, points: np.ndarray, fields: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """The summed products of `pairs` of registers."""
     totals = np.zeros(len(pairs))
     unwanted = np.empty(0, np.int64), np.empty(0), np.empty((0, 0))
-    _pass(*tape, *_inputs(points, columns), pairs, totals, *unwanted)
+    _pass(*tape, np.ascontiguousarray(points), fields, pairs, totals, *unwanted)
     return totals
 
 
 def write(
     tape: Tape,
     points: np.ndarray,
-    columns: list[np.ndarray],
+    fields: np.ndarray,
     rows: list[int],
     less: np.ndarray,
     values: np.ndarray,
 ) -> None:
     """Put the outputs in these `rows` of `values`, each less that row's entry of `less`."""
     unwanted = np.empty((0, 2), np.int64), np.empty(0)
-    _pass(*tape, *_inputs(points, columns), *unwanted, np.array(rows, np.int64), less, values)
-
-
-def _inputs(points: np.ndarray, columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    fields = np.array(columns, np.float64).reshape(len(columns), len(points))
-    return np.ascontiguousarray(points), fields
+    target = np.array(rows, np.int64), less, values
+    _pass(*tape, np.ascontiguousarray(points), fields, *unwanted, *target)
 
 
 @njit(nogil=True)

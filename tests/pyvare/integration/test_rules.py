@@ -145,6 +145,24 @@ def test_fine_pixels_get_a_node_each_or_several(rate, is_divided):
     _assert_agrees(fit, _maximum(terms(*pattern.coords.T), terms(x, y), weights), IN_PIXELS)
 
 
+@pytest.mark.parametrize(("slope", "is_gentle"), [(2, True), (30, False)])
+def test_a_gentle_trend_needs_only_the_centres_of_fine_pixels(slope, is_gentle):
+    random = np.random.default_rng(0)
+    rows = random.uniform(-1, 1, (380, 1))
+    fine = support.raster(lambda x, y: rows + 0 * x, 400, 380)
+    x, y = 1 - random.exponential(1 / slope, 30_000), random.uniform(-1, 1, 30_000)
+    pattern = pyvare.PointPattern(np.column_stack([x, y])[x > -1], support.SQUARE)
+
+    def terms(x, y):
+        return [_at(fine, x, y), x, y**2, _at(fine, x, y) * x]
+
+    fit = pyvare.vare(pattern, "fine * x + I(y^2)", {"fine": fine})
+    _nodes_in_note(fit, "sum over the pixels" if is_gentle else "stratified sample")
+    x, y, weights = _product(_gauss(200, 4), _gauss(380, 2))
+    reference = _maximum(terms(*pattern.coords.T), terms(x, y), weights)
+    _assert_agrees(fit, reference, REFINED if is_gentle else IN_PIXELS)
+
+
 def test_large_rasters_on_differing_grids_are_sampled():
     across, up = (np.sin(40 * support.centres(count)) for count in (701, 690))
     data = {
