@@ -14,13 +14,16 @@ from pyvare.integration.integral import Gauge, NodeRows, Quadrature
 from pyvare.integration.joint import in_pattern
 from pyvare.model.rows import Rows
 
+# More than for one pattern, since each small part costs a fixed time whenever it is read again.
+_HELD_BYTES = 4 * settings.KEPT_BYTES
+
 
 def joined_quadrature(parts: Sequence[Quadrature], base_size: int) -> Quadrature:
     """Its nodes carry their pattern's number."""
     each = [own.blocks.map(functools.partial(_labelled, k)) for k, own in enumerate(parts)]
     blocks: Blocks = Chained(each)
     size, is_exact = sum(own.size for own in parts), not any(own.refine for own in parts)
-    if 8 * size * (base_size + 4) <= settings.KEPT_BYTES:
+    if 8 * size * (base_size + 4) <= _HELD_BYTES:
         held = blocks.collect()
         blocks = merged(held, [len(own.weights) for own in held], _as_one)
     if is_exact:

@@ -31,20 +31,21 @@ class Anchor:
         self._whitening = linear.matrix_power(full.information, -0.5)
         self._mismatch = self._relative(full.information - rough.information)
 
-    def _relative(self, information: np.ndarray) -> np.ndarray:
-        """The size of a change in the information, along each of its own axes."""
-        return np.abs(np.linalg.eigvalsh(self._whitening @ information @ self._whitening))
+    def _relative(self, information: np.ndarray) -> float:
+        """The relative size of a change in the information, where that is largest."""
+        return np.abs(np.linalg.eigvalsh(self._whitening @ information @ self._whitening)).max()
 
     def carried_to(self, rough: Integrals) -> Integrals | None:
         """The full integrals where these `rough` ones were taken; None if that is too far off."""
         full, before = self.full, self.rough
-        if self._mismatch.max() > _LARGEST_MISMATCH or not np.isfinite(rough.information).all():
+        if self._mismatch > _LARGEST_MISMATCH or not np.isfinite(rough.information).all():
             return None
         step = rough.standard - full.standard
-        # The few nodes misjudge the curvature of ∫zρ about as much as they misjudge its slope.
+        # The few nodes misjudge the curvature of ∫zρ up to twice as much as its slope, since that
+        # rests more on the terms' tails.
         bend = rough.sums - before.sums - before.information @ step
-        error = np.linalg.norm(self._whitening @ bend) * np.sqrt(np.mean(self._mismatch**2))
-        change = self._relative(rough.information - before.information).max()
+        error = 2 * np.linalg.norm(self._whitening @ bend) * self._mismatch
+        change = self._relative(rough.information - before.information)
         if error > _TOLERANCE or change > _LARGEST_CHANGE:
             return None
         sums, information = full.sums - before.sums, full.information - before.information

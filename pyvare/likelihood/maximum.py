@@ -54,6 +54,14 @@ class Integrals(NamedTuple):
     information: np.ndarray
     cumulant: float
 
+    def with_total(self, total: float) -> Integrals:
+        """Of a Poisson model whose first term is 1, with that moved so that ∫ρ is the `total`."""
+        factor, standard = total / self.cumulant, self.standard.copy()
+        standard[0] += math.log(factor)
+        return Integrals(
+            standard, factor * self.counts, factor * self.sums, factor * self.information, total
+        )
+
 
 class Maximum(NamedTuple):
     """The `standard` coefficients and the `total` ∫ρ. `last` is from one tiny step before."""
@@ -142,14 +150,22 @@ def _integrator(
         return functools.partial(integrals, nodes, terms)
     anchor: Anchor | None = None
 
+    def carried(anchor: Anchor, standard: np.ndarray) -> Integrals | None:
+        rough = integrals(few, terms, standard)
+        if not terms.has_constant or not rough.cumulant > 0:
+            return anchor.carried_to(rough)
+        # The level is matched as on all the nodes, or the solver would compare unlike heights.
+        near = anchor.carried_to(rough.with_total(anchor.rough.cumulant))
+        return near and near.with_total(terms.sums[0])
+
     def integrate(standard: np.ndarray) -> Integrals:
         nonlocal anchor
-        if anchor and (near := anchor.carried_to(integrals(few, terms, standard, True))):
+        if anchor and (near := carried(anchor, standard)):
             return near
         full = integrals(nodes, terms, standard)
         rough = integrals(few, terms, full.standard, keep_level=True)
         is_finite = np.isfinite(full.information + rough.information).all()
-        anchor = Anchor(full, rough) if is_finite else None
+        anchor = Anchor(full, rough) if is_finite and rough.cumulant > 0 else None
         return full
 
     return integrate

@@ -67,8 +67,9 @@ _TABLES = {
     "family": (
         "Families of jobs",
         "The ratio is how many times faster pyvare is, and the target its least. The gap is the "
-        "largest difference in a coefficient, in standard errors: from `ppm(nd=256)`, which has an "
-        "error of its own, or from Newton's method on whole pixels.",
+        "largest difference in a coefficient, in standard errors, and holds the rival's error too. "
+        "It is from `ppm(nd=256)`, which does not settle on the log of a distance. Or it is from "
+        "Newton's method on whole pixels, which neither cuts nor fills those on the coast.",
     ),
     "member": ("The slowest of each family", "By their ratio to `ppm` or to NumPy."),
     "speed": ("Speed", "The ratio is how many times faster pyvare is, and the target its least."),

@@ -163,6 +163,22 @@ def test_a_gentle_trend_needs_only_the_centres_of_fine_pixels(slope, is_gentle):
     _assert_agrees(fit, reference, REFINED if is_gentle else IN_PIXELS)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_one_pass_over_many_pixels_is_not_trusted_where_terms_have_long_tails(seed):
+    random, line = np.random.default_rng(seed), support.centres(750)
+    layers = random.normal(size=(2, 750**2))
+    terms = np.vstack([layers, layers**2])
+    shares = np.exp([0.9, -0.5, 0.12, 0.05] @ terms)
+    pixel = random.choice(750**2, 150_000, p=shares / shares.sum())
+    points = np.column_stack([line[pixel % 750], line[pixel // 750]])
+    points += random.uniform(-0.9, 0.9, points.shape) / 750
+    data = {
+        k: pyvare.Raster(z.reshape(750, 750), line, line) for k, z in zip("ab", layers, strict=True)
+    }
+    fit = pyvare.vare(pyvare.PointPattern(points, support.SQUARE), "a + b + I(a^2) + I(b^2)", data)
+    _assert_agrees(fit, _maximum(terms[:, pixel], terms, np.full(750**2, 4 / 750**2)), 0.05)
+
+
 def test_large_rasters_on_differing_grids_are_sampled():
     across, up = (np.sin(40 * support.centres(count)) for count in (701, 690))
     data = {
