@@ -40,7 +40,7 @@ def vare(
     subset: object = None,
     **unknown: object,
 ) -> Fit:
-    """Fit a log-linear intensity by the variational estimator.
+    """Fit a log-linear intensity: by the likelihood, unless a variational `test` is named.
 
     Parameters
     ----------

@@ -14,7 +14,7 @@ from pyvare.data.cover import ranges
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
-_ALL_UP_TO = 24
+_ALL_UP_TO, _FEWEST_PIECES = 24, 2000
 _FIRST_ENDS = 5
 _PAIRS_AT_ONCE, _SHARED_FROM = 2**16, 1000
 _IN_A_BOX = 8
@@ -38,7 +38,8 @@ class Segments:
         lengths = np.linalg.norm(change, axis=1)
         if len(start) > _ALL_UP_TO and lengths.any():
             # The longest segment sets how far a search must look.
-            counts = np.maximum(np.ceil(lengths / lengths[lengths > 0].mean()), 1).astype(np.intp)
+            longest = lengths.sum() / max(np.count_nonzero(lengths), _FEWEST_PIECES)
+            counts = np.maximum(np.ceil(lengths / longest), 1).astype(np.intp)
             change = np.repeat(change / counts[:, None], counts, axis=0)
             start = np.repeat(start, counts, axis=0) + change * ranges(0 * counts, counts)[:, None]
         self.start, self.change = start.T.copy(), change.T.copy()

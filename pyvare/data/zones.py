@@ -133,7 +133,7 @@ class Zones(Drawable):
 
     @functools.cached_property
     def _screen(self) -> PixelField:
-        """The zone of each cell of a grid that lies wholly in one, or −1 well away from all."""
+        """The zone of each cell of a grid, or −1 for none, unless a border is near."""
         corners = shapely.total_bounds(self.shapes).reshape(2, 2)
         x, y = (
             Axis.spanning(ends[0], ends[1], _SCREEN_SIZE)._replace(start=-2, size=_SCREEN_SIZE + 4)
@@ -143,14 +143,14 @@ class Zones(Drawable):
         _, runs, cut = clip_lattice(boundary, [x.edges, y.edges])
         lengths = runs.stop - runs.start
         whole = ranges(runs.row * x.size + runs.start, lengths)
-        touched, vertices = np.zeros((y.size, x.size), bool), boundary.segments[:, 0]
-        touched.ravel()[whole] = touched[cut.row, cut.column] = True
+        zone, vertices = np.full((y.size, x.size), -1, np.int32), boundary.segments[:, 0]
+        zone.ravel()[whole[::-1]] = np.repeat(runs.region, lengths)[::-1]
+        zone[cut.row, cut.column] = _UNDECIDED
         # A zone may be too small to count in any cell.
-        touched[y.nearest(vertices[:, 1]), x.nearest(vertices[:, 0])] = True
-        for lines in touched, touched.T:
-            lines[1:-1] |= lines[:-2] | lines[2:]
-        zone = np.where(touched, np.int32(_UNDECIDED), np.int32(-1))
-        zone.ravel()[whole] = np.repeat(runs.region, lengths)
+        zone[y.nearest(vertices[:, 1]), x.nearest(vertices[:, 0])] = _UNDECIDED
+        # A border may run along the line between two cells.
+        for lines in zone, zone.T:
+            lines[1:-1][(lines[1:-1] != lines[:-2]) | (lines[1:-1] != lines[2:])] = _UNDECIDED
         return PixelField(zone, x, y)
 
     def _refuse_overlaps(self) -> None:

@@ -11,7 +11,8 @@ from scipy import special
 from pyvare.inference.covariance import typical_df
 from pyvare.inference.fitted import Fitted
 from pyvare.likelihood.estimator import nodes_for
-from pyvare.likelihood.maximum import Penalty, integrals, maximise
+from pyvare.likelihood.integrals import integrals
+from pyvare.likelihood.maximum import Penalty, maximise
 from pyvare.model.smooths import Block
 from pyvare.smoothing import strengths
 from pyvare.smoothing.solution import SmoothSolution

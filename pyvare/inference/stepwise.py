@@ -13,7 +13,7 @@ from pyvare.inference.choice import aic, columns_of, covariate_names, refit
 from pyvare.inference.fitted import Fitted
 from pyvare.inference.smooths import selection_cost
 from pyvare.likelihood.estimator import first_nodes
-from pyvare.likelihood.maximum import integrals
+from pyvare.likelihood.integrals import integrals
 
 Terms = dict[editing.Term, str]
 

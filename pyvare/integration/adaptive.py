@@ -49,8 +49,7 @@ class _Patch(NamedTuple):
     def take(self, chosen: np.ndarray) -> _Patch:
         def of_nodes(nodes: NodeRows) -> NodeRows:
             each = len(nodes.weights) // len(self.cells.volume)
-            own = (chosen[:, None] * each + np.arange(each)).ravel()
-            return NodeRows(nodes.places.take(own), nodes.weights.take(own), nodes.rows.take(own))
+            return nodes.take((chosen[:, None] * each + np.arange(each)).ravel())
 
         held = self.held and (of_nodes(self.held[0]), of_nodes(self.held[1]))
         return _Patch(self.cells.take(chosen), held)

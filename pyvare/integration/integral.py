@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from pyvare.compute import engine, linear
 from pyvare.compute.blocks import Blocks
-from pyvare.compute.places import Places
+from pyvare.compute.places import Places, joined
 from pyvare.compute.weighted import Scaled
 from pyvare.data.cover import Edges
 from pyvare.integration.domain import Domain
@@ -32,6 +32,26 @@ class NodeRows(NamedTuple):
     places: Places
     weights: np.ndarray
     rows: Rows
+
+    def take(self, chosen: np.ndarray) -> NodeRows:
+        return NodeRows(self.places.take(chosen), self.weights.take(chosen), self.rows.take(chosen))
+
+
+def joined_nodes(blocks: Sequence[NodeRows]) -> NodeRows:
+    places, weights, rows = zip(*blocks, strict=True)
+    offsets = [own.offset for own in rows]
+    if tallest := max(0 if own is None else len(own) for own in offsets):
+        offsets = [
+            np.zeros((tallest, len(weight))) if own is None else own
+            for own, weight in zip(offsets, weights, strict=True)
+        ]
+    whole = Rows(
+        np.hstack([own.base for own in rows]),
+        np.hstack(offsets) if tallest else None,
+        None if rows[0].stratum is None else np.concatenate([own.stratum for own in rows]),
+        None,
+    )
+    return NodeRows(joined(list(places)), np.concatenate(weights), whole)
 
 
 class Gauge(NamedTuple):

@@ -9,10 +9,9 @@ import numpy as np
 
 from pyvare.compute import settings
 from pyvare.compute.blocks import Blocks, Chained, merged
-from pyvare.compute.places import Places, joined
-from pyvare.integration.integral import Gauge, NodeRows, Quadrature
+from pyvare.compute.places import Places
+from pyvare.integration.integral import Gauge, NodeRows, Quadrature, joined_nodes
 from pyvare.integration.joint import in_pattern
-from pyvare.model.rows import Rows
 
 # More than for one pattern, since each small part costs a fixed time whenever it is read again.
 _HELD_BYTES = 4 * settings.KEPT_BYTES
@@ -25,7 +24,7 @@ def joined_quadrature(parts: Sequence[Quadrature], base_size: int) -> Quadrature
     size, is_exact = sum(own.size for own in parts), not any(own.refine for own in parts)
     if 8 * size * (base_size + 4) <= _HELD_BYTES:
         held = blocks.collect()
-        blocks = merged(held, [len(own.weights) for own in held], _as_one)
+        blocks = merged(held, [len(own.weights) for own in held], joined_nodes)
     if is_exact:
         return Quadrature(blocks, size, parts[0].note)
 
@@ -57,20 +56,3 @@ def _refined(parts: Sequence[Quadrature], gauge: Gauge) -> tuple[float, Quadratu
 
 def _labelled(number: int, nodes: NodeRows) -> NodeRows:
     return nodes._replace(places=in_pattern(number, Places(nodes.places.points)))
-
-
-def _as_one(blocks: Sequence[NodeRows]) -> NodeRows:
-    places, weights, rows = zip(*blocks, strict=True)
-    offsets = [own.offset for own in rows]
-    if tallest := max(0 if own is None else len(own) for own in offsets):
-        offsets = [
-            np.zeros((tallest, len(weight))) if own is None else own
-            for own, weight in zip(offsets, weights, strict=True)
-        ]
-    whole = Rows(
-        np.hstack([own.base for own in rows]),
-        np.hstack(offsets) if tallest else None,
-        None if rows[0].stratum is None else np.concatenate([own.stratum for own in rows]),
-        None,
-    )
-    return NodeRows(joined(list(places)), np.concatenate(weights), whole)

@@ -9,52 +9,110 @@ Its derivatives are ∫zρ and ∫z zᵀρ. Only the third derivative comes from
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
 from pyvare.compute import linear
-
-if TYPE_CHECKING:
-    from pyvare.likelihood.maximum import Integrals
+from pyvare.compute.blocks import LocalBlocks
+from pyvare.datasets.standard import StandardTerms
+from pyvare.integration.integral import NodeRows, Quadrature, joined_nodes
+from pyvare.likelihood.integrals import Integrals, integrals
 
 # In standard errors, for all the coefficients together.
 _TOLERANCE = 0.03
-_LARGEST_MISMATCH, _LARGEST_CHANGE = 0.3, 0.1
+# As shares of the information.
+_LARGEST_MISMATCH, _LARGEST_CHANGE, _LARGEST_CHANGE_AT_EXTREMES = 0.3, 0.1, 0.01
 
 
-class Anchor:
-    """The integrals on all nodes, `full`, and on a few, `rough`, at the same coefficients."""
+class _Anchor(NamedTuple):
+    """The integrals at t₀: on all nodes, on the few, and on those with extreme terms."""
 
-    def __init__(self, full: Integrals, rough: Integrals) -> None:
-        self.full, self.rough = full, rough
-        self._whitening = linear.matrix_power(full.information, -0.5)
-        self._mismatch = self._relative(full.information - rough.information)
+    full: Integrals
+    rough: Integrals
+    extreme: Integrals
 
-    def _relative(self, information: np.ndarray) -> float:
-        """The relative size of a change in the information, where that is largest."""
-        return np.abs(np.linalg.eigvalsh(self._whitening @ information @ self._whitening)).max()
 
-    def carried_to(self, rough: Integrals) -> Integrals | None:
-        """The full integrals where these `rough` ones were taken; None if that is too far off."""
-        full, before = self.full, self.rough
-        if self._mismatch > _LARGEST_MISMATCH or not np.isfinite(rough.information).all():
+class Anchored:
+    """Gives a Poisson model's integrals over the `nodes`, from the `few` where that is safe."""
+
+    def __init__(self, nodes: Quadrature, few: Quadrature, terms: StandardTerms) -> None:
+        self.nodes, self.few, self.terms = nodes, few, terms
+        self._extremes = few
+        self._anchor: _Anchor | None = None
+
+    def __call__(self, standard: np.ndarray) -> Integrals:
+        if self._anchor is not None and (near := self._carried(self._anchor, standard)):
+            return near
+        found: list[NodeRows] = []
+
+        def noted(block: NodeRows) -> NodeRows:
+            if len(block.weights):
+                base = block.rows.base
+                found.append(block.take(np.union1d(base.argmin(axis=1), base.argmax(axis=1))))
+            return block
+
+        watched = self.nodes._replace(blocks=self.nodes.blocks.map(noted))
+        full = integrals(watched, self.terms, standard)
+        extremes = joined_nodes(found)
+        self._extremes = Quadrature(LocalBlocks.of([extremes]), len(extremes.weights))
+        rough, extreme = (self._on(own, full.standard) for own in (self.few, self._extremes))
+        is_usable = np.isfinite(full.information + rough.information).all() and rough.cumulant > 0
+        self._anchor = _Anchor(full, rough, extreme) if is_usable else None
+        return full
+
+    def _on(self, nodes: Quadrature, standard: np.ndarray) -> Integrals:
+        return integrals(nodes, self.terms, standard, keep_level=True)
+
+    def _carried(self, anchor: _Anchor, standard: np.ndarray) -> Integrals | None:
+        """The integrals on all nodes by the Taylor series; None if that may be too far off."""
+        (full, before, _), rough = anchor, integrals(self.few, self.terms, standard)
+        if not (rough.cumulant > 0 and np.isfinite(rough.information).all()):
+            return None
+        if self.terms.has_constant:
+            rough = rough.with_total(before.cumulant)
+        if not _is_near(anchor, rough, self._on(self._extremes, rough.standard)):
             return None
         step = rough.standard - full.standard
-        # The few nodes misjudge the curvature of ∫zρ up to twice as much as its slope, since that
-        # rests more on the terms' tails.
-        bend = rough.sums - before.sums - before.information @ step
-        error = 2 * np.linalg.norm(self._whitening @ bend) * self._mismatch
-        change = self._relative(rough.information - before.information)
-        if error > _TOLERANCE or change > _LARGEST_CHANGE:
-            return None
         sums, information = full.sums - before.sums, full.information - before.information
         cumulant = rough.cumulant + full.cumulant - before.cumulant
         cumulant += step @ (sums + information @ step / 2)
         counts = rough.counts + full.counts - before.counts
-        return rough._replace(
+        near = rough._replace(
             counts=counts * cumulant / counts.sum(),
             sums=rough.sums + sums + information @ step,
             information=rough.information + information,
             cumulant=cumulant,
         )
+        # The level is matched as on all the nodes, or the solver would compare unlike heights.
+        return near.with_total(self.terms.sums[0]) if self.terms.has_constant else near
+
+
+def _is_near(anchor: _Anchor, rough: Integrals, extreme: Integrals) -> bool:
+    """Whether the series holds where these integrals were taken.
+
+    It leaves out how ∫zρ bends on the nodes that the few stand for. The few misjudge that up to
+    twice as much as they misjudge the information, and may miss the extreme nodes altogether.
+    """
+    whitening = linear.matrix_power(anchor.full.information, -0.5)
+    step = rough.standard - anchor.full.standard
+
+    def change(before: Integrals, after: Integrals) -> float:
+        """That of the information, as a share of it, in the direction where it is largest."""
+        difference = whitening @ (after.information - before.information) @ whitening
+        return float(np.abs(np.linalg.eigvalsh(difference)).max())
+
+    def bend(before: Integrals, after: Integrals) -> float:
+        curved = after.sums - before.sums - before.information @ step
+        return float(np.linalg.norm(whitening @ curved))
+
+    if not np.abs(extreme.information).max() < 1e100:
+        return False
+    mismatch = change(anchor.rough, anchor.full)
+    error = 2 * (mismatch * bend(anchor.rough, rough) + bend(anchor.extreme, extreme))
+    return (
+        error <= _TOLERANCE
+        and mismatch <= _LARGEST_MISMATCH
+        and change(anchor.rough, rough) <= _LARGEST_CHANGE
+        and change(anchor.extreme, extreme) <= _LARGEST_CHANGE_AT_EXTREMES
+    )

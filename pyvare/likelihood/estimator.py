@@ -16,7 +16,8 @@ from pyvare.integration.integral import Integral, Quadrature
 from pyvare.integration.tents import with_lines_of
 from pyvare.likelihood import checks
 from pyvare.likelihood.estimate import Estimate, Influence, Solution
-from pyvare.likelihood.maximum import NO_PENALTY, Maximum, Penalty, integrals, maximise
+from pyvare.likelihood.integrals import integrals
+from pyvare.likelihood.maximum import NO_PENALTY, Maximum, Penalty, maximise
 from pyvare.model.model import Coefficients
 
 

@@ -22,12 +22,12 @@ import numpy as np
 from pyvare.datasets.standard import StandardTerms
 from pyvare.errors import EstimationError
 from pyvare.integration.integral import Quadrature
-from pyvare.integration.moments import first_moments, moments, total
 from pyvare.likelihood import newton
-from pyvare.likelihood.anchor import Anchor
+from pyvare.likelihood.anchor import Anchored
+from pyvare.likelihood.integrals import Integrals, integrals
 
 # In standard errors. The last step is still taken, which leaves an error of about its square.
-_LAST_STEP = 5e-4
+_LAST_STEP, _LAST_COSTLY_STEP = 5e-4, 0.01
 _PREVIEW_EVALUATIONS = 25
 _COSTLY_FROM, _ANCHORED_FROM = 2**17, 2**19
 
@@ -42,57 +42,12 @@ class Penalty(NamedTuple):
 NO_PENALTY = Penalty()
 
 
-class Integrals(NamedTuple):
-    """At the `standard` coefficients: ∫ρ in each group, ∫zρ, and ∫z zᵀρ.
-
-    The log-likelihood subtracts the `cumulant`.
-    """
-
-    standard: np.ndarray
-    counts: np.ndarray
-    sums: np.ndarray
-    information: np.ndarray
-    cumulant: float
-
-    def with_total(self, total: float) -> Integrals:
-        """Of a Poisson model whose first term is 1, with that moved so that ∫ρ is the `total`."""
-        factor, standard = total / self.cumulant, self.standard.copy()
-        standard[0] += math.log(factor)
-        return Integrals(
-            standard, factor * self.counts, factor * self.sums, factor * self.information, total
-        )
-
-
 class Maximum(NamedTuple):
     """The `standard` coefficients and the `total` ∫ρ. `last` is from one tiny step before."""
 
     standard: np.ndarray
     total: float
     last: Integrals
-
-
-def integrals(
-    nodes: Quadrature, terms: StandardTerms, standard: np.ndarray, keep_level: bool = False
-) -> Integrals:
-    """Unless it is kept, a model's constant is first moved so that ∫ρ is the number of points."""
-    pooled_in = terms.counts.argmax(axis=1) if terms.strata_share_slopes else None
-    intensity = terms.intensity(standard)
-    log_scale, products = moments(nodes, intensity.on("variance"), pooled_in)
-    count = products[..., 0, 0].sum()
-    if terms.has_constant and count > 0 and not keep_level and not terms.is_logistic:
-        standard = standard.copy()
-        standard[0] += math.log(terms.sums[0] / count) - log_scale
-        products *= terms.sums[0] / count
-    else:
-        products *= math.exp(min(log_scale, 300))
-    if terms.is_logistic:
-        firsts, cumulant = first_moments(nodes, intensity), total(nodes, intensity.on("cumulant"))
-    else:
-        firsts, cumulant = products[:, :, 0], products[..., 0, 0].sum()
-    # In each group z = Lᵀb, so ∫z zᵀρ = Σ Lᵀ (∫b bᵀρ) L.
-    loadings = terms.loadings.reshape(-1, terms.size)
-    information = loadings.T @ (products @ terms.loadings).reshape(loadings.shape)
-    return Integrals(standard, firsts[..., 0], firsts.ravel() @ loadings, information, cumulant)
 
 
 def maximise(
@@ -105,17 +60,20 @@ def maximise(
     last_step: float = _LAST_STEP,
 ) -> Maximum:
     """The maximum over the first `free` coefficients, or over all."""
-    few = None
+    integrate: Callable[[np.ndarray], Integrals] = functools.partial(integrals, nodes, terms)
+    first = None
     if start is None:
-        start, few = _start(nodes, terms, penalty)
-    integrate = _integrator(nodes, terms, few)
-    size, is_costly = terms.size if free is None else free, nodes.size > _COSTLY_FROM
-    fixed, root_count = start[size:], math.sqrt(terms.counts.sum())
+        first, integrate = _start(nodes, terms, penalty)
+        start = first.standard
+    size = terms.size if free is None else free
+    fixed = start[size:]
+    if nodes.size > _COSTLY_FROM:
+        last_step = max(last_step, _LAST_COSTLY_STEP)
 
     def expand(moving: np.ndarray) -> newton.Expansion[np.ndarray, Integrals]:
-        at = integrate(np.concatenate([moving, fixed]))
-        t = at.standard
-        value = t @ terms.sums - at.cumulant if at.cumulant > 0 else -math.inf
+        nonlocal first
+        at, first = first or integrate(np.concatenate([moving, fixed])), None
+        t, value = at.standard, _height(terms, at)
         score, information = terms.sums - at.sums, at.information
         if penalty.quadratic is not None:
             value -= t @ penalty.quadratic @ t / 2
@@ -123,10 +81,7 @@ def maximise(
         return newton.Expansion(value, score[:size], information[:size, :size], at)
 
     def is_last(step: np.ndarray, information: np.ndarray) -> bool:
-        squared = step @ step
-        if squared < 1e-18 or (is_costly and squared < 1e-5 and root_count * squared < 1e-3):
-            return True
-        return bool(abs(step @ information @ step) <= last_step**2)
+        return bool(step @ step < 1e-18 or abs(step @ information @ step) <= last_step**2)
 
     def culprit(moving: np.ndarray) -> str:
         return terms.weightiest(np.append(moving, 0 * fixed))
@@ -142,52 +97,34 @@ def maximise(
     return Maximum(last.standard + step, float(last.counts.sum() + moved @ step), last)
 
 
-def _integrator(
-    nodes: Quadrature, terms: StandardTerms, few: Quadrature | None
-) -> Callable[[np.ndarray], Integrals]:
-    """Gives the integrals. Near the last pass over very many nodes, a `few` of them will do."""
-    if few is None or nodes.size < _ANCHORED_FROM or terms.is_logistic:
-        return functools.partial(integrals, nodes, terms)
-    anchor: Anchor | None = None
-
-    def carried(anchor: Anchor, standard: np.ndarray) -> Integrals | None:
-        rough = integrals(few, terms, standard)
-        if not terms.has_constant or not rough.cumulant > 0:
-            return anchor.carried_to(rough)
-        # The level is matched as on all the nodes, or the solver would compare unlike heights.
-        near = anchor.carried_to(rough.with_total(anchor.rough.cumulant))
-        return near and near.with_total(terms.sums[0])
-
-    def integrate(standard: np.ndarray) -> Integrals:
-        nonlocal anchor
-        if anchor and (near := carried(anchor, standard)):
-            return near
-        full = integrals(nodes, terms, standard)
-        rough = integrals(few, terms, full.standard, keep_level=True)
-        is_finite = np.isfinite(full.information + rough.information).all()
-        anchor = Anchor(full, rough) if is_finite and rough.cumulant > 0 else None
-        return full
-
-    return integrate
-
-
 def _start(
     nodes: Quadrature, terms: StandardTerms, penalty: Penalty
-) -> tuple[np.ndarray, Quadrature | None]:
-    """Starting values, and the few nodes from which they come, if they do."""
+) -> tuple[Integrals, Callable[[np.ndarray], Integrals]]:
+    """The integrals at starting values, and the function that gives them elsewhere."""
+    on_all = functools.partial(integrals, nodes, terms)
     if nodes.preview is not None:
         with contextlib.suppress(EstimationError):
             few = nodes.preview()
             rough = maximise(few, terms, penalty=penalty, most=_PREVIEW_EVALUATIONS)
             if np.linalg.norm(rough.standard - rough.last.standard) < 0.01:
-                return rough.standard, few
+                is_anchored = nodes.size >= _ANCHORED_FROM and not terms.is_logistic
+                integrate = Anchored(nodes, few, terms) if is_anchored else on_all
+                first = integrate(rough.standard)
+                # The few nodes may have missed an extreme value, at which ρ is now absurdly high.
+                if _height(terms, first) > _height(terms, rough.last) - terms.counts.sum() / 2:
+                    return first, integrate
     start = np.zeros(terms.size)
     if terms.is_logistic:
         # The Poisson fit of the level takes up any offset, however large.
         start = integrals(nodes, dataclasses.replace(terms, is_logistic=False), start).standard
     elif terms.levels > terms.has_constant:
         start = with_levels_matched(nodes, terms, start)
-    return start, None
+    return on_all(start), on_all
+
+
+def _height(terms: StandardTerms, at: Integrals) -> float:
+    """t·Σz − ∫ρ."""
+    return float(at.standard @ terms.sums - at.cumulant) if at.cumulant > 0 else -math.inf
 
 
 def with_levels_matched(

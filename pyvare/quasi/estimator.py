@@ -18,7 +18,7 @@ from pyvare.likelihood import checks
 from pyvare.likelihood import estimator as likelihood
 from pyvare.likelihood.bin_nodes import nodes_in_bins
 from pyvare.likelihood.estimate import Estimate, Influence, Solution
-from pyvare.likelihood.maximum import integrals
+from pyvare.likelihood.integrals import integrals
 from pyvare.likelihood.residuals import mass_and_term_sums, residuals_of
 from pyvare.quasi.correction import correction
 from pyvare.quasi.correlation import correlation_of

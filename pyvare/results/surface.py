@@ -68,10 +68,13 @@ class Surface(NamedTuple):
         values = maps.at_points(self.domain, self.values, self.rows, points, labels)
         # Places with a new level get NaN too, and have a warning of their own.
         unseen = self.values.unseen if isinstance(self.values, Predictor) else 0
-        if (outside := int(np.isnan(values[0]).sum()) - unseen) > 0:
+        is_unknown = np.isnan(values[0])
+        if (unknown := int(is_unknown.sum()) - unseen) > 0:
             also = ", or lack a covariate at their time," * bool(domain.covariates.changing)
+            if not also and len(domain.locate(points[is_unknown])[0]) > unseen:
+                also = ", or where a term such as a log has no finite value,"
             warn(
-                f"{outside} points lie outside the fit's window{also} and get NaN.",
+                f"{unknown} points lie outside the fit's window{also} and get NaN.",
                 MissingDataWarning,
             )
         return pd.DataFrame(values.T, columns=list(self.types)) if self.types else values[0]

@@ -12,7 +12,7 @@ from pyvare.datasets.dataset import Dataset
 from pyvare.errors import warn
 from pyvare.likelihood import checks
 from pyvare.likelihood.estimator import first_nodes
-from pyvare.likelihood.maximum import integrals
+from pyvare.likelihood.integrals import integrals
 from pyvare.model.field import Field
 from pyvare.model.smooths import FieldTerm
 from pyvare.smoothing import strengths

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyvare.datasets.standard import StandardTerms
-from pyvare.likelihood.maximum import Integrals
+from pyvare.likelihood.integrals import Integrals
 from pyvare.model.smooths import Block
 
 # A penalty of so many times a block's largest information leaves nothing of it.

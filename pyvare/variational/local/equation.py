@@ -22,7 +22,7 @@ from pyvare.integration.integral import NodeRows, Quadrature
 from pyvare.integration.tents import Tents
 from pyvare.likelihood import levels, newton
 from pyvare.likelihood.estimate import Solution
-from pyvare.likelihood.maximum import Integrals, integrals
+from pyvare.likelihood.integrals import Integrals, integrals
 
 if TYPE_CHECKING:
     from scipy import sparse

@@ -78,6 +78,16 @@ def test_many_points_find_the_same_zones_as_few():
     np.testing.assert_array_equal(zones.at(edges), [1, 1, 3, np.nan])
 
 
+@pytest.mark.parametrize("copies", [1, 200])
+def test_on_a_border_the_first_zone_counts(copies):
+    corners = np.reshape(np.meshgrid(range(4), range(4)), (2, -1))
+    squares = shapely.box(*corners, *corners + 1)
+    zones = pyvare.Zones(geopandas.GeoDataFrame({"z": np.arange(16.0)}, geometry=squares), "z")
+    places = np.tile(np.reshape(np.meshgrid(*[np.arange(9) / 2] * 2), (2, -1)).T, (copies, 1))
+    expected = shapely.intersects_xy(squares[:, None], *places.T).argmax(axis=0)
+    np.testing.assert_array_equal(zones.at(places), expected)
+
+
 def test_distances_in_degrees_are_metres():
     pump = geopandas.GeoSeries([shapely.Point(179.9, 60)], crs=4326)
     expected = pyproj.Geod(ellps="WGS84").inv(179.9, 60, -179.5, 61)[2]

@@ -179,6 +179,23 @@ def test_one_pass_over_many_pixels_is_not_trusted_where_terms_have_long_tails(se
     _assert_agrees(fit, _maximum(terms[:, pixel], terms, np.full(750**2, 4 / 750**2)), 0.05)
 
 
+@pytest.mark.parametrize("side", [450, 750])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_extreme_pixels_are_not_overlooked(side, seed):
+    """Newton's method starts on a sample of the pixels, which lacks them."""
+    random, line = np.random.default_rng(seed), support.centres(side)
+    people = np.exp(1.5 * random.normal(size=side**2))
+    shares = np.exp(2 * people / people.max())
+    pixel = random.choice(side**2, 2000, p=shares / shares.sum())
+    pattern = pyvare.PointPattern(
+        np.column_stack([line[pixel % side], line[pixel // side]])
+        + random.uniform(-0.9, 0.9, (2000, 2)) / side,
+        support.SQUARE,
+    )
+    fit = pyvare.vare(pattern, "a", {"a": pyvare.Raster(people.reshape(side, side), line, line)})
+    _assert_agrees(fit, _maximum([people[pixel]], [people], np.full(side**2, 4 / side**2)), 0.03)
+
+
 def test_large_rasters_on_differing_grids_are_sampled():
     across, up = (np.sin(40 * support.centres(count)) for count in (701, 690))
     data = {

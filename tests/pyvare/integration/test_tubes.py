@@ -101,3 +101,10 @@ def test_with_other_features_it_agrees_with_split_cells(name):
     assert np.abs((ours.coef() - other.coef()) / other.se()).max() < 0.1
     np.testing.assert_allclose(ours.se(), other.se(), 0.03)
     np.testing.assert_allclose(pickle.loads(pickle.dumps(ours)).se(), ours.se(), 0.01)
+
+
+def test_a_prediction_on_the_line_says_why_it_has_no_value():
+    road = pyvare.distance_to(shapely.LineString([(0, 0.5), (1, 0.5)]))
+    fit = pyvare.vare(_features("smooth")[0], "log(d)", {"d": road})
+    with pytest.warns(pyvare.MissingDataWarning, match="no finite value"):
+        assert np.isnan(fit.predict([[0.3, 0.5], [0.3, 0.6]])).tolist() == [True, False]
