@@ -6,9 +6,10 @@ demo:
 	@sh scripts/setup.sh demo
 	@$(BIN)/pyvare demo
 
+# Each core has a process, so BLAS's own threads would only get in the way.
 test:
 	@sh scripts/setup.sh test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint:
 	@sh scripts/setup.sh test

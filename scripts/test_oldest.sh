@@ -7,4 +7,4 @@ VENV=.venv-oldest
 sed '/^docs = /,$d' pyproject.toml | grep -oE '"[a-z]+(\[[a-z,]+\])?>=[0-9.]+"' |
     sed -E 's/"//g; s/\[.*\]//; s/>=/==/' | grep -vE '^(rpy2|hatchling)=' | sort -u >$VENV/oldest.txt
 $VENV/bin/pip install -q --disable-pip-version-check -c $VENV/oldest.txt -e ".[test]"
-$VENV/bin/pytest -q -n auto --maxprocesses 4 -m "not r" tests pyvare
+OPENBLAS_NUM_THREADS=1 $VENV/bin/pytest -q -n auto --maxprocesses 4 -m "not r" tests pyvare
