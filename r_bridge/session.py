@@ -87,6 +87,9 @@ def _plain_converter() -> contextlib.AbstractContextManager[object]:
     """rpy2 is slow to set up a converter, and most often the plain one is in force already."""
     from rpy2 import robjects
 
+    # Only the thread that first imported rpy2 is given one.
+    if robjects.conversion.get_conversion() is robjects.conversion.missingconverter:
+        robjects.conversion.set_conversion(robjects.default_converter)
     if robjects.conversion.get_conversion() is robjects.default_converter:
         return contextlib.nullcontext()
     return robjects.conversion.localconverter(robjects.default_converter)

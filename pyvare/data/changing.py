@@ -110,7 +110,7 @@ def _held_until(name: str, stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         )
     months, steps = stamps.astype("M8[M]"), np.diff(stamps) / _DAY
     if steps.min() >= 27 and np.median(steps) <= 32 and (months[1:] > months[:-1]).all():
-        return as_microseconds(months), as_microseconds(months + 1)
+        return as_microseconds(months), as_microseconds(months + np.timedelta64(1, "M"))
     if steps.min() >= 27 and ((stamps + _DAY).astype("M8[M]") > months).all():
         warn(
             f"The dates of {name!r} are the ends of months, and each value was taken to hold from "

@@ -54,7 +54,9 @@ def time_of_day(fields: Fields, half: str = "") -> np.ndarray:
         hour = np.where(hour > 12, hour, hour % 12 + 12 * (half == "p"))
     seconds = hour * 3600 + minute * 60 + second - (second == 60)  # a leap second stays in its day
     time = seconds.astype(np.int64) * 1_000_000 + fraction
-    return np.where(exists & (time <= 86_400_000_000), time.view("m8[us]"), np.timedelta64("NaT"))
+    return np.where(
+        exists & (time <= 86_400_000_000), time.view("m8[us]"), np.timedelta64("NaT", "us")
+    )
 
 
 def enclosing(first: np.ndarray, last: np.ndarray, finest: int) -> tuple[np.ndarray, np.ndarray]:

@@ -90,7 +90,7 @@ def _as_array(name: str, column: Any) -> np.ndarray:
     if np.ndim(column) != 1:
         raise InputError(f"{name!r} must be one column of dates, but has shape {np.shape(column)}.")
     if isinstance(column, np.ndarray) and column.dtype.kind == "M":
-        return np.ma.filled(column, np.datetime64("NaT"))
+        return np.ma.filled(column, np.array(["NaT"], column.dtype)[0])
     is_plain = isinstance(column, np.ndarray) and column.dtype.kind in "OUST"
     series = pd.Series(column, dtype=object if is_plain else None, copy=False)
 

@@ -56,12 +56,12 @@ class Period:
         if self.resolution == "day":
             return np.floor(self.t(moments)) + 0.5
         units = moments.astype(f"M8[{UNITS[self.resolution]}]")
-        return (self.t(units) + self.t(units + 1)) / 2
+        return (self.t(units) + self.t(following(units))) / 2
 
     def edges(self, unit: str, first: float, last: float) -> np.ndarray:
         """The t of each start of an hour "h", day "D", month "M" or year "Y" about a span."""
         low, high = self.moments([first, last]).astype(f"M8[{unit}]")
-        return self.t(np.arange(low, high + 2))
+        return self.t(np.arange(low, following(following(high)), following(low) - low))
 
     def resolves(self, resolution: str) -> bool:
         """Whether the events' dates are at least so fine."""
@@ -82,12 +82,17 @@ def as_text(moment: Any) -> str:
     return pd.Timestamp(moment).isoformat(" ", "seconds").removesuffix(" 00:00:00")
 
 
+def following(units: Any) -> Any:
+    """The next day, month or other unit in which these dates are held."""
+    return units + np.array(1, f"m8[{np.datetime_data(units.dtype)[0]}]")
+
+
 def ends_of(read: dates.Dates) -> np.ndarray:
     """Where each day, month or year ends. An instant ends where it starts."""
     ends = read.values.copy()
     for code, unit in ((dates.DAY, "D"), (dates.MONTH, "M"), (dates.YEAR, "Y")):
         is_own = read.units == code
-        ends[is_own] = read.values[is_own].astype(f"M8[{unit}]") + 1
+        ends[is_own] = following(read.values[is_own].astype(f"M8[{unit}]"))
     return ends
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyvare import options
 from pyvare.data import dates
-from pyvare.data.period import UNITS, Period, as_microseconds, as_text, span_of
+from pyvare.data.period import UNITS, Period, as_microseconds, as_text, following, span_of
 from pyvare.errors import InputError, warn
 from pyvare.text import spelled
 
@@ -52,7 +52,7 @@ def read_times(name: str, column: Any, date_order: str | None, resolution: str |
     if resolution != "time":
         moments = as_microseconds(moments.astype(f"M8[{UNITS[resolution]}]"))
     is_coarse = read.units > list(UNITS).index(resolution)
-    return Times(np.where(is_coarse, np.datetime64("NaT"), moments), resolution)
+    return Times(np.where(is_coarse, np.datetime64("NaT", "us"), moments), resolution)
 
 
 def _are_moments(column: Any) -> bool:
@@ -114,7 +114,7 @@ def period_of(given: object, times: Times) -> Period:
         first, last = (
             own.astype(f"M8[{unit}]") for own in (times.moments.min(), times.moments.max())
         )
-        given = as_microseconds([first, last + 1])
+        given = as_microseconds([first, following(last)])
     period = Period(*span_of("period", given), times.resolution)
     if period.start == period.end:
         raise InputError(f"period={given!r:.60} is an instant. Give a start and an end.")

@@ -72,8 +72,9 @@ def overview(fitted: Fitted) -> str:
         rate = 1000 * days * mean * dataset.area / people.total
         text += (
             f" That is {figure(rate)} per 1,000 {people.noun}{per_time}, as {people.name} adds up "
-            f"to about {figure(people.total)}. The ratios below are of that rate."
+            f"to about {figure(people.total)}."
         )
+        text += " The ratios below are of that rate." * bool(dataset.model.formula.terms)
     return text
 
 
@@ -221,10 +222,11 @@ def sentences(fitted: Fitted, contrasts: list[Contrast]) -> list[str]:
         clear = [own for own in rows if own.is_clear]
         if not rows:
             continue
-        if all(abs(math.log(own.ratio)) < 1e-3 for own in rows) and not clear:
+        differing = [own for own in rows if abs(math.log(own.ratio)) >= 1e-3]
+        if not differing and not clear:
             said.append((2, f"The fit gives {name} no effect{f', for {of_type}' * bool(of_type)}."))
             continue
-        ranked = sorted(clear or rows, key=lambda own: -own.ratio)
+        ranked = sorted(clear or differing, key=lambda own: -own.ratio)
         shown = [own for own in ranked[:1] if own.ratio >= 1]
         shown += [own for own in ranked[-1:] if own.ratio < 1]
         if clear or not any(own.interval for own in rows):

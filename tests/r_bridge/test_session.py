@@ -1,6 +1,8 @@
 import gc
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -84,6 +86,9 @@ def test_missing_r_gets_the_command_that_installs_it(tmp_path):
 
 @pytest.mark.r
 def test_missing_spatstat_gets_the_command_that_installs_it(tmp_path):
+    home = subprocess.check_output(["R", "RHOME"], text=True).strip()
+    if Path(home, "library", "spatstat.model").exists():
+        pytest.skip("spatstat lies among R's own packages, where no library path can hide it.")
     (tmp_path / "profile").write_text(".libPaths(character(), include.site = FALSE)\n")
     hidden = {"R_PROFILE_USER": str(tmp_path / "profile")}
     assert "r-cran-spatstat" in support.python("-m", "r_bridge", "doctor", **hidden).stdout

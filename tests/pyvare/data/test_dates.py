@@ -109,7 +109,8 @@ def test_a_bad_row_is_marked(cell):
 
 
 def test_blanks_are_not_bad():
-    blanks = ["", " ", "NA", "n/a", "NULL", '""', None, np.nan, pd.NA, pd.NaT, np.datetime64("NaT")]
+    blanks = ["", " ", "NA", "n/a", "NULL", '""', None, np.nan, pd.NA, pd.NaT]
+    blanks.append(np.datetime64("NaT", "D"))
     check(blanks, ["NaT"] * len(blanks), DAY)
     for empty in ([], np.array([]), np.array([], "M8[s]"), pd.Series([], dtype="string")):
         check(empty, [], [])

@@ -6,10 +6,11 @@ theirs <- ppm(X ~ a, nd = 128)
 places <- runifpoint(200)
 part <- square(0.5)
 figures <- function(model) {
+  curve <- roc(model)
   list(
     smoothed = Smooth(residuals(model), sigma = 0.08)[places], default = Smooth(residuals(model))[places],
     pearson = integral(residuals(model, type = "pearson"), part), inverse = integral(residuals(model, type = "inverse"), part),
-    roc = roc(model)$fobs, berman = berman.test(model, "y")$statistic, rows = model.matrix(model),
+    roc = curve[[fvnames(curve, ".y")]], berman = berman.test(model, "y")$statistic, rows = model.matrix(model),
     images = model.images(model)$a$v, dfbetas = dfbetas(model)$val, area = area(Window(model))
   )
 }
