@@ -41,7 +41,7 @@ figures <- function(moved) {
 }
 expected <- figures(identity)
 stopifnot(near(expected$window, expected$count), near(expected$residual, sum(lengths(sf::st_within(points, park))) - expected$count))
-for (moved in c(function(layer) sf::st_transform(layer, 4326), function(layer) terra::vect(sf::st_transform(layer, 5070)))) {
+for (moved in c(function(layer) sf::st_transform(layer, 4326), function(layer) terra::vect(sf::st_transform(layer, 32618)))) {
   found <- figures(moved)
   for (name in names(expected)) if (!near(found[[name]], expected[[name]], 0.005)) stop(name)
 }
