@@ -158,7 +158,9 @@ def _described(descriptions: Sequence[str | None]) -> list[When]:
     are_months = all(map(_ISO_MONTH.fullmatch, texts))
     if not are_months and not all(map(_ISO_DATE.fullmatch, texts)):
         return []
-    stamps = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce").tz_localize(None)
+    # One by one, or pandas 2 lends a text's time zone to the next.
+    each = [pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce") for text in texts]
+    stamps = pd.DatetimeIndex(each).tz_localize(None)
     if stamps.hasnans:
         return []
     if are_months:

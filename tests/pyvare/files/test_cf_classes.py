@@ -40,6 +40,7 @@ def test_flags_are_levels_and_codes(read):
 
 def test_each_date_has_the_classes(read):
     dated = array(CODES, **FLAGS).expand_dims(time=pd.date_range("2020", periods=2, freq="YS"))
+    dated["time"].encoding["dtype"] = "float64"  # An old xarray overflows on its own int32.
     assert [own.levels for own in read(dated).values()] == [("forest", "grass", "urban")] * 2
 
 

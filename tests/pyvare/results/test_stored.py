@@ -29,6 +29,8 @@ every_case = pytest.mark.parametrize("case", CASES.values(), ids=list(CASES))
 
 def _opened(case):
     """With its cluster errors, which format 1 has in a second pickle."""
+    if b"StringDtype" in case["pickle"] and pd.__version__.startswith("2."):
+        pytest.skip("pandas 2 cannot open the text columns that pandas 3 has pickled.")
     return pickle.loads(case.get("with_cluster") or case["pickle"])
 
 
