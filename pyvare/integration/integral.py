@@ -50,6 +50,7 @@ def joined_nodes(blocks: Sequence[NodeRows]) -> NodeRows:
         np.hstack(offsets) if tallest else None,
         None if rows[0].stratum is None else np.concatenate([own.stratum for own in rows]),
         None,
+        None if rows[0].places is None else joined([own.places for own in rows]),
     )
     return NodeRows(joined(list(places)), np.concatenate(weights), whole)
 
@@ -105,6 +106,8 @@ class OverSpaceAndTime(Protocol):
 
     def over_space(self, intensity: Intensity, loadings: np.ndarray) -> Margin: ...
 
+    def changed(self, change: Callable[[Quadrature], Quadrature]) -> Quadrature: ...
+
 
 class Quadrature(NamedTuple):
     """∫f ≈ Σ w f(u), over `blocks` of `NodeRows` that hold about `size` nodes.
@@ -129,6 +132,10 @@ class Quadrature(NamedTuple):
         if self.product is None:
             return Margin(self.blocks, intensity, loadings)
         return self.product.over_time(intensity, loadings)
+
+    def changed(self, change: Callable[[Quadrature], Quadrature]) -> Quadrature:
+        """With a `change` made to the nodes in space: to those of each slice in turn, if any."""
+        return change(self) if self.product is None else self.product.changed(change)
 
 
 @dataclass(frozen=True)

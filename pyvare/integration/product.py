@@ -76,6 +76,9 @@ class Product:
             self,
         )
 
+    def changed(self, change: Callable[[Quadrature], Quadrature]) -> Quadrature:
+        return replace(self, parts=list(map(change, self.parts))).quadrature()
+
     def _courses(self, intensity: Intensity) -> list[tuple[Slice, Quadrature, Course]]:
         pairs = zip(self.slices.each, self.parts, strict=True)
         return [(own, nodes, self.slices.course(own, intensity)) for own, nodes in pairs]

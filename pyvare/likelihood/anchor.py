@@ -9,6 +9,7 @@ Its derivatives are ∫zρ and ∫z zᵀρ. Only the third derivative comes from
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -44,18 +45,7 @@ class Anchored:
     def __call__(self, standard: np.ndarray) -> Integrals:
         if self._anchor is not None and (near := self._carried(self._anchor, standard)):
             return near
-        found: list[NodeRows] = []
-
-        def noted(block: NodeRows) -> NodeRows:
-            if len(block.weights):
-                base = block.rows.base
-                found.append(block.take(np.union1d(base.argmin(axis=1), base.argmax(axis=1))))
-            return block
-
-        watched = self.nodes._replace(blocks=self.nodes.blocks.map(noted))
-        full = integrals(watched, self.terms, standard)
-        extremes = joined_nodes(found)
-        self._extremes = Quadrature(LocalBlocks.of([extremes]), len(extremes.weights))
+        full, self._extremes = _with_extremes(self.nodes, self.terms, standard)
         rough, extreme = (self._on(own, full.standard) for own in (self.few, self._extremes))
         is_usable = np.isfinite(full.information + rough.information).all() and rough.cumulant > 0
         self._anchor = _Anchor(full, rough, extreme) if is_usable else None
@@ -86,6 +76,31 @@ class Anchored:
         )
         # The level is matched as on all the nodes, or the solver would compare unlike heights.
         return near.with_total(self.terms.sums[0]) if self.terms.has_constant else near
+
+
+def _with_extremes(
+    nodes: Quadrature, terms: StandardTerms, standard: np.ndarray
+) -> tuple[Integrals, Quadrature]:
+    """The integrals, and from the same pass those nodes of each block where a term is extreme."""
+    found: list[list[NodeRows]] = []
+
+    def noted(extremes: list[NodeRows], block: NodeRows) -> NodeRows:
+        if len(block.weights):
+            base = block.rows.base
+            extremes.append(block.take(np.union1d(base.argmin(axis=1), base.argmax(axis=1))))
+        return block
+
+    def watched(own: Quadrature) -> Quadrature:
+        found.append([])
+        return own._replace(blocks=own.blocks.map(functools.partial(noted, found[-1])))
+
+    def extreme(own: Quadrature) -> Quadrature:
+        if not (blocks := found.pop(0)):
+            return own  # A slice without any intensity is never read.
+        joined = joined_nodes(blocks)
+        return Quadrature(LocalBlocks.of([joined]), len(joined.weights))
+
+    return integrals(nodes.changed(watched), terms, standard), nodes.changed(extreme)
 
 
 def _is_near(anchor: _Anchor, rough: Integrals, extreme: Integrals) -> bool:

@@ -60,11 +60,11 @@ def maximise(
     last_step: float = _LAST_STEP,
 ) -> Maximum:
     """The maximum over the first `free` coefficients, or over all."""
-    integrate: Callable[[np.ndarray], Integrals] = functools.partial(integrals, nodes, terms)
-    first = None
     if start is None:
         first, integrate = _start(nodes, terms, penalty)
         start = first.standard
+    else:
+        first, integrate = None, _integrator(nodes, terms)
     size = terms.size if free is None else free
     fixed = start[size:]
     if nodes.size > _COSTLY_FROM:
@@ -97,6 +97,15 @@ def maximise(
     return Maximum(last.standard + step, float(last.counts.sum() + moved @ step), last)
 
 
+def _integrator(
+    nodes: Quadrature, terms: StandardTerms, few: Quadrature | None = None
+) -> Callable[[np.ndarray], Integrals]:
+    """Gives the integrals. Near the last pass over very many nodes, a `few` of them will do."""
+    if nodes.preview is None or nodes.size < _ANCHORED_FROM or terms.is_logistic:
+        return functools.partial(integrals, nodes, terms)
+    return Anchored(nodes, few or nodes.preview(), terms)
+
+
 def _start(
     nodes: Quadrature, terms: StandardTerms, penalty: Penalty
 ) -> tuple[Integrals, Callable[[np.ndarray], Integrals]]:
@@ -107,8 +116,7 @@ def _start(
             few = nodes.preview()
             rough = maximise(few, terms, penalty=penalty, most=_PREVIEW_EVALUATIONS)
             if np.linalg.norm(rough.standard - rough.last.standard) < 0.01:
-                is_anchored = nodes.size >= _ANCHORED_FROM and not terms.is_logistic
-                integrate = Anchored(nodes, few, terms) if is_anchored else on_all
+                integrate = _integrator(nodes, terms, few)
                 first = integrate(rough.standard)
                 # The few nodes may have missed an extreme value, at which ρ is now absurdly high.
                 if _height(terms, first) > _height(terms, rough.last) - terms.counts.sum() / 2:

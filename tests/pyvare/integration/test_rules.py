@@ -196,6 +196,18 @@ def test_a_few_extreme_pixels_are_not_overlooked(side, seed):
     _assert_agrees(fit, _maximum([people[pixel]], [people], np.full(side**2, 4 / side**2)), 0.03)
 
 
+def test_dates_beside_many_pixels_leave_the_slope_as_it_is():
+    random, line = np.random.default_rng(0), support.centres(750)
+    values = random.normal(size=(750, 750))
+    data = {"a": pyvare.Raster(values, line, line)}
+    points = support.poisson(lambda x, y: _at(data["a"], x, y) / 5, support.SQUARE, 5000, 1).coords
+    days = np.datetime64("2020-01-01") + random.integers(0, 366, len(points))
+    events = pyvare.PointPattern(points, support.SQUARE, time=days, period="2020")
+    fit = pyvare.vare(events, "a + season(t)", data)
+    slopes, errors = _maximum([data["a"].at(points)], [values.ravel()], np.ones(750**2))
+    assert abs(fit.coef()["a"] - slopes[1]) < 0.03 * errors[1]
+
+
 def test_large_rasters_on_differing_grids_are_sampled():
     across, up = (np.sin(40 * support.centres(count)) for count in (701, 690))
     data = {
