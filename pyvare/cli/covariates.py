@@ -38,6 +38,27 @@ def read_covariates(arguments: argparse.Namespace) -> dict[str, Any]:
     return data
 
 
+def read_scenario(arguments: argparse.Namespace, data: dict[str, Any]) -> dict[str, Any]:
+    """Each covariate of --scenario is read as the one in `data` was: counts, features or values."""
+    densities = [_name_and_source("--density", text)[0] for text in arguments.density]
+    scenario, plain = dict[str, Any](), []
+    for text in arguments.scenario:
+        name, _, source = (part.strip() for part in text.partition("="))
+        suffix = os.path.splitext(file_and_part(source)[0])[1].lower()
+        is_layer = suffix in (*vectors.SUFFIXES, ".parquet")
+        if name in densities and is_layer:
+            _add(scenario, {name: _density(name, source, arguments)})
+        elif isinstance(data.get(name), Distance) and (is_layer or suffix in series.SUFFIXES):
+            _add(scenario, {name: _distance(source, arguments)})
+        else:
+            plain.append(text)
+    for name, item in covariates_in(plain, arguments).items():
+        # A raster in the place of zones is a density already.
+        are_counts = name in densities and not isinstance(data[name], Zones)
+        _add(scenario, {name: (are_counts and _per_area(item)) or item})
+    return scenario
+
+
 def numbers_in(text: str) -> list[float] | None:
     try:
         return [float(part) for part in re.split(r"[,\s]+", text.strip())]
@@ -104,15 +125,19 @@ def _density(name: str, source: str, arguments: argparse.Namespace) -> object:
     if file_and_part(source)[0].lower().endswith((*vectors.SUFFIXES, ".parquet")):
         layer, column = layer_and_column(source, arguments, name)
         return Zones(layer, column or name, per_area=True)
-    counts = _covariate(name, source, arguments)
-    if isinstance(counts, Raster):
-        return counts.per_area()
+    if (density := _per_area(_covariate(name, source, arguments))) is None:
+        raise InputError(
+            f"--density {name}={source} must name one raster, or a column of polygons. Choose it "
+            "with FILE#BAND or FILE#COLUMN."
+        )
+    return density
+
+
+def _per_area(counts: object) -> object:
+    """Of one raster, or of one for each date; otherwise None."""
     if isinstance(counts, dict) and not any(isinstance(when, str) for when in counts):
         return {when: own.per_area() for when, own in counts.items()}
-    raise InputError(
-        f"--density {name}={source} must name one raster, or a column of polygons. Choose it with "
-        "FILE#BAND or FILE#COLUMN."
-    )
+    return counts.per_area() if isinstance(counts, Raster) else None
 
 
 def layer_and_column(

@@ -72,7 +72,8 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="NAME=FILE",
-        help="other values of a covariate, such as a future climate, for the maps",
+        help="other values of a covariate, such as a future climate, for the maps; for a --density "
+        "other counts, and for a --distance other features",
     )
     add(
         "--report",
@@ -141,7 +142,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
 def _scenario(arguments: argparse.Namespace, data: dict[str, Any]) -> dict[str, Any] | None:
     """A file of several layers may hold more than the model uses, if the covariates' files did."""
-    scenario = covariates.covariates_in(arguments.scenario, arguments)
+    scenario = covariates.read_scenario(arguments, data)
     used = expand(arguments.formula, tuple(data)).names
     named = {text.partition("=")[0].strip() for text in arguments.scenario}
     if unused := [k for k in scenario if k not in used and (k in named or k not in data)]:

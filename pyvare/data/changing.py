@@ -59,7 +59,10 @@ def is_by_date(given: object) -> bool:
 def as_changing(name: str, given: Any) -> Changing:
     """From a Series or a dict by date, or a table of dates and values."""
     if isinstance(given, pd.DataFrame):
-        given = (given.set_index(given.columns[0]) if given.shape[1] == 2 else given).iloc[:, 0]
+        if given.shape[1] == 2:
+            is_second = len(given) > 0 and dates.is_date_like(given.iloc[0, 1])
+            given = given.set_index(given.columns[int(is_second)])
+        given = given.iloc[:, 0]
     if isinstance(given, Mapping):
         cells = np.fromiter(map(adapt, given.values()), object, len(given))
         given = pd.Series(cells, pd.Index(list(given), tupleize_cols=False))
@@ -84,7 +87,9 @@ def _epochs(name: str, index: pd.Index) -> tuple[np.ndarray, np.ndarray | None]:
     if isinstance(index, pd.PeriodIndex) and len(index) and not index.hasnans:
         return as_microseconds(index.start_time), as_microseconds((index + 1).start_time)
     if isinstance(index, pd.IntervalIndex):
-        return _dates(name, index.left).values, _dates(name, index.right).values
+        last = _dates(name, index.right)
+        ends = ends_of(last) if index.closed == "both" else last.values
+        return _dates(name, index.left).values, ends
     read = _dates(name, index)
     return read.values, ends_of(read) if (read.units > dates.DAY).all() else None
 

@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import numbers
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,8 @@ _YEARS = (1000, 2100)
 _SERIALS = (25_569, 73_416)
 _EXCEL_ORIGIN, _UNIX_ORIGIN = np.datetime64("1899-12-30", "us"), np.datetime64("1970-01-01", "us")
 _UNIX_SECONDS = (1e8, 4.1e9)  # 1973 to 2099
+# By chance, so many of each kind would lie on their own side of the 12th in 3 columns of 1,000.
+_FEWEST_SWAPPED = 4
 _CODES_FOR_UNKNOWN = (0, -1, -9, -99, -999, -9999, 99, 999, 9999, 99_999, 99_999_999)
 
 
@@ -153,7 +156,22 @@ def _read_cells(name: str, cells: np.ndarray, order: str | None) -> Reading:
     texts = [c if isinstance(c, str) else c.decode(errors="replace") for c in cells[is_text]]
     for whole, part in zip(reading, read_text(name, texts, order), strict=True):
         whole[is_text] = part
+    _refuse_if_swapped(name, reading.values[~is_text], reading.values[is_text], texts)
     return reading
+
+
+def _refuse_if_swapped(name: str, cells: np.ndarray, read: np.ndarray, texts: list[str]) -> None:
+    """A spreadsheet that expects the other order turns 03/04 round, and leaves 13/04 as text."""
+    if not any(re.match(r"\s*\d\d?[-/.]\d\d?[-/.]\d", text) for text in texts[:_FEWEST_SWAPPED]):
+        return
+    dated, spelt = (pd.DatetimeIndex(own).dropna().normalize().unique() for own in (cells, read))
+    is_telling = min(len(spelt), (dated.day != dated.month).sum()) >= _FEWEST_SWAPPED
+    if is_telling and dated.day.max() <= 12 < spelt.day.min():
+        raise InputError(
+            f"In {name!r} every date with a day above 12 is text, such as {texts[0]!r:.30}, and no "
+            "other is: a spreadsheet has swapped day and month in the rest. Read the file that it "
+            "was made from, or import that again with the right order of dates."
+        )
 
 
 def _ticks(cell: datetime.date) -> int:

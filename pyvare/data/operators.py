@@ -5,6 +5,7 @@ from __future__ import annotations
 from pkgutil import resolve_name
 from typing import Any
 
+import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 
@@ -21,6 +22,9 @@ class Operators(NDArrayOperatorsMixin):
 
     def __ne__(self, other: object) -> Any:
         return resolve_name("pyvare.data.pixelwise:compared")(self, other, is_equal=False)
+
+    def __round__(self, digits: int = 0) -> Any:
+        return self.__array_function__(np.round, (), (self, digits), {})
 
     __hash__ = object.__hash__
 

@@ -7,10 +7,11 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from pyvare.data.raster import Raster
+from pyvare.data.raster import Raster, with_same_levels
 from pyvare.data.reference import common_crs, refuse_differing_units
-from pyvare.errors import InputError, listing
+from pyvare.errors import InputError, listing, warn
 
 # With gaps a logical raster holds floats, on which the bitwise operators fail.
 _LOGICAL: dict[Any, Any] = {
@@ -27,12 +28,26 @@ _SAME_GRID = 1e-3
 
 
 class Comparison(Raster):
-    """A raster set against a number or a class. As a whole it equals neither, so `if` says so."""
+    """True or false in each pixel, and so neither as a whole: `and` and `a < b < c` are refused.
 
-    truth = False
+    But a raster as a whole equals no number, so `if raster == 0` has a `truth`.
+    """
+
+    truth: bool | None = None
 
     def __bool__(self) -> bool:
+        if self.truth is None:
+            raise InputError(
+                "A comparison of rasters is true in some pixels and false in others. Join them "
+                "with & and |, as in (heat > 18) & (heat < 22), or ask np.any or np.all."
+            )
         return self.truth
+
+
+def _as_comparison(raster: Raster, truth: bool | None = None) -> Comparison:
+    result = Comparison.__new__(Comparison)
+    vars(result).update(vars(raster), truth=truth)
+    return result
 
 
 def applied(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
@@ -42,7 +57,14 @@ def applied(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) 
     rasters = [own for own in given if isinstance(own, Raster)]
     if not rasters or "out" in options:
         return NotImplemented
+    if any(isinstance(own, pd.Series | pd.DataFrame) for own in given):
+        raise InputError(
+            "A raster cannot be combined with a Series or a table. Give both in data, and combine "
+            "them in the formula, as in offset(log(pop * growth))."
+        )
     first = _on_one_grid(rasters)
+    if function in (np.equal, np.not_equal, np.isin) and first.levels and len(given) == 2:
+        given = _as_positions(given, first.levels)
     values = [_pixels(own, first, function) if isinstance(own, Raster) else own for own in given]
     with np.errstate(all="ignore"):
         result = function(
@@ -67,28 +89,34 @@ def applied(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) 
             result = np.where(is_gap, np.nan, result)
     crs = common_crs((f"raster {k}", own.crs) for k, own in enumerate(rasters, 1))
     units = next((own.units for own in rasters if own.units), None)
-    return first.like(values=result, levels=None, codes=None, kind=kind, crs=crs, units=units)
+    raster = first.like(values=result, levels=None, codes=None, kind=kind, crs=crs, units=units)
+    return _as_comparison(raster) if kind == "logical" else raster
+
+
+def _as_positions(given: list[Any], levels: tuple[str, ...]) -> list[Any]:
+    """Classes and their names as numbers, if the two are to be compared by name."""
+    are_rasters = all(isinstance(own, Raster) and own.levels for own in given)
+    texts = [own for own in given if not isinstance(own, Raster)]
+    if not are_rasters and not (texts and np.asarray(texts[0]).dtype.kind in "UT"):
+        return given
+    if unknown := [str(name) for name in np.ravel(texts) if name not in levels]:
+        warn(f"The raster has no class {listing(unknown, 3)}. Its classes are {listing(levels)}.")
+    recoded: list[Any] = with_same_levels(given)
+    return [
+        own.like(levels=None, codes=None, kind=None)
+        if isinstance(own, Raster)
+        else pd.Index(levels).get_indexer(pd.Index(np.ravel(own))).reshape(np.shape(own))
+        for own in recoded
+    ]
 
 
 def compared(raster: Raster, other: object, is_equal: bool) -> Any:
     """`==` or `!=` with a number or a class. Two rasters are equal only if they are one object."""
-    if isinstance(other, str) and other in (raster.levels or ()):
-        codes = raster.like(levels=None, codes=None, kind=None)
-        raster, other = codes, (raster.levels or ()).index(other)
-    if not isinstance(other, Real) or (raster.levels and not raster.codes):
+    is_name = isinstance(other, str) and bool(raster.levels)
+    if not is_name and (not isinstance(other, Real) or (raster.levels and not raster.codes)):
         return NotImplemented
-    plain = applied(np.equal if is_equal else np.not_equal, (raster, other), {})
-    result = Comparison(
-        plain.values,
-        plain.x,
-        plain.y,
-        kind="logical",
-        step=plain.step,
-        units=plain.units,
-        crs=plain.crs,
-    )
-    result.truth = not is_equal
-    return result
+    result = applied(np.equal if is_equal else np.not_equal, (raster, other), {})
+    return result if other in (raster.levels or ()) else _as_comparison(result, not is_equal)
 
 
 def _on_one_grid(rasters: list[Raster]) -> Raster:
@@ -114,5 +142,5 @@ def _pixels(raster: Raster, first: Raster, function: Callable[..., Any]) -> np.n
                 f"This raster has the classes {listing(raster.levels, 3)}, on which arithmetic has "
                 f"no meaning. Compare it with one, as in raster == {raster.levels[0]!r}."
             )
-        return np.append(raster.codes, np.nan)[np.nan_to_num(values, nan=-1).astype(np.intp)]
+        return raster.as_coded(values)
     return values if values.dtype.kind == "f" else values.astype(np.float64)

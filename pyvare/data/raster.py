@@ -153,6 +153,12 @@ class Raster(Drawable, Operators):
             order.append(slice(None, None, -1 if falling else 1))
         return np.asarray(self._values[tuple(index)])[tuple(order)]
 
+    def as_coded(self, values: np.ndarray) -> np.ndarray:
+        """Some of its pixels as its file had them: for classes, by their `codes`."""
+        if not self.codes:
+            return values
+        return np.append(self.codes, np.nan)[np.nan_to_num(values, nan=-1).astype(np.intp)]
+
     def like(self, **changes: Any) -> Raster:
         """This raster with other arguments of the constructor."""
         names = "values", "x", "y", "levels", "codes", "kind", "step", "units", "crs"
@@ -185,15 +191,27 @@ class Raster(Drawable, Operators):
             crs=self.crs,
         )
 
+    def _has_other_cells(self) -> bool:
+        """Whether the file's cells differ from the pixels in area, on the middle row or column."""
+        if self.cell_areas is None or self.kind in ("factor", "logical"):
+            return False
+        if self.cell_areas is _forgotten_areas:
+            return True
+        x, y = self._x, self._y
+        across, up = (x, np.full(len(x), y[len(y) // 2])), (np.full(len(y), x[len(x) // 2]), y)
+        areas = self.cell_areas(*np.hstack([across, up]))
+        return not np.allclose(areas, self.step[0] * self.step[1], 1e-3, 0)
+
     def __repr__(self) -> str:
         extent = "[{:g}, {:g}] × [{:g}, {:g}]".format(*self.extent)
         rows, columns = self.shape
         return printable(f"Raster({self.kind}, {rows} rows × {columns} columns, {extent})")
 
     def __reduce__(self) -> tuple[Any, ...]:
+        is_resampled = self._has_other_cells()
         return storage.stored(
-            "Raster",
-            2 if self.codes else 1,
+            "ResampledRaster" if is_resampled else "Raster",
+            6 if is_resampled else 2 if self.codes else 1,
             values=np.asarray(self._values[:, :]),
             x=self._x,
             y=self._y,
@@ -204,6 +222,20 @@ class Raster(Drawable, Operators):
             crs=self.crs,
             **({"codes": self.codes} if self.codes else {}),
         )
+
+
+def resampled(**arguments: Any) -> Raster:
+    """A stored raster that a reader had resampled. A pickle does not hold its file's cells."""
+    raster = Raster(**arguments)
+    raster.cell_areas = _forgotten_areas
+    return raster
+
+
+def _forgotten_areas(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    raise InputError(
+        "This raster was resampled and then stored, and per_area needs the cells of its file. "
+        "Call per_area before storing it, or read the file again."
+    )
 
 
 class _PerArea:

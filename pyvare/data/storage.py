@@ -18,6 +18,7 @@ _BUILDERS = {
     "PointPattern": "pyvare.data.pattern:restored",
     "Polygon": "pyvare.data.polygon:Polygon.from_rings",
     "Raster": "pyvare.data.raster:Raster",
+    "ResampledRaster": "pyvare.data.raster:resampled",
     "Zones": "pyvare.data.zones:restored",
 }
 

@@ -17,7 +17,7 @@ from pyvare.errors import InputError, MissingDataWarning, listing, warn
 from pyvare.integration import bins
 from pyvare.integration.domain import Domain
 from pyvare.integration.stray_codes import stray_code_among
-from pyvare.model.tables import Column
+from pyvare.model.tables import Column, as_text
 from pyvare.model.types import is_categorical
 
 SPECIES = re.compile(r"marks|sp(p|id|ecies\w*)?|tax(on|a)\w*|(scientific|vernacular)_?name", re.I)
@@ -56,6 +56,13 @@ def presence_flag(
             if is_same and lattice_share(coords[~flag.to_numpy()]) < 0.5:
                 return flag
     return None
+
+
+def holds_the_cases(controls: np.ndarray, cases: np.ndarray) -> bool:
+    """Whether each case has a control at its very place, though subjects seldom share one."""
+    rows, own = _keys(controls), _keys(cases)
+    are_apart = rows.nunique() > 0.9 * len(rows) and len(own) >= _FEWEST_ROWS
+    return are_apart and bool(own.isin(rows).all()) and not rows.isin(own).all()
 
 
 def lattice_share(coords: np.ndarray) -> float:
@@ -142,7 +149,7 @@ def refuse_unlike(name: str, at_points: pd.Series, sampled: pd.Series) -> None:
 
 def refuse_other_classes(name: str, at_points: pd.Series, column: Column) -> None:
     """If the background has none of the points' classes, no point would be left."""
-    own = at_points.dropna().astype(str).unique()
+    own = as_text(at_points.dropna()).unique()
     if column.kind == "factor" and len(own) and set(own).isdisjoint(column.levels):
         raise InputError(
             f"{name!r} is {listing(own, 3)} at the points, and only {listing(column.levels, 3)} in "

@@ -12,6 +12,7 @@ from pyvare.data.globe import within_longitudes
 from pyvare.data.hooks import adapt, comes_from, features_of
 from pyvare.data.locations import as_coordinates
 from pyvare.data.pattern import PointPattern
+from pyvare.datasets import background_checks
 from pyvare.datasets.background import Background
 from pyvare.errors import (
     DuplicatePointsWarning,
@@ -54,6 +55,11 @@ def cases_and_subjects(
             "risk will seem high. Give both the same window."
         )
     theirs = _columns_of(controls)
+    if background_checks.holds_the_cases(coords, pattern.coords):
+        warn(
+            "Every case is among the controls too, which pulls the log odds towards 0. Leave the "
+            "cases out of the controls, or give one table and a condition as controls."
+        )
     ours = pd.DataFrame(index=range(len(pattern))) if pattern.marks is None else pattern.marks
     if one_sided := [name for name in used if (name in ours) != (name in theirs)]:
         raise InputError(

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pyvare.compute.places import Places
 from pyvare.data import globe, projection
 from pyvare.data.changing import in_space
 from pyvare.data.distance import Distance
@@ -17,9 +18,11 @@ from pyvare.data.reference import common_crs, crs_name, is_geographic, needs_pro
 from pyvare.data.window import Box, Window, scattered_points
 from pyvare.data.zones import Zones, areas_of
 from pyvare.errors import MissingDataWarning, listing, warn
+from pyvare.integration import times
 from pyvare.integration.domain import SUBSET, Domain
 from pyvare.integration.stray_codes import stray_code, stray_code_among
-from pyvare.model.tables import Column, warn_of_twins, words_among_numbers
+from pyvare.model.tables import Column, unheld, warn_of_twins, words_among_numbers
+from pyvare.model.values import TIME
 
 _DENSITY = re.compile(r"(?i)dens|rate|(^|[\W_])per|km|ha$")
 # Whole numbers that all lie below this are more often visits or scores than people.
@@ -64,13 +67,7 @@ def notes_on(domain: Domain) -> list[str]:
 def warn_of_covariates(domain: Domain) -> None:
     """Of undeclared codes for missing values, a distorting CRS, and indicators that never vary."""
     covariates, window = domain.covariates, domain.window
-    for name, layer in covariates.layers.items():
-        if (code := stray_code(layer, covariates.gaps.findings[name])) is not None:
-            warn(
-                f"The raster {name!r} holds {code:g}, which was taken as a value but often means "
-                "'no data'. If so, make it NaN, or read the file with nodata= (--nodata).",
-                MissingDataWarning,
-            )
+    _warn_of_codes(domain)
     _warn_of_zones(domain)
     if domain.on_globe and not domain.has_subjects:
         _warn_of_counts_in_pixels(domain)
@@ -86,6 +83,35 @@ def warn_of_covariates(domain: Domain) -> None:
             warn(
                 f"{name!r} is an indicator of its polygons, and is constant in the window. To use "
                 "an attribute of a layer, give Zones(layer, column), or FILE#COLUMN."
+            )
+
+
+def _warn_of_codes(domain: Domain) -> None:
+    """Of codes for missing values: in rasters and series at any time, and among the subjects."""
+    covariates = domain.covariates
+    layers = [(k, own, covariates.gaps.findings[k]) for k, own in covariates.layers.items()]
+    columns: dict[str, np.ndarray] = {}
+    for name, own in covariates.changing.items():
+        t = times.every_time(domain, []).t
+        layers += [(name, epoch.layer, epoch.findings) for epoch in own.epochs_at(t)]
+        if own.given.values is not None and not own.given.levels:
+            columns[name] = own.look_up(Places(np.empty((len(t), 0)), {TIME: t}))
+    if domain.has_subjects and domain.background is not None:
+        names = [k for k in unheld(covariates.given) if covariates.scope[k].kind == "number"]
+        columns |= {name: domain.background.labels[name] for name in names}
+    for name, layer, findings in layers:
+        if (code := stray_code(layer, findings)) is not None:
+            warn(
+                f"The raster {name!r} holds {code:g}, which was taken as a value but often means "
+                "'no data'. If so, make it NaN, or read the file with nodata= (--nodata).",
+                MissingDataWarning,
+            )
+    for name, values in columns.items():
+        if (code := stray_code_among(values)) is not None:
+            warn(
+                f"{name!r} holds {code:.10g}, which was taken as a value but often means "
+                "'no data'. If so, make it NaN, or empty those cells.",
+                MissingDataWarning,
             )
 
 

@@ -17,15 +17,20 @@ from xml.etree import ElementTree
 import pandas as pd
 
 from pyvare import limits
-from pyvare.errors import InputError, warn
+from pyvare.data.reference import as_crs, needs_projecting, project
+from pyvare.errors import InputError, listing, require, warn
 from pyvare.files import archives, paths, unpacking
 from pyvare.files.tables import decoding, frames, marks
 from pyvare.files.tables.frames import Points, Request
+from pyvare.model.tables import folded
+from pyvare.text import spelled
 
 META_BYTES = 4 * 10**6
 _COORDINATES = ("decimalLongitude", "decimalLatitude")
 # The column that ties an extension's rows to the core's. No header has this name.
 _KEY = "\0id"
+_WGS_84 = "EPSG:4326"
+_USUAL_DATUM = re.compile(r"(?i)wgs\W*(19)?84|4326|world geodetic system 1984|unknown|not ")
 
 
 class _Entity(NamedTuple):
@@ -189,3 +194,41 @@ def _joined(occurrences: pd.DataFrame, core: pd.DataFrame) -> pd.DataFrame:
             joined[name].where(joined[name].notna(), column) if name in joined else column
         )
     return joined.set_axis(occurrences.index)
+
+
+def in_one_datum(points: Points) -> Points:
+    """Degrees in WGS 84, for a table whose column geodeticDatum names the datum of each row."""
+    if points.crs != _WGS_84 or points.marks is None or "geodeticDatum" not in points.marks:
+        return points
+    datums, coords, shifted, unknown = points.marks["geodeticDatum"], points.coords.copy(), [], []
+    for name in datums.dropna().unique():
+        if _USUAL_DATUM.search(str(name)):
+            continue
+        if (crs := _datum_named(str(name))) is None:
+            unknown.append(name)
+        elif needs_projecting(crs, _WGS_84):
+            rows = (datums == name).to_numpy(bool, na_value=False)
+            coords[rows] = project(coords[rows], crs, _WGS_84)
+            shifted.append(name)
+    remedy = f"To take the numbers as they stand, give {spelled('crs', _WGS_84)}."
+    if shifted:
+        warn(f"Rows whose geodeticDatum is {listing(shifted, 3)} were shifted to WGS 84. {remedy}")
+    if unknown:
+        warn(
+            f"The geodeticDatum {listing(unknown, 3)} is not known, and was taken for WGS 84. "
+            "Replace it by its EPSG code, or those points may be some hundred metres off."
+        )
+    return points._replace(coords=coords)
+
+
+def _datum_named(name: str) -> str | None:
+    """The CRS of degrees on that datum. PROJ's nearest name is taken only if it is the same."""
+    pyproj = require("pyproj", "Shifting a datum", "geo")
+    try:
+        crs = pyproj.CRS(name.strip()).geodetic_crs
+    except pyproj.exceptions.CRSError:
+        return None
+    is_code = re.fullmatch(r"(?i)(epsg\W*)?\d+", name.strip())
+    if crs is None or not (is_code or folded(crs.name) == folded(name)):
+        return None
+    return as_crs(crs)

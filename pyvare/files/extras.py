@@ -79,8 +79,9 @@ def _table(item: pd.DataFrame | pd.Series) -> str:
         # On a narrow screen, only the first few columns show.
         table = table[sorted(table, key=lambda name: name in ("se", "lower", "upper"))]
     if kind := item.attrs.get("kind"):
+        level = f"{item.attrs['level']:.0%} " if "level" in item.attrs else ""
         about.append(
-            f"Errors and limits are of the {str(kind).replace('poisson', 'Poisson')} kind."
+            f"Errors and {level}limits are of the {str(kind).replace('poisson', 'Poisson')} kind."
         )
     about += [f"The table scrolls, and has {len(table):,} rows."] * (len(table) > 15)
     return markup.table(table) + markup.paragraph(" ".join(about), "aside")

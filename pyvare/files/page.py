@@ -18,7 +18,7 @@ from pyvare.plots import curves, fit_maps
 from pyvare.plots.over_time import draw_counts
 from pyvare.results import findings, wording
 from pyvare.results.diagnosis import Diagnosis
-from pyvare.results.effect import Effect, variables_of
+from pyvare.results.effect import Effect, effect_of, variables_of
 from pyvare.results.fit import Fit
 from pyvare.results.methods_text import methods_of
 from pyvare.results.over_time import calendar_of, counts_over_time, cycles_in
@@ -95,7 +95,7 @@ class _Sections:
     @functools.cached_property
     def effects(self) -> dict[str, Effect]:
         names = [*self.names[:_MOST_EFFECTS], *self.times]
-        return {name: self.fit.effect(name, kind=self.kind) for name in names}
+        return {name: effect_of(self.fitted, name, None, self.kind, 0.95, True) for name in names}
 
     @functools.cached_property
     def contrasts(self) -> list[findings.Contrast]:
@@ -125,6 +125,8 @@ class _Sections:
         if not said:
             return overview
         about = "Each ratio holds the other covariates at typical values; 1 means no effect. "
+        if self.fitted.dataset.model.formula.offsets and not self.fitted.dataset.has_controls:
+            about += "Ratios are of the rate for each unit of the offset, such as a person. "
         if any(not own.comparison.startswith("for each") for own in self.contrasts):
             about += "Of a curve or of levels, the extremes were picked after the fit. "
         if len(self.names) > _MOST_EFFECTS:

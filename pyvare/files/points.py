@@ -24,7 +24,7 @@ from pyvare.errors import DuplicatePointsWarning, InputError, collected, require
 from pyvare.files import archives, darwin_core, paths, replicates
 from pyvare.files.gis import projection, vectors, windows
 from pyvare.files.r import r_files
-from pyvare.files.tables import absences, delimited, frames, selection
+from pyvare.files.tables import absences, delimited, frames, marks, selection
 from pyvare.files.tables import columns as column_names
 from pyvare.files.tables.frames import TEXT, WORKBOOKS, Points, Request
 from pyvare.text import spelled
@@ -126,7 +126,8 @@ def read_points(
         points = points if where is None else selection.where_true(points, where, date_order)
         if counts is not None:
             if time is not None and isinstance(period, str) and period == "range":
-                period = selection.range_of(points, time, str(resolution))
+                # A row with a count of 0 says that its date was observed.
+                period = tuple(selection.period_for(period, points, time, str(resolution)))
             events = selection.counts_in(points, counts)
             # Among dated counts, a zero says only that nothing happened then.
             if time is None:
@@ -135,16 +136,20 @@ def read_points(
         points = selection.complete(points, incomplete)
         if time is not None:
             points = selection.dated(points, time, cells, incomplete)
+        if time is not None and where is not None and period is not None:
+            recorded = selection.period_for(period, points, time, str(resolution))
+            selection.warn_of_dropped_times(every, points, where, time, recorded, date_order)
         if points.marks is not None:
             absences.warn_of_absences(points.marks, every.marks, used, counts, by)
             absences.warn_of_counts(points.marks, used)
+        points = points if crs is not None else darwin_core.in_one_datum(points)
         points = points._replace(crs=projection.stated_crs(points.crs, crs))
 
     how = {"outside": outside, "time": time, "period": period, "resolution": resolution}
     make = functools.partial(_pattern, list(said), crs, as_crs(to_crs), counts, how)
     if by is None:
         return make(points, window)
-    keys = replicates.keys_of(every, by, windows_by, where, date_order)
+    keys = replicates.keys_of(every, by, layers, where, date_order)
     return replicates.split(points, by, {key: windows_by.get(key, window) for key in keys}, make)
 
 
@@ -262,10 +267,12 @@ def _from_file(
             r_files.read_one(path, layer, {"ppp", "ppx", "data.frame", "sfc"}), request
         )
     if suffix in vectors.SUFFIXES:
-        return _from_object(vectors.read_layer(path, layer, "Point"), request)
+        return _from_object(
+            marks.without_padding(vectors.read_layer(path, layer, "Point")), request
+        )
     with paths.reading(path, "a table"):
         if suffix == ".parquet":
-            return _from_object(_parquet(path), request)
+            return _from_object(marks.without_padding(_parquet(path)), request)
         try:
             if suffix in WORKBOOKS:
                 return frames.from_workbook(path, request, layer)

@@ -18,6 +18,9 @@ from pyvare.files.tables.frames import Points
 from pyvare.model.conditions import truth_of
 from pyvare.model.tables import warn_of_twins
 
+# With fewer rows to a pattern, a column may be constant in each by chance.
+_FEWEST_ROWS = 3
+
 
 def _names(column: pd.Series) -> pd.Series:
     """As text, so that plot 7 is the same in a table of whole numbers and in a layer of reals."""
@@ -68,11 +71,14 @@ def design_in(source: object, by: str) -> dict[str, pd.Series]:
 def keys_of(
     points: Points,
     by: str,
-    windows: Collection[Hashable],
+    windows: Mapping[Hashable, Any],
     where: str | None,
     date_order: str | None,
 ) -> list[Hashable]:
-    """Those of the windows, or else of the rows; less any that `where` rules out by name."""
+    """Those of the windows, or else of the rows; less any that `where` rules out as a whole.
+
+    It can do that by their name, or by a column that the layer of `windows` has too.
+    """
     if points.marks is None or by not in points.marks:
         known = "none" if points.marks is None else listing(points.marks)
         raise InputError(
@@ -87,21 +93,47 @@ def keys_of(
             f"No window has the {by} {listing(unknown)}. Check the names on both sides."
         )
     keys = list(windows) or named
-    if where is None or by not in (used := selection.names_used(where)):
+    if where is None:
         return keys
-    # A plot stays, though it may be empty, if some row would be kept under its name.
-    others = [name for name in points.marks if name in used and name != by]
+    used, names = selection.names_used(where), pd.Series(keys)
+    is_numbered = points.marks[by].dtype.kind in "iuf"
+    of_plots = {by: pd.to_numeric(names, "coerce") if is_numbered else names}
+    for name in used if windows else ():
+        if name != by and all(name in own and own[name].nunique() < 2 for own in windows.values()):
+            of_plots[name] = pd.Series([own[name].iloc[0] for own in windows.values()])
+    others = [name for name in points.marks if name in used and name not in of_plots]
+    _warn_if_emptied(points, by, others, where, date_order)
+    if of_plots.keys().isdisjoint(used):
+        return keys
+    # A plot stays, though it may be empty, if some row would be kept in it.
     has_places = bool(set(used) - set(points.marks))
     is_new = ~points.marks[others].assign(**{by: 0}).duplicated().to_numpy() | has_places
     kinds = np.flatnonzero(is_new)
     rows = np.tile(kinds, len(keys))
-    names = pd.Series(keys).repeat(len(kinds)).to_numpy()
-    names = pd.to_numeric(names, "coerce") if points.marks[by].dtype.kind in "iuf" else names
-    table = points.marks[others].iloc[rows].assign(**{by: names})
+    repeated = {name: own.repeat(len(kinds)).to_numpy() for name, own in of_plots.items()}
+    table = points.marks[others].iloc[rows].assign(**repeated)
     is_kept = (
         truth_of(where, "where", points.coords[rows], table, date_order).reshape(len(keys), -1) == 1
     )
     return [key for key, kept in zip(keys, is_kept.any(axis=1), strict=True) if kept]
+
+
+def _warn_if_emptied(
+    points: Points, by: str, names: list[str], where: str, date_order: str | None
+) -> None:
+    """A column that never varies within a pattern, as a treatment, is meant to choose patterns."""
+    assert points.marks is not None
+    groups = points.marks.groupby(by, observed=True)
+    of_patterns = [name for name in names if groups[name].nunique().max() == 1]
+    if not of_patterns or groups.size().median() < _FEWEST_ROWS:
+        return
+    is_kept = pd.Series(truth_of(where, "where", points.coords, points.marks, date_order) == 1)
+    if len(emptied := is_kept.groupby(points.marks[by].to_numpy()).any().loc[lambda own: ~own]):
+        warn(
+            f"where empties {len(emptied)} patterns by {listing(of_patterns, 3)}, and they still "
+            f"count as surveyed: {listing(emptied.index, 3)}. To leave them out, name {by!r} in "
+            "where, or give that column in the layer of windows."
+        )
 
 
 def split(

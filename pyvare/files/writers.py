@@ -35,8 +35,8 @@ def write_raster(raster: Raster | Mapping[str, Raster], path: str | os.PathLike[
     Parameters
     ----------
     raster : Raster or dict of Raster
-        The maps of a multitype fit become named bands. Classes are numbered from 0, and their
-        names go into a file beside it, which ends in .aux.xml.
+        The maps of a multitype fit become named bands. Classes keep their codes, or are numbered
+        from 0, and their names go into a file beside it, which ends in .aux.xml.
     path : path
         Ends in .tif. An earlier file is replaced only once the new one is complete.
 
@@ -78,9 +78,15 @@ def write_raster(raster: Raster | Mapping[str, Raster], path: str | os.PathLike[
             file.set_band_description(number, name)
             for strip in band.strips():
                 place = (rows - strip.stop, rows - strip.start), (0, columns)
-                file.write(band.read(strip)[::-1].astype(np.float64), number, window=place)
+                values = band.as_coded(band.read(strip)[::-1])
+                file.write(values.astype(np.float64), number, window=place)
     if any(band.levels for band in layers):
-        classes.write_names(target, [band.levels or () for band in layers])
+        classes.write_names(target, list(map(_names_by_code, layers)))
+
+
+def _names_by_code(band: Raster) -> dict[float, str]:
+    levels = band.levels or ()
+    return dict(zip(band.codes or range(len(levels)), levels, strict=True))
 
 
 def as_record(fit: Fit) -> dict[str, Any]:

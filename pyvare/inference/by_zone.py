@@ -58,24 +58,27 @@ def counts_by_zone(
         variance += (covariance.standard @ gradient * gradient).sum(axis=1)
         table = with_limits(table, np.sqrt(np.maximum(variance, 0)).T.ravel(), covariance, level)
     is_clustered = fitted.kind(kind) == "cluster"
-    subjects = None
-    if terms.is_logistic:
-        subjects = margin.blocks.reduce(
-            lambda own: np.bincount(layer.look_up(own.places).astype(np.intp), own.weights, count)
-        )
+    subjects = _weights(margin, layer, count) if terms.is_logistic else None
     dispersion = heap_dispersion(whole) if is_clustered else 1.0
     table = table.assign(**_ratios(table, subjects, dispersion, level))
-    if (is_empty := ~(sums[:, 0] > 0).any(axis=0)).any():
+    is_empty = ~(sums[:, 0] > 0).any(axis=0)
+    if is_empty.any() and (is_empty := _weights(margin, layer, count) == 0).any():
         warn(
             f"{is_empty.sum():,} of {count:,} zones lie outside the window or lack a covariate, "
             f"and have no figures: {listing(zones.names[is_empty], 3)}."
         )
         # Their points were left out of the fit, so a count of 0 would be untrue.
         table = table.mask(pd.Series(np.repeat(is_empty, len(observed))), axis=0)
-    if not 0 <= whole.domain.span[0] <= whole.domain.span[1] <= fitted.dataset.domain.span[1]:
-        # Nothing could be observed beyond the period.
+    if when is not None and not spans.is_observed(whole.domain):
         table[["observed", "ratio", "ratio_lower", "ratio_upper"]] = np.nan
     return table
+
+
+def _weights(margin: Margin, layer: ZoneField, count: int) -> np.ndarray:
+    """The area of the domain in each zone, or with controls the number of subjects."""
+    return margin.blocks.reduce(
+        lambda own: np.bincount(layer.look_up(own.places).astype(np.intp), own.weights, count)
+    )
 
 
 def _divided(dataset: Dataset, zones: Zones) -> Dataset:

@@ -43,15 +43,17 @@ def _positions(name: str, old: object, values: np.ndarray) -> np.ndarray:
     return np.where(position < 0, np.nan, position)
 
 
-def matched(name: str, old: object, new: object) -> object:
-    """Bare codes get the fitted names. Named classes give their codes if the fit had numbers."""
+def matched(name: str, old: object, new: object, is_number: bool) -> object:
+    """Bare codes get the fitted names. Where the fit had numbers, classes give their codes, and
+    true and false give 1 and 0."""
     if isinstance(new, Changing) and new.rasters:
-        rasters = [
-            own for item in new.rasters if isinstance(own := matched(name, old, item), Raster)
-        ]
+        layers = (matched(name, old, item, is_number) for item in new.rasters)
+        rasters = [own for own in layers if isinstance(own, Raster)]
         return dataclasses.replace(
             new, rasters=tuple(rasters), levels=rasters[0].levels, kind=rasters[0].kind
         )
+    if isinstance(new, Raster) and new.kind == "logical" and is_number:
+        return new.like(values=np.asarray(new.values[:, :], float), kind="real")
     if not isinstance(new, Raster | Zones) or bool(_levels(old)) == bool(new.levels):
         return new
     values = np.asarray(new.values[:, :] if isinstance(new, Raster) else new.values)
@@ -60,8 +62,7 @@ def matched(name: str, old: object, new: object) -> object:
             raise InputError(
                 f"The new {name!r} has classes, and the fit took it as numbers. Give it as numbers."
             )
-        numbers = np.append(new.codes, np.nan)[np.nan_to_num(values, nan=-1).astype(np.intp)]
-        return new.like(values=numbers, levels=None, codes=None, kind="real")
+        return new.like(values=new.as_coded(values), levels=None, codes=None, kind="real")
     position = _positions(name, old, values)
     if isinstance(new, Zones):
         return zones_of(new.shapes, position, _levels(old), "factor", new.crs)

@@ -23,6 +23,7 @@ from pyvare.formula.labels import label
 from pyvare.formula.syntax import Call, Name, Tree, parse_expression
 from pyvare.inference.fitted import Fitted
 from pyvare.inference.matching import matched, matched_column
+from pyvare.integration.domain import Domain
 from pyvare.model.contrasts import Factor
 from pyvare.model.factors import UNSEEN
 from pyvare.model.selection import WHOLE, Selection
@@ -30,6 +31,8 @@ from pyvare.model.tables import Column, unheld
 from pyvare.model.values import Value
 
 _PROBES = 4096
+# All new values of an offset lie so many times beyond the range at the points.
+_OTHER_UNITS = 10
 
 
 def own_covariates(fitted: Fitted) -> dict[str, object]:
@@ -70,14 +73,54 @@ def scenario(
     window, types = window or dataset.domain.window, dataset.model.types
     domain = domain_for(request, merged, window, types, period=dataset.domain.period)
     scope = domain.covariates.scope
+    _refuse_other_kinds(dataset.domain.covariates.scope, scope, own.keys() & data.keys())
+    _warn_of_other_units(dataset, domain, data)
     for name, (low, high) in fitted.ranges.items() if clamp else ():
         if scope[name].node.op != "constant":
             scope[name] = Value(apply("minimum", apply("maximum", scope[name].node, low), high))
     binding = Binding(domain, model_on(domain, request, merged, types, dataset.model.learned))
     maps = [name for name, item in data.items() if isinstance(item, Raster | Zones)]
     if effects := _random_effects(binding, maps):
-        _warn_if_all_new(binding, effects, domain.locate(scattered_points(window, _PROBES))[1])
+        _warn_if_all_new(binding, effects, _probes(domain))
     return binding
+
+
+def _refuse_other_kinds(
+    old: Mapping[str, Value], new: Mapping[str, Value], names: Collection[str]
+) -> None:
+    words = {"number": "numbers", "logical": "true and false", "factor": "classes"}
+    for name in names:
+        if old[name].kind != new[name].kind and old[name].node.op != "constant":
+            raise InputError(
+                f"The new {name!r} holds {words[new[name].kind]}, and the fit had "
+                f"{words[old[name].kind]}. Give it in the form in which it was fitted."
+            )
+
+
+def _warn_of_other_units(dataset: Dataset, domain: Domain, data: Mapping[str, object]) -> None:
+    """An offset has no fitted range to leave, and counts in a density's place scale every map."""
+    for name in dataset.domain.covariates.in_offset:
+        if (
+            not isinstance(data.get(name), Raster | Zones)
+            or name not in dataset.domain.covariates.given
+        ):
+            continue
+        pairs = (dataset.domain, dataset.sample), (domain, _probes(domain))
+        old, new = (
+            Program([field(name)]).evaluate(places, own.covariates.sources())[0]
+            for own, places in pairs
+        )
+        if not len(new) or old.min() <= 0 or not new.max() > 0:
+            continue
+        if new[new > 0].min() > old.max() * _OTHER_UNITS or new.max() < old.min() / _OTHER_UNITS:
+            warn(
+                f"The new {name!r} is about {np.median(new[new > 0]) / np.median(old):.2g} times "
+                "the fitted one, as if in other units. Counts need per_area, as in the fit."
+            )
+
+
+def _probes(domain: Domain) -> Places:
+    return domain.locate(scattered_points(domain.window, _PROBES))[1]
 
 
 def _random_effects(binding: Binding, names: Collection[str]) -> list[Factor]:
@@ -129,7 +172,9 @@ def _held(fitted: Fitted, name: str, new: object, window: Window | None) -> obje
     """One value for a covariate. A plain number would vanish from the terms, with its error."""
     old = own_covariates(fitted)[name]
     if not isinstance(new, Real | str) or isinstance(old, float):
-        return matched(name, old, new)
+        return matched(
+            name, old, new, fitted.dataset.domain.covariates.scope[name].kind == "number"
+        )
     column = as_columns(fitted, [name])[name]
     [value] = column.numbers(name, matched_column(name, old, pd.Series([new])))
     if not np.isfinite(value):

@@ -1,6 +1,7 @@
 """The times that a prediction or a count is for, and whether the fit can speak of them."""
 
 import numpy as np
+import pandas as pd
 
 from pyvare.data.period import as_text, span_of
 from pyvare.datasets.binding import Binding
@@ -61,7 +62,37 @@ def checked(
             MissingDataWarning,
         )
     check_times(fitted, binding, t)
+    if not is_instant:  # A map says at how many of its places this is so.
+        _warn_of_new_layers(fitted, domain, t)
     return domain.span
+
+
+def is_observed(domain: Domain) -> bool:
+    """Whether the events of a span can be counted: it must be whole units within the period."""
+    period = domain.period
+    assert period is not None
+    if not 0 <= domain.span[0] <= domain.span[1] <= period.days:
+        return False
+    if all(period.is_edge(pd.Timestamp(end)) for end in period.moments(domain.span)):
+        return True
+    warn(
+        f"The dates stand for whole {period.resolution}s, and when cuts one in two, so there are "
+        f"no observed counts or ratios. Give whole {period.resolution}s."
+    )
+    return False
+
+
+def _warn_of_new_layers(fitted: Fitted, domain: Domain, t: np.ndarray) -> None:
+    """Of rasters for times beyond the period whose values leave the range of those within it."""
+    within = times.every_time(fitted.dataset.domain, []).t
+    for name, own in domain.covariates.changing.items():
+        if own.given.rasters and name in domain.covariates.names_in(fitted.dataset.model.base):
+            (low, high), (least, greatest) = own.range_at(within), own.range_at(t)
+            if least < low or greatest > high:
+                warn(
+                    f"At that time {name!r} runs from {least:.4g} to {greatest:.4g}, and it was "
+                    f"fitted from {low:.4g} to {high:.4g}. The count is an extrapolation."
+                )
 
 
 def check_times(fitted: Fitted, binding: Binding | Dataset, t: np.ndarray) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -72,8 +73,17 @@ class ChangingField(LookUp):
 
     def has_gaps(self, t: np.ndarray) -> bool:
         """Whether part of the window lacks a value at one of these times."""
+        return any(own.usable for own in self.epochs_at(t))
+
+    def epochs_at(self, t: np.ndarray) -> list[Epoch]:
+        """The rasters that hold at these times."""
         numbers = np.unique(self.number_at(t)).tolist() if self.given.rasters else []
-        return any(self.epoch(k).usable for k in numbers if k >= 0)
+        return [self.epoch(k) for k in numbers if k >= 0]
+
+    def range_at(self, t: np.ndarray) -> tuple[float, float]:
+        """The least and the greatest value of those rasters about the window."""
+        findings = functools.reduce(Findings.plus, (own.findings for own in self.epochs_at(t)))
+        return findings.least, findings.greatest
 
     def is_known(self, places: Places) -> np.ndarray:
         """For places at times that it covers."""

@@ -75,10 +75,14 @@ class _IsMissing:
         return None
 
 
+def _surely(truth: Node) -> Node:
+    """With NA as false."""
+    return apply("where", along_curve(_IsMissing(), truth), 0, truth)
+
+
 def _either(a: Node, b: Node) -> Node:
     """R's a | b of logical values: true if one is true, even where the other is NA."""
-    surely = [apply("where", along_curve(_IsMissing(), own), 0, own) for own in (a, b)]
-    return apply("where", apply("maximum", *surely), 1, apply("maximum", a, b))
+    return apply("where", apply("maximum", _surely(a), _surely(b)), 1, apply("maximum", a, b))
 
 
 class _RowTranslator(Translator):
@@ -112,8 +116,14 @@ class _RowTranslator(Translator):
                 tree = Call(tree.function, tuple(self._as_year(own, sides) for own in sides))
             case Call("%in%", (member, choices)) if self._is_among_dates(member, choices):
                 tests = [Call("==", (member, date)) for date in options.names(self, choices)]
-                return Value(functools.reduce(_either, map(self.number, tests)), "logical")
+                return self._among(functools.reduce(_either, map(self.number, tests)))
+            case Call("%in%"):
+                return self._among(super().value(tree).node)
         return super().value(tree)
+
+    def _among(self, truth: Node) -> Value:
+        """In R, NA is in no set. But a subject of unknown status is neither case nor control."""
+        return Value(_surely(truth) if self._option == "where" else truth, "logical")
 
     def _cells(self, tree: Tree) -> pd.Series | None:
         """The column, if this is the name of one."""

@@ -27,7 +27,7 @@ class Column(NamedTuple):
     def numbers(self, name: str, column: pd.Series, unseen: float = np.nan) -> np.ndarray:
         """Values to carry: for a factor its codes, and `unseen` for a level that it lacks."""
         if self.kind == "factor":
-            codes = pd.Index(self.levels).get_indexer(column.astype(str))
+            codes = pd.Index(self.levels).get_indexer(as_text(column))
             return np.where(column.isna(), np.nan, np.where(codes < 0, unseen, codes))
         values, levels, _ = encoded(column)
         if levels is not None:
@@ -36,6 +36,11 @@ class Column(NamedTuple):
                 f"The column {name!r} must hold numbers, as it did in the fit, but holds {odd}."
             )
         return values
+
+
+def as_text(column: pd.Series) -> pd.Series:
+    """Each cell as its level is named. pandas would shorten a column of dates, but not one date."""
+    return column.map(str) if column.dtype.kind == "M" else column.astype(str)
 
 
 def folded(name: object) -> str:

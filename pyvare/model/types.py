@@ -51,6 +51,11 @@ def types_of(marks: pd.DataFrame, names: Sequence[str]) -> tuple[Types, np.ndarr
             "Join them in one column."
         )
     column = marks[columns[0]]
+    if column.dtype.kind == "M":
+        raise InputError(
+            f"The mark {columns[0]!r} holds dates. Read the points with time= and period=, and "
+            "write t for it, as in t >= '2020-01-01'."
+        )
     if not is_categorical(column):
         raise InputError(
             f"The mark {columns[0]!r} is not categorical, and a mark is known only at the points, "

@@ -105,5 +105,7 @@ def validation_of(fitted: Fitted, folds: int, block: float | None) -> Report:
         f"Each fold is a set of {units}, predicted by a fit to the others. gain is the "
         "log-likelihood for each point, beyond that of a constant intensity for each type."
     ]
+    if fitted.dataset.model.types:
+        notes.append("The AUC takes all types together. evaluate() gives one for each.")
     title = "Validation on " + ("patterns" if fitted.dataset.parts else "spatial blocks")
     return Report(title, facts, table, notes, warnings)

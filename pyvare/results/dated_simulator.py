@@ -50,9 +50,14 @@ class DatedSimulator:
         self._shares = mass / mass.sum()
         # The slices' own nodes lie at their anchors, where the ratio is read for the ceilings.
         anchors = nodes._replace(blocks=nodes.in_space(intensity, unused).blocks)
-        ceilings = simulation.ceilings_of(
-            bins, anchors, lambda own: self._ratio(own.places).sum(axis=0), False
-        )
+        # An anchor may fall in a closed season, so the busiest time is read too.
+        busiest = self._times.t[(mass / self._times.weights).argmax()]
+
+        def highest(own: NodeRows) -> np.ndarray:
+            then = own.places.labelled({TIME: np.full(len(own.weights), busiest)})
+            return np.maximum(self._ratio(own.places).sum(axis=0), self._ratio(then).sum(axis=0))
+
+        ceilings = simulation.ceilings_of(bins, anchors, highest, False)
         expected = ceilings.expected * (mass.sum() / ceilings.expected.sum())
         self._ceilings = ceilings._replace(heights=_HEADROOM * ceilings.heights, expected=expected)
 

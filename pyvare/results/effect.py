@@ -19,6 +19,7 @@ from pyvare.datasets.dataset import Dataset
 from pyvare.errors import InputError, listing
 from pyvare.formula.algebra import names_in
 from pyvare.formula.arguments import split_arguments
+from pyvare.formula.labels import label
 from pyvare.formula.syntax import Call
 from pyvare.inference import scenarios
 from pyvare.inference.covariance import quantile, typical_df
@@ -152,9 +153,17 @@ def _refuse_unseen(binding: Binding, places: Places, held: Mapping[str, object] 
 
 
 def effect_of(
-    fitted: Fitted, name: str, held: Mapping[str, object] | None, kind: str | None, level: float
+    fitted: Fitted,
+    name: str,
+    held: Mapping[str, object] | None,
+    kind: str | None,
+    level: float,
+    is_of_rate: bool = False,
 ) -> Effect:
-    """A prediction for a table in which `name` runs over its values."""
+    """A prediction for a table in which `name` runs over its values.
+
+    The effect on the rate leaves out an offset that has the covariate, which is the rate's divisor.
+    """
     dataset, names = fitted.ready("An effect"), variables_of(fitted)
     if dataset.model.types and {name, *(held or ())} & {*dataset.model.types.names}:
         raise InputError("An effect has a curve for each type already. Name a covariate.")
@@ -183,7 +192,9 @@ def effect_of(
         points[:, axes[own]] = rows[own]
     binding, places = scenarios.on_table(fitted, rows, points)
     random = _random_terms(dataset.model, {"t" if in_calendar else name, *(held or ())})
-    selection, first = Selection(exclude=random) if random else WHOLE, places.take(np.arange(1))
+    offsets = [label(own) for own in dataset.model.formula.offsets if name in names_in([own])]
+    excluded = random + offsets * is_of_rate
+    selection, first = Selection(exclude=excluded) if excluded else WHOLE, places.take(np.arange(1))
     if in_calendar:
         table, predictor, rho, z = over_time.effect_in_time(fitted, name, binding, first, selection)
     else:

@@ -65,7 +65,7 @@ def overview(fitted: Fitted) -> str:
     exposure = exposure_of(dataset.domain) if period else dataset.area
     mean = dataset.size / exposure
     factor, unit = wording.intensity_unit(fitted, mean)
-    text += f" lie in {wording.extent_of(fitted)}" + f", over {period}" * bool(period)
+    text += f" lie in {wording.domain_of(fitted)}"
     text += f": on average {figure(mean * factor)} {unit}."
     if people := wording.population_of(fitted):
         days, per_time = wording.time_unit(period)
@@ -74,7 +74,6 @@ def overview(fitted: Fitted) -> str:
             f" That is {figure(rate)} per 1,000 {people.noun}{per_time}, as {people.name} adds up "
             f"to about {figure(people.total)}."
         )
-        text += " The ratios below are of that rate." * bool(dataset.model.formula.terms)
     return text
 
 
@@ -159,7 +158,7 @@ def _per_step(fitted: Fitted, effect: Effect, slopes: pd.DataFrame) -> Contrast 
     """exp(θ × step), if the covariate has one term: itself, or its log."""
     formula, name = fitted.dataset.model.formula, effect.name
     terms = [own for own in formula.terms if name in names_in(formula.variables[k] for k in own)]
-    if len(terms) != 1 or len(terms[0]) != 1 or name in names_in(formula.offsets):
+    if len(terms) != 1 or len(terms[0]) != 1:
         return None
     variable, label = formula.variables[terms[0][0]], formula.term_label(terms[0])
     if label not in slopes.index or not is_curve(effect) or "Ratios" not in effect.facts:

@@ -64,14 +64,14 @@ def points_in_use(fit: Fit, replicate: int = 0) -> np.ndarray:
 
 
 def count_in_use(fit: Fit) -> int:
-    """The number of points in use, in all replicates.
+    """The number of points in use, in all replicates, and with any controls.
 
     Examples
     --------
     >>> count_in_use(pyvare.vare(trees, "x")) == len(trees)
     True
     """
-    return fit.fitted.dataset.size
+    return fit.fitted.dataset.size + fit.fitted.dataset.controls
 
 
 def expected_in(fit: Fit, region: object = None, replicate: int = 0) -> float:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from pyvare.compute.progress import Job
 from pyvare.data.hooks import Drawable
-from pyvare.errors import InputError
+from pyvare.errors import InputError, listing
 from pyvare.formula import editing
 from pyvare.formula.algebra import names_in
 from pyvare.inference import choice
@@ -14,6 +14,12 @@ from pyvare.inference.fitted import Fitted
 from pyvare.inference.performance import loglik
 from pyvare.model.translation import CONSTANTS
 from pyvare.results.report import Report
+
+_NOTABLE = 0.5
+_OF_LIKELIHOOD = (
+    "This estimator maximises no likelihood, so these are the losses of the likelihood's fit. "
+    "They share its bias under uneven effort; go by drop1() there."
+)
 
 
 @dataclass(repr=False, eq=False)
@@ -23,7 +29,7 @@ class Importance(Report, Drawable):
 
 def importance_of(fitted: Fitted) -> Importance:
     """The model is fitted again without all the terms that have a covariate. Offsets stay."""
-    fitted = fitted.by_likelihood
+    is_likelihood, fitted = fitted.estimator.is_likelihood, fitted.by_likelihood
     dataset, model = fitted.ready("The importance"), fitted.dataset.model
     formula, scope = model.formula, dataset.domain.covariates.scope
     texts, terms_with = list(editing.terms_of(formula).values()), dict[str, set[str]]()
@@ -43,13 +49,18 @@ def importance_of(fitted: Fitted) -> Importance:
             if not rest and not formula.intercept:
                 raise InputError(f"Without {name!r} no term is left. Keep the intercept.")
             smaller = choice.refit(fitted, editing.with_terms(formula, rest), None, also, True)
-            losses[name] = max(highest - loglik(smaller), 0.0)
-    loss = pd.Series(losses).sort_values(ascending=False, kind="stable")
+            losses[name] = highest - loglik(smaller)
+    loss = pd.Series(losses).sort_values(ascending=False, kind="stable").clip(lower=0)
     table = pd.DataFrame({"importance": loss / (loss.sum() or 1), "loss": loss})
     note = (
         "loss is the fall in log-likelihood without a covariate, and importance its share of all. "
         "Covariates that are much alike stand in for each other, so each seems to matter little."
     )
-    return Importance(
-        "Importance of the covariates", {"Formula": dataset.request.formula}, table, [note]
-    )
+    doubts = [] if is_likelihood else [_OF_LIKELIHOOD]
+    if model.smooths and (replaced := [name for name, own in losses.items() if own < -_NOTABLE]):
+        doubts.append(
+            f"Without {listing(replaced, 3)} the smooths bend more and fit better, so that loss "
+            "counts as 0. Judge it by drop1() or aic()."
+        )
+    facts = {"Formula": dataset.request.formula}
+    return Importance("Importance of the covariates", facts, table, [note], doubts)

@@ -72,7 +72,7 @@ def methods_of(fitted: Fitted, summary: Report, kind: str) -> tuple[str, list[st
 
 
 def _data(fitted: Fitted) -> str:
-    dataset, period = fitted.dataset, fitted.dataset.domain.period
+    dataset = fitted.dataset
     terms = f"with the formula ~ {dataset.request.formula}."
     if dataset.has_controls:
         return (
@@ -82,7 +82,7 @@ def _data(fitted: Fitted) -> str:
     patterns = f" from {len(dataset.parts):,} replicated patterns" * bool(dataset.parts)
     return (
         f"We fitted a point process with a log-linear intensity to {dataset.size:,} points"
-        f"{patterns} in {wording.extent_of(fitted)}{f', over {period}' * bool(period)}, {terms}"
+        f"{patterns} in {wording.domain_of(fitted)}, {terms}"
     )
 
 

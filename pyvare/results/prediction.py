@@ -16,6 +16,7 @@ import shapely
 from pyvare.compute.places import Labels
 from pyvare.data.arrays import numbers
 from pyvare.data.changing import Changing, in_space
+from pyvare.data.dates import is_date_like
 from pyvare.data.globe import within_longitudes
 from pyvare.data.hooks import adapt, comes_from, features_of, points_of
 from pyvare.data.locations import as_coordinates
@@ -116,7 +117,18 @@ def predict(
     else:
         predicted = surface.at(where, labels)
     predictor.warn_of_extrapolation()
+    if what == "presence" and where is None and not new and threshold is not None:
+        maps: Any = predicted.values() if isinstance(predicted, dict) else [predicted]
+        warn_if_never_reached(threshold, any(np.any(own.values == 1) for own in maps))
     return _as_logical(predicted) if what == "presence" else predicted
+
+
+def warn_if_never_reached(threshold: float, is_reached: bool) -> None:
+    if not is_reached:
+        warn(
+            f"No place reaches threshold={threshold:.4g}, which is on the scale of the intensity "
+            "and not of cloglog. Give the result of evaluate(), or a lower number."
+        )
 
 
 def _as_logical(predicted: Any) -> Prediction:
@@ -139,6 +151,9 @@ def _times(
             name, table = table.time_mark or name, table.marks
         if not isinstance(table, pd.DataFrame):
             continue
+        has_t = "t" in table and "t" not in fitted.dataset.data
+        if name not in table and has_t and _holds_dates(table["t"]):
+            name = "t"
         if name in table:
             # The rows may be days of a fit to times, or the other way round.
             moments, resolution = _dates_in(str(name), table[name])
@@ -150,9 +165,14 @@ def _times(
                 )
             coarser = resolution if period.resolves(resolution) else period.resolution
             t = dataclasses.replace(period, resolution=coarser).middles(moments)
-        elif "t" in table and "t" not in fitted.dataset.data:
+        elif has_t:
             t = numbers("t", table["t"])
         else:
+            if others := [own for own, column in table.items() if _holds_dates(column)]:
+                warn(
+                    f"The dates in {listing(others, 3)} were not used, so each value is the mean "
+                    f"over the period. To use them, name the column {name!r}."
+                )
             continue
         if len(t):
             spans.check_times(fitted, binding, t)
@@ -160,11 +180,17 @@ def _times(
     return binding.domain.span, {}
 
 
+def _holds_dates(column: pd.Series) -> bool:
+    return any(map(is_date_like, column.dropna().head(1)))
+
+
 def _dates_in(name: str, column: pd.Series) -> Times:
     with contextlib.suppress(InputError), silenced():
         if not np.isnat((read := read_times(name, column, None, None)).moments).any():
             return read
-    raise InputError(f"The column {name!r} must have a date in every row, such as 2019-07-01.")
+    raise InputError(
+        f"The column {name!r} must have a date in every row, with the year first, as in 2019-07-01."
+    )
 
 
 def _table(fitted: Fitted, where: object, data: object) -> pd.DataFrame | None:

@@ -17,7 +17,7 @@ from pyvare.errors import InputError, collected, listing
 from pyvare.inference.fitted import Fitted
 from pyvare.model.selection import WHOLE
 from pyvare.results.evaluation import evaluation_of
-from pyvare.results.prediction import predict
+from pyvare.results.prediction import predict, warn_if_never_reached
 from pyvare.results.report import Report
 from pyvare.results.wording import figure
 
@@ -55,6 +55,9 @@ def range_change_of(
         codes = (old >= limit) + 2 * (new >= limit) + 0 * (old + new)
         changes[name] = own.like(values=codes, levels=CHANGES, kind=None)
         _, lost, gained, kept = (float((areas * (codes == k)).sum()) for k in range(len(CHANGES)))
+        with collected() as said:
+            warn_if_never_reached(limit, lost + gained + kept > 0)
+        heard.update(said)
         change = (gained - lost) / (lost + kept) if lost + kept else np.nan
         rows[name] = {"before": lost + kept, "after": gained + kept, "lost": lost, "kept": kept}
         rows[name] |= {"gained": gained, "change": change, "threshold": limit}

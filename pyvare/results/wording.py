@@ -88,6 +88,13 @@ def extent_of(fitted: Fitted) -> str:
     return f"{figure(area / size)} {name}"
 
 
+def domain_of(fitted: Fitted) -> str:
+    """Its size, its period and the condition of its subset."""
+    period, subset = fitted.dataset.domain.period, fitted.dataset.request.subset
+    text = extent_of(fitted) + f", over {period}" * bool(period)
+    return text + f", as far as {subset} holds" * isinstance(subset, str)
+
+
 class Population(NamedTuple):
     """The covariate `name` of an offset, its `total` over the domain, and what it counts."""
 

@@ -61,6 +61,7 @@ def test_the_call_from_r_gives_python_s_fit(bei, script, tmp_path):
         "methods",
         "arguments",
         "diagnostics",
+        "habits",
         "smooths",
         "gis",
         "ranges",

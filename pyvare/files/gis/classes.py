@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -15,7 +16,7 @@ from pyvare.errors import require
 from pyvare.files import paths
 
 # GDAL's numbers for the type and the use of a table's column.
-_TEXT = "2"
+_REAL, _TEXT = "1", "2"
 _GENERIC, _NAME, _LOWEST, _HIGHEST, _VALUE = "0", "2", "3", "4", "5"
 _NOT_CODES = {"count", "histogram", "freq", "area", "oid", "oid_", "fid", "objectid", "rowid"}
 _NOT_CODES |= {"red", "green", "blue", "alpha", "opacity", "r", "g", "b"}
@@ -101,6 +102,7 @@ def _of_table(columns: list[_Column], bins: tuple[float, float] | None) -> Class
     values = [own for own in columns if own.name == "value" and np.isfinite(own.numbers()).all()]
     code = by_use.get(_VALUE) or next(iter(values), None)
     texts = [own for own in columns if own.is_text and own.use == _GENERIC and own is not code]
+    texts = [own for own in texts if not _is_colour(own)]
     label = by_use.get(_NAME) or next(iter(texts), None)
     if label is None:
         return Classes({})
@@ -119,6 +121,11 @@ def _of_table(columns: list[_Column], bins: tuple[float, float] | None) -> Class
     return Classes(dict(zip(lowest.tolist(), label.cells, strict=True)), ranges)
 
 
+def _is_colour(column: _Column) -> bool:
+    is_hexadecimal = all(re.fullmatch("(#[0-9a-fA-F]{6,8})?", cell) for cell in column.cells)
+    return is_hexadecimal or bool(re.search("colou?r|^(hex|rgba?)$", column.name))
+
+
 def _code_column(columns: list[_Column]) -> _Column | None:
     """The first of distinct whole numbers that has no other use. terra's is often named id."""
     for column in columns:
@@ -129,13 +136,26 @@ def _code_column(columns: list[_Column]) -> _Column | None:
     return None
 
 
-def write_names(path: Path, by_band: Sequence[Sequence[str]]) -> None:
-    """As GDAL's category names for the codes from 0, which a GeoTIFF cannot hold itself."""
-    root = ElementTree.Element("PAMDataset")
+def write_names(path: Path, by_band: Sequence[Mapping[float, str]]) -> None:
+    """Names by code, in GDAL's file beside a GeoTIFF, which cannot hold them itself.
+
+    Category names serve for the codes 0, 1, …, and an attribute table for any others.
+    """
+    root, add = ElementTree.Element("PAMDataset"), ElementTree.SubElement
     for number, names in enumerate(by_band, 1):
-        band = ElementTree.SubElement(root, "PAMRasterBand", band=str(number))
-        categories = ElementTree.SubElement(band, "CategoryNames")
-        for name in names:
-            ElementTree.SubElement(categories, "Category").text = name
+        band = add(root, "PAMRasterBand", band=str(number))
+        if list(names) == list(range(len(names))):
+            categories = add(band, "CategoryNames")
+            for name in names.values():
+                add(categories, "Category").text = name
+            continue
+        table = add(band, "GDALRasterAttributeTable", tableType="thematic")
+        for k, column in enumerate([("Value", _REAL, _VALUE), ("Class", _TEXT, _NAME)]):
+            field = add(table, "FieldDefn", index=str(k))
+            for tag, text in zip(("Name", "Type", "Usage"), column, strict=True):
+                add(field, tag).text = text
+        for k, (code, name) in enumerate(names.items()):
+            row = add(table, "Row", index=str(k))
+            add(row, "F").text, add(row, "F").text = f"{code:.17g}", name
     with paths.replacing(Path(f"{path}.aux.xml")) as partial:
         ElementTree.ElementTree(root).write(partial, "utf-8")

@@ -136,22 +136,25 @@ def _decoded(array: Any) -> Any:
 
 def _still_missing(array: Any, maps: Any) -> missing.Missing | None:
     """The rule for the decoded values. xarray itself never applies a valid range."""
-    attributes = dict(array.attrs)
+    # xarray moves the attributes that it has used to `encoding`. It misses a code whose type is
+    # not that of the values, so that one is applied again.
+    used = array.encoding.keys() & {"scale_factor", "add_offset", "_Unsigned", "missing_value"}
+    attributes = {key: array.encoding[key] for key in used} | dict(array.attrs)
     if attributes.get("nodata") is not None:
         attributes["missing_value"] = np.append(
             attributes.get("missing_value", []), attributes["nodata"]
         )
+    stored = np.dtype(array.encoding.get("dtype", array.dtype) if used else array.dtype)
+    is_packed = bool(attributes.keys() & {"scale_factor", "add_offset"})
+    if is_packed and (array.encoding | attributes).get("_FillValue") is None:
+        attributes |= missing.default_fill(stored)
     has_rule = attributes.keys() & {"_FillValue", "missing_value", *missing.RANGE_KEYS}
     if maps.dtype.kind not in "iuf" or not has_rule:
         return None
-    # xarray moves the attributes that it has used to `encoding`.
-    used = array.encoding.keys() & {"scale_factor", "add_offset", "_Unsigned"}
-    attributes |= {key: array.encoding[key] for key in used}
-    stored = np.dtype(array.encoding.get("dtype", array.dtype) if used else array.dtype)
     if stored.kind == "i" and str(attributes.get("_Unsigned")).lower() == "true":
         stored = np.dtype(f"u{stored.itemsize}")
     rule = missing.declared(attributes, stored)
-    if attributes.keys() & {"scale_factor", "add_offset"}:
+    if is_packed:
         scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
         rule = rule.unpacked(scale, offset, stored, maps.dtype)
     return rule if "dtype" in array.encoding else _unless_stale(rule, maps)

@@ -38,6 +38,12 @@ class Missing(NamedTuple):
         return Missing(tuple(codes.tolist()), float(ends.min()), float(ends.max()))
 
 
+def default_fill(stored: np.dtype) -> dict[str, int]:
+    """What NetCDF leaves in whole-number cells that were never written. Bytes have no such code."""
+    codes = {"i2": -32767, "i4": -2147483647, "u2": 65535, "u4": 4294967295}
+    return {"_FillValue": codes[stored.str[1:]]} if stored.str[1:] in codes else {}
+
+
 def declared(attributes: Mapping[Any, Any], stored: np.dtype) -> Missing:
     """The rule for values as stored, after any `_Unsigned` has given them the type `stored`."""
     scale = float(attributes.get("scale_factor", 1))

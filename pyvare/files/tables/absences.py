@@ -12,15 +12,15 @@ from pyvare.errors import listing, warn
 from pyvare.text import spelled
 
 _PRESENCE = re.compile(
-    r"(is)?pres(ence|ent)?(abs(ence)?)?|occ(urrence)?(status)?|pa|prab|detected|observed"
+    r"(is)?pres(ence|ent)?(abs(ence)?)?|occ(urrence)?(status)?|pa|prab|detected|observed|"
+    r"seen|sighted|found"
 )
 _COUNT = re.compile(
-    r"(individual|n|num|no)?(counts?|cases|deaths|individuals)|n|abundance|freq(uency)?"
+    r"(individual|n|num|no)?(counts?|cases|deaths|individuals)|n|abundance|freq(uency)?|"
+    r"organismquantity"
 )
-_ABSENT = {"0", "0.0", "false", "absent", "absence", "notdetected", "undetected"}
-_PRESENT = {"1", "1.0", "true", "present", "presence", "detected"}
-# Yes and no answer all sorts of questions, so they count only under a telling name.
-_NO = {"no", "n"}
+_ABSENT = {"0", "0.0", "false", "no", "n", "absent", "absence", "notdetected", "undetected"}
+_PRESENT = {"1", "1.0", "true", "yes", "y", "present", "presence", "detected"}
 _LETTERS = {"p", "a"}
 # The true-or-false columns of GBIF's and iNaturalist's downloads, which are about the record.
 _FLAGS = re.compile(
@@ -68,7 +68,7 @@ def _frequencies(column: pd.Series) -> pd.Series:
 def _is_absent(column: pd.Series) -> np.ndarray:
     """For each row. A and −1 are absences only beside P and 1."""
     cells = _frequencies(column).index
-    absent = [cell for cell in cells if _folded(cell) in _ABSENT | _NO]
+    absent = [cell for cell in cells if _folded(cell) in _ABSENT]
     if set(map(_folded, cells)) <= _LETTERS:
         absent = [cell for cell in cells if _folded(cell) == "a"]
     elif set(map(_folded, cells)) <= {"1", "1.0"}:
@@ -105,6 +105,11 @@ def warn_of_absences(
         binary = [(name, own) for name, own in others if _is_binary(own)]
         identifiers = [k for k, own in every.items() if k in dict(binary) and _is_identifier(own)]
         suspects = [(name, own) for name, own in binary if name not in identifiers]
+        if by in kept:
+            # What never varies within a replicate is its treatment.
+            suspects = [
+                (k, own) for k, own in suspects if own.groupby(kept[by]).nunique().max() > 1
+            ]
     if suspects:
         (name, column), *others = suspects
         also = f" (as may {listing((name for name, _ in others), 2)})" if others else ""

@@ -34,6 +34,19 @@ def as_meant(table: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
     return table
 
 
+def without_padding(table: pd.DataFrame) -> pd.DataFrame:
+    """For a file that declares its columns' types, only the labels are tidied."""
+    table = table.copy(deep=False)
+    for k in np.flatnonzero([pd.api.types.is_string_dtype(own) for own in table.dtypes]).tolist():
+        column = table.iloc[:, k]
+        if pd.api.types.infer_dtype(column) == "string" and not _is_free_text(column):
+            changes = {
+                cell: own for cell in column.dropna().unique() if (own := _label(cell)) != cell
+            }
+            table.isetitem(k, column.replace(changes) if changes else column)
+    return table
+
+
 def evident_mark(columns: Iterable[Iterable[object]]) -> str | None:
     """The decimal mark that the columns of numbers among these show, if they do."""
     numbers = []
@@ -66,11 +79,14 @@ def _converted(column: pd.Series, decimal: str | None) -> pd.Series:
     could_be_numbers = all(numerals.is_numeral(str(cell)) for cell in filter(_is_filled, sample))
     if could_be_numbers and (numbers := _as_numbers(column, decimal)) is not None:
         return numbers
-    # Free text and identifiers are no categories, and tidying each cell of them would be slow.
-    is_free = len(column) > 50 * _SAMPLED and len(set(sample)) > max(0.9 * len(sample), 100)
-    if is_free and all(_label(cell) == cell for cell in sample):
-        return column
-    return _as_labels(column)
+    return column if _is_free_text(column) else _as_labels(column)
+
+
+def _is_free_text(column: pd.Series) -> bool:
+    """Free text and identifiers are no categories, and tidying each cell of them would be slow."""
+    sample = _sample(column)
+    is_varied = len(column) > 50 * _SAMPLED and len(set(sample)) > max(0.9 * len(sample), 100)
+    return is_varied and all(_label(cell) == cell for cell in sample)
 
 
 def _as_numbers(column: pd.Series, decimal: str | None) -> pd.Series | None:

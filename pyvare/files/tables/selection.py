@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,7 +10,8 @@ import pandas as pd
 
 from pyvare import limits
 from pyvare.data import times
-from pyvare.errors import InputError, MissingDataWarning, warn
+from pyvare.data.period import Period
+from pyvare.errors import InputError, MissingDataWarning, silenced, warn
 from pyvare.files.tables.frames import Points
 from pyvare.formula.algebra import names_in
 from pyvare.formula.syntax import parse_expression
@@ -18,6 +20,8 @@ from pyvare.model.scope import coordinate_names
 from pyvare.model.tables import folded
 from pyvare.model.translation import CONSTANTS
 from pyvare.text import spelled
+
+_OF_TIME = re.compile(r"(?i)(event_?)?(date|year|yr|season|quarter|month|week|(week)?day|hour)")
 
 
 def names_used(where: str | None) -> tuple[str, ...]:
@@ -102,7 +106,34 @@ def dated(points: Points, time: str, cells: pd.Series, incomplete: str) -> Point
     )
 
 
-def range_of(points: Points, time: str, resolution: str) -> object:
-    """The period of all dated rows: one with a count of 0 says that its date was observed."""
+def period_for(given: object, points: Points, time: str, resolution: str) -> Period:
     moments = column_of(points.marks, time, "time").dropna().to_numpy()
-    return tuple(times.period_of("range", times.Times(moments, resolution)))
+    return times.period_of(given, times.Times(moments, resolution))
+
+
+def warn_of_dropped_times(
+    every: Points, kept: Points, where: str, time: str, period: Period, date_order: str | None
+) -> None:
+    """`where` drops events, but not their part of the period, which then seems to have had none.
+
+    One kept row is given the date of each row of the period in turn, to see if it stays.
+    """
+    assert every.marks is not None
+    assert kept.marks is not None
+    used = [name for name in names_used(where) if name in every.marks]
+    of_time = [name for name in used if name == time or _OF_TIME.fullmatch(name)]
+    if not of_time or not len(kept.coords):
+        return
+    moments = every.marks[time].to_numpy()
+    dates = every.marks[of_time][~np.isnat(moments) & ~times.is_beyond(period, moments)]
+    dates = dates.drop_duplicates().reset_index(drop=True)
+    first = np.zeros(len(dates), np.intp)
+    table = kept.marks[used].iloc[first].reset_index(drop=True).assign(**dates)
+    with silenced():
+        is_dropped = truth_of(where, "where", kept.coords[first], table, date_order) == 0
+    if is_dropped.any():
+        warn(
+            f"where={where!r:.60} drops the events of some times in the period, {period}, which "
+            "then count as times without events. Shorten the period, or put the condition on t "
+            "in subset= or --subset."
+        )

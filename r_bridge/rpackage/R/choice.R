@@ -21,6 +21,13 @@ update.vare <- function(object, formula., ..., evaluate = TRUE) {
     call$evaluate <- NULL
     return(call)
   }
+  # As for a ppm, update(fit, Y) fits the same model to other points.
+  is_pattern <- !missing(formula.) && inherits(formula., c("ppp", "ppx", "sf"))
+  if (is_pattern) {
+    name <- if (is.name(substitute(formula.))) substitute(formula.) else quote(X)
+    home <- list2env(stats::setNames(list(formula.), as.character(name)), parent = parent.frame())
+    formula. <- stats::as.formula(call("~", name, quote(.)), home)
+  }
   if (!missing(formula.) && !is.character(formula.)) refuse_other_models(list(formula.))
   formula <- formula(object)
   change <- if (missing(formula.)) ~. else stats::as.formula(formula., parent.frame())
@@ -31,7 +38,7 @@ update.vare <- function(object, formula., ..., evaluate = TRUE) {
   if (is.call(call$data) && identical(call$data[[1]], quote(`~`))) call$data <- NULL
   is_dated <- !is.null(time_mark(object))
   if (is_dated) change[[length(change)]] <- dates_spelled(change[[length(change)]], object$given$data, environment(change))
-  has_new_points <- length(change) == 3 && !deparse1(change[[2]]) %in% c(".", deparse1(formula[[2]]))
+  has_new_points <- is_pattern || length(change) == 3 && !deparse1(change[[2]]) %in% c(".", deparse1(formula[[2]]))
   # Names that are new come from where the change was written.
   is_new <- !all.vars(change) %in% c(all.vars(formula), names(object$given$data))
   new_values <- mget(all.vars(change)[is_new], environment(change), inherits = TRUE, ifnotfound = list(NULL))

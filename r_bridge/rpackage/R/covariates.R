@@ -126,6 +126,8 @@ as_subset <- function(expression, data, scope, is_dated) {
   }
   conditions <- c("(", "!", "&", "|", "<", "<=", ">", ">=", "==", "!=", "%in%")
   is_condition <- is.call(expression) && deparse1(expression[[1]]) %in% conditions
+  # A hyperframe's columns have a value for each pattern.
+  if (is_condition && any(vapply(data, is_replicated, NA)) && any(all.vars(expression) %in% names(data))) return(as_text(expression))
   if (!is_condition || !any(vapply(all.vars(expression), is_pointwise, NA))) {
     expression <- eval(expression, data, scope)
   }

@@ -42,17 +42,33 @@ lurking.vare <- function(object, ...) on_ppm(quote(spatstat.model::lurking), obj
 
 berman.test.vare <- function(model, ...) on_ppm(quote(spatstat.explore::berman.test), model, match.call(), parent.frame())
 
-dfbetas.vare <- function(model, ...) on_ppm(quote(stats::dfbetas), model, match.call(), parent.frame())
+# What has a column for each coefficient must be coded as coef() is, whatever options("contrasts") says.
+in_our_contrasts <- function(object, work) {
+  is_ordered <- any(c("ordered", "as.ordered") %in% all.names(formula(object)))
+  before <- options(contrasts = c("contr.treatment", if (is_ordered) "contr.poly" else "contr.treatment"))
+  on.exit(options(before))
+  work
+}
+
+dfbetas.vare <- function(model, ...) {
+  call <- match.call()
+  scope <- parent.frame()
+  in_our_contrasts(model, on_ppm(quote(stats::dfbetas), model, call, scope))
+}
 
 # These use no errors, so they have none to disown.
 roc.vare <- function(X, ...) on_ppm(quote(spatstat.explore::roc), X, match.call(), parent.frame(), equal_ppm(X, FALSE))
 
 model.matrix.vare <- function(object, ...) {
-  on_ppm(quote(stats::model.matrix), object, match.call(), parent.frame(), equal_ppm(object, FALSE))
+  call <- match.call()
+  scope <- parent.frame()
+  in_our_contrasts(object, on_ppm(quote(stats::model.matrix), object, call, scope, equal_ppm(object, FALSE)))
 }
 
 model.images.vare <- function(object, ...) {
-  on_ppm(quote(spatstat.model::model.images), object, match.call(), parent.frame(), equal_ppm(object, FALSE))
+  call <- match.call()
+  scope <- parent.frame()
+  in_our_contrasts(object, on_ppm(quote(spatstat.model::model.images), object, call, scope, equal_ppm(object, FALSE)))
 }
 
 Window.vare <- function(X, ...) spatstat.geom::Window(planar_pattern(X), ...)

@@ -196,12 +196,17 @@ as_points <- function(points, window, zone = NULL) {
 fitted.vare <- function(object, ..., dataonly = TRUE) {
   refuse_more(...)
   refuse_idle(!dataonly, "there are no dummy points. Use fitted(as.ppm(fit))")
-  if (is.null(time_mark(object))) return(predict(object, locations = first_recipe(object)$pattern))
+  refuse_idle(!is.null(replicates_of(object)), "replicates have no one list of points. Read their images from predict(fit)")
+  pattern <- first_recipe(object)$pattern
+  # With controls the marks are covariates, which a table carries.
+  if (has_controls(object) && inherits(pattern, "ppp")) pattern <- as.data.frame(pattern)
+  if (is.null(time_mark(object))) return(predict(object, locations = pattern))
   # Only the worker knows how the dates were read, and which events were kept.
   ask_about(object, "fitted", type_mark = type_mark(object))
 }
 
-simulate.vare <- function(object, nsim = 1, seed = NULL, ..., kind = "poisson", clusters = NULL, drop = FALSE) {
+simulate.vare <- function(object, nsim = 1, seed = NULL, ..., kind = "poisson", clusters = NULL, drop = FALSE,
+                          progress = FALSE, verbose = FALSE) {
   refuse_more(...)
   if (!is.numeric(nsim) || length(nsim) != 1 || !isTRUE(nsim >= 1 && nsim == round(nsim))) {
     stop("nsim must be a whole number, 1 or more", call. = FALSE)

@@ -50,7 +50,7 @@
 \method{fitted}{vare}(object, \dots, dataonly = TRUE)
 \method{residuals}{vare}(object, \dots, type = c("raw", "pearson", "inverse", "score"), sigma = NULL)
 \method{simulate}{vare}(object, nsim = 1, seed = NULL, \dots, kind = "poisson", clusters = NULL,
-         drop = FALSE)
+         drop = FALSE, progress = FALSE, verbose = FALSE)
 \method{plot}{vare}(x, \dots, what = c("intensity", "se", "residuals"), superimpose = TRUE,
      main = NULL)
 \method{as.ppm}{vare}(object)
@@ -89,6 +89,7 @@
   \item{nsim, seed}{As in \code{\link[stats]{simulate}}.}
   \item{clusters}{\code{"Thomas"} or \code{"LGCP"}; by default the one that fits better.}
   \item{drop}{Whether a single pattern comes without a list.}
+  \item{progress, verbose}{Accepted as for a \code{ppm}. Nothing is printed.}
   \item{superimpose, main}{Whether to draw the points, and the title.}
   \item{terms, exclude}{Predict only these terms, as a ratio; or all but these.}
   \item{threshold}{\code{type = "exceedance"} is the chance that the prediction lies above this. With

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -74,3 +75,26 @@ def test_a_comparison_serves_as_a_covariate_and_a_subset():
         np.testing.assert_allclose(pyvare.vare(pattern, "b", {"b": ours}).coef(), expected)
         expected = pyvare.vare(pattern, "1", {"a": a}, subset=text).coef()
         np.testing.assert_allclose(pyvare.vare(pattern, "1", subset=ours).coef(), expected)
+
+
+def test_a_comparison_is_neither_true_nor_false():
+    soil = pyvare.Raster([["clay", "sand"], ["sand", None]], [0, 1], [0, 1])
+    for slip in (lambda: 1 < RAIN < 500, lambda: soil == "clay" and soil == "sand"):
+        with pytest.raises(pyvare.InputError, match="with & and |"):
+            slip()
+    assert bool(RAIN)
+
+
+def test_classes_are_compared_by_name():
+    soil = pyvare.Raster([["clay", "sand"], ["sand", None]], [0, 1], [0, 1])
+    other = pyvare.Raster([[1, 0], [1, 1]], [0, 1], [0, 1], levels=["sand", "clay"])
+    assert_array_equal(np.equal(soil, other).values, [[1, 1], [0, np.nan]])
+    assert_array_equal(np.isin(soil, ["clay"]).values, [[1, 0], [0, np.nan]])
+    with pytest.warns(pyvare.AccuracyWarning, match="no class 'Clay'"):
+        assert_array_equal((soil == "Clay").values, [[0, 0], [0, np.nan]])
+
+
+def test_rounding_works_and_a_series_is_refused():
+    assert_array_equal(round(RAIN / 7, 1).values, (VALUES / 7).round(1))
+    with pytest.raises(pyvare.InputError, match="in the formula"):
+        RAIN * pd.Series([1, 2, 3])

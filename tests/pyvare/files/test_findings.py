@@ -154,3 +154,14 @@ def test_each_kind_of_fit_has_its_words(said, formula, options, words):
     text = said(pyvare.mcle(_points(marks=marks), formula, DATA, **options))
     assert words in text
     assert text.count("Not available") == ("penalty" in options)
+
+
+def test_a_covariate_that_is_also_the_offset_has_its_effect_for_each_person(said):
+    data = {"pop": _raster(np.where(X > 2000, 3e-3, 1e-3))}
+    text = said(pyvare.mcle(_points(), "log(pop) + offset(log(pop))", data))
+    assert "The fit gives pop no effect." in text
+
+
+def test_a_subset_is_stated(said):
+    text = said(pyvare.mcle(_points(), "x", subset="x > 1000"))
+    assert text.count("km², as far as x > 1000 holds") == 2

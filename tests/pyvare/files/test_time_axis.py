@@ -178,7 +178,7 @@ def test_decoded_arrays(saved, monkeypatch, kind):
 
 def test_layers_share_their_classes(tmp_path):
     path = stack(tmp_path / "cover.tif", ["2020-01-01", "2021-01-01"], scales=(1, 1))
-    write_names(path, [["", "wood"], ["", "", "field"]])
+    write_names(path, [{0: "", 1: "wood"}, {0: "", 1: "", 2: "field"}])
     layers = read_raster(path)
     assert [layer.levels for layer in layers.values()] == [("wood", "field")] * 2
     assert corners(layers) == [0, 1]

@@ -170,3 +170,17 @@ def test_a_series_of_presences_goes_by_its_labels_and_gaps_are_counted():
     assert (fit.predict(sites, what="presence", threshold=scores) == seen).all()
     with pytest.warns(pyvare.MissingDataWarning, match="empty at 10 of 100"):
         fit.evaluate(sites, seen.astype(float).mask(sites.index < 10))
+
+
+def test_a_threshold_on_another_scale_is_warned_of():
+    a = support.raster(lambda x, y: x)
+    fit = pyvare.vare(support.uniform(), "a", {"a": a})
+    with pytest.warns(pyvare.AccuracyWarning, match="No place reaches"):
+        fit.predict(what="presence", threshold=1e4)
+    with pytest.warns(pyvare.AccuracyWarning, match="No place reaches"):
+        assert fit.range_change({"a": a / 2}, threshold=1e4).warnings
+
+
+def test_the_importance_of_a_variational_fit_is_said_to_be_the_likelihood_s():
+    fit = pyvare.vare(support.waves(), support.WAVES, test="div")
+    assert "the likelihood's fit" in fit.importance().warnings[0]
