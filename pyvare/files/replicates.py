@@ -102,8 +102,8 @@ def keys_of(
         if name != by and all(name in own and own[name].nunique() < 2 for own in windows.values()):
             of_plots[name] = pd.Series([own[name].iloc[0] for own in windows.values()])
     others = [name for name in points.marks if name in used and name not in of_plots]
-    _warn_if_emptied(points, by, others, where, date_order)
     if of_plots.keys().isdisjoint(used):
+        _warn_if_emptied(points, by, others, where, date_order)
         return keys
     # A plot stays, though it may be empty, if some row would be kept in it.
     has_places = bool(set(used) - set(points.marks))

@@ -1,7 +1,7 @@
 """A family of models on spatstat's data, from R's objects to standard errors, beside ppm()."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,18 @@ from validation.bench.measure import Member, Row, cost, family, in_turns
 _FINE = 256
 
 
-def by_pyvare(job: Any) -> tuple[np.ndarray, np.ndarray]:
-    # A user fits a model once, so nothing is kept from the last round.
-    binding.bind_coordinates.cache_clear()
+def by_pyvare(job: Any) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
+    """The call that a user makes, whose arguments are still R's objects."""
     data, subset = (job.rx2(name) or None for name in ("data", "subset"))
-    fit = pyvare.vare(job.rx2("pattern"), job.rx2("trend")[0], data, subset=subset)
-    return fit.coef().to_numpy(), fit.se().to_numpy()
+    pattern, formula = job.rx2("pattern"), job.rx2("trend")[0]
+
+    def work() -> tuple[np.ndarray, np.ndarray]:
+        # A user fits a model once, so nothing is kept from the last round.
+        binding.bind_coordinates.cache_clear()
+        fit = pyvare.vare(pattern, formula, data, subset=subset)
+        return fit.coef().to_numpy(), fit.se().to_numpy()
+
+    return work
 
 
 def models() -> tuple[list[Any], Any]:
@@ -39,9 +45,9 @@ def everyday() -> Iterator[Row]:
 
     members, firsts = [], []
     for job in jobs:
-        [ours], theirs = in_turns([partial(by_pyvare, job)], partial(rival, job), 3)
+        [ours], theirs = in_turns([by_pyvare(job)], partial(rival, job), 3)
         fine = by_ppm(job, nd=_FINE)
-        gap = np.abs((by_pyvare(job)[0] - fine.rx2("coef")) / fine.rx2("se")).max()
+        gap = np.abs((by_pyvare(job)()[0] - fine.rx2("coef")) / fine.rx2("se")).max()
         name = f"{job.rx2('name')[0]} ~ `{job.rx2('trend')[0]}`"
         name += ", a subset" * bool(job.rx2("subset"))
         members.append(Member(name, ours.warm, theirs, gap))
