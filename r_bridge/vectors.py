@@ -18,9 +18,10 @@ _LONGEST_COPIED = 4096
 
 
 def view(vector: Any) -> np.ndarray:
-    """A numeric vector's memory, valid while the vector lives."""
-    dtype = np.float64 if vector.typeof == _DOUBLE else np.int32
-    return np.asarray(vector.memoryview()).ravel("F") if len(vector) else np.empty(0, dtype)
+    """The memory of a vector of numbers or bytes, valid while the vector lives."""
+    if not len(vector):
+        return np.empty(0, np.float64 if vector.typeof == _DOUBLE else np.int32)
+    return np.asarray(vector).ravel("F")
 
 
 def is_function(item: Any) -> bool:
@@ -36,10 +37,9 @@ class _Flattened:
     """Reads back, part by part, what `flatten` has laid out in R."""
 
     def __init__(self, item: Any) -> None:
-        from rpy2 import rinterface
-
-        words, whole, real, long = plain_function("flatten")(item, _LONGEST_COPIED)
-        words = [None if text is rinterface.NA_Character else text for text in words]
+        text, whole, real, *long = plain_function("flatten")(item, _LONGEST_COPIED)
+        # Each word ends in a zero byte, so there is room for NA as the last.
+        words = [*view(text).tobytes().decode(errors="replace").split("\0")[:-1], None]
         numbers = view(whole).copy()
         parts, texts = numbers[:2].tolist()
         attributed, sizes = numbers[2 : 2 + 2 * parts].reshape(2, parts)

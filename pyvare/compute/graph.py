@@ -6,7 +6,7 @@ import functools
 import math
 import threading
 import weakref
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from typing import Any, Protocol
 
 import numpy as np
@@ -235,3 +235,17 @@ def in_order(roots: Iterable[Node]) -> list[Node]:
         else:
             done[stack.pop()] = None
     return list(done)
+
+
+def is_polynomial(outputs: Iterable[Node], fields: Collection[Hashable] = ()) -> bool:
+    """Whether expressions are polynomials in the coordinates and in these of their fields."""
+    varying: set[Node] = set()
+    for node in in_order(outputs):
+        is_named = node.op == "field" and node.value[0] in fields
+        if is_named or node.op == "coordinate" or varying.intersection(node.args):
+            varying.add(node)
+    return all(
+        node.op in ("coordinate", "field", "add", "subtract", "multiply")
+        or (node.op == "divide" and node.args[1] not in varying)
+        for node in varying
+    )

@@ -28,11 +28,14 @@ def thread_count() -> int:
 
 
 @contextlib.contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """BLAS's own threads make the benchmark "bei, a field" take half as long again.
+def one_blas_thread(is_wanted: bool = True) -> Iterator[None]:
+    """BLAS's own threads make "bei, a field" and the "regional studies" take a third longer.
 
     Their number belongs to the whole process, so the last of our threads to leave restores it.
     """
+    if not is_wanted:
+        yield
+        return
     with _LOCK:
         _LIMITS.append(None if _LIMITS else _libraries().limit(limits=1, user_api="blas"))
     try:

@@ -56,6 +56,29 @@ class Cover(NamedTuple):
     def size(self) -> int:
         return int((self.runs.stop - self.runs.start).sum()) + len(self.cut.row)
 
+    def cropped(self, edges: Edges) -> Cover | None:
+        """The same region on a lattice that ends closer to it, or None if it is no such one."""
+        first = [
+            int(np.searchsorted(old[1:-1], (new[0] + new[1]) / 2))
+            for old, new in zip(self.edges, edges, strict=True)
+        ]
+        for old, new, start in zip(self.edges, edges, first, strict=True):
+            is_within = old[0] <= new[0] and new[-1] <= old[-1]
+            if not is_within or not np.array_equal(
+                old[start + 1 : start + len(new) - 1], new[1:-1]
+            ):
+                return None
+        (column, row), runs, cut = first, self.runs, self.cut
+        # Rounding can leave a sliver beyond the last line.
+        rows, columns = cut.row - row, cut.column - column
+        if len(rows) and not (
+            0 <= rows.min() <= rows.max() < len(edges[1]) - 1
+            and 0 <= columns.min() <= columns.max() < len(edges[0]) - 1
+        ):
+            return None
+        runs = runs._replace(row=runs.row - row, start=runs.start - column, stop=runs.stop - column)
+        return Cover(edges, runs, cut._replace(row=rows, column=columns))
+
     def masks(self, rows: slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
         """For some rows of a planar lattice: the cells that are touched, and those covered."""
         first, last, _ = rows.indices(len(self.edges[1]) - 1)

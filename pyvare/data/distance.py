@@ -80,7 +80,10 @@ class Distance:
 
     @functools.cached_property
     def _parts(self) -> np.ndarray:
-        return shapely.get_parts(shapely.get_parts(self.shapes))
+        parts = shapely.get_parts(self.shapes)
+        # A collection's parts may have parts of their own.
+        has_parts = (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any()
+        return shapely.get_parts(parts) if has_parts else parts
 
     @functools.cached_property
     def _polygons(self) -> shapely.STRtree:

@@ -14,17 +14,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pyvare.compute.blocks import LocalBlocks, spans
+from pyvare.compute.graph import is_polynomial
 from pyvare.compute.places import Places
 from pyvare.data.cover import Edges
+from pyvare.data.distance import Distance
 from pyvare.integration import lattice
 from pyvare.integration.cells import Cells, cells_of, joined_cells, split
 from pyvare.integration.domain import Domain
 from pyvare.integration.integral import Gauge, Integral, NodeRows, Quadrature
 from pyvare.integration.rules import NODES_AT_ONCE, gauss_pattern
+from pyvare.model.functions import Opaque
 from pyvare.model.model import Model
 from pyvare.model.rows import Rows
 
-_FIRST_CELLS, _FEWEST_CELLS = 2048, 64
+_FIRST_CELLS, _GENTLE_CELLS, _FEWEST_CELLS = 2048, 512, 64
 _TOLERANCE = 0.02
 _NEAR_CORNER = 0.495
 # Cells are split until those left hold this share of the error.
@@ -33,7 +36,7 @@ _MOST_ROUNDS, _MOST_FAILURES, _MOST_DEPTH = 60, 10, 26
 _MOST_CELLS, _MOST_VALUES = 2**19, 2**26
 # The terms at further nodes are not held, but read again on every pass.
 _HELD_VALUES = 2**24
-_HIDDEN_PEAK = 4.0
+_HIDDEN_PEAK, _FEW_SITES = 4.0, 4
 
 
 class _Patch(NamedTuple):
@@ -99,7 +102,8 @@ def _first_cells(integral: Integral) -> tuple[list[_Patch], Edges, np.ndarray, n
     """With their lattice, their rising numbers in it, and the order that makes those rise."""
     domain = integral.domain
     edges = lattice.overlaid(domain.breaks, integral.lines)
-    count = max(_FIRST_CELLS / integral.among, _FEWEST_CELLS)
+    count = _GENTLE_CELLS if _is_gentle(integral) else _FIRST_CELLS
+    count = max(count // integral.among, _FEWEST_CELLS)
     even = domain.lattice(count / 3 ** max(domain.dimension - 2, 0))
     wanted = [
         new if domain.is_sparse or np.diff(old).max() > 1.5 * (new[1] - new[0]) else new[:0]
@@ -111,6 +115,21 @@ def _first_cells(integral: Integral) -> tuple[list[_Patch], Edges, np.ndarray, n
     order = np.argsort(numbers, kind="stable")
     patches = _patches(replace(integral, standardisation=None), cells, 0)
     return patches, edges, numbers[order], order
+
+
+def _is_gentle(integral: Integral) -> bool:
+    """Whether no narrow feature can hide between the nodes, so that fewer of them will do.
+
+    That holds for polynomials in the coordinates, and in the distance to a few sites.
+    """
+    domain, nodes = integral.domain, integral.model.nodes
+    functions = [own for own in domain.covariates.given.values() if isinstance(own, Opaque)]
+    are_cones = all(
+        isinstance(own.function, Distance) and len(own.function.segments.lengths) <= _FEW_SITES
+        for own in functions
+    )
+    is_plain = domain.condition is None and domain.dimension == 2
+    return is_plain and are_cones and is_polynomial(nodes, [own.name for own in functions])
 
 
 # A simulation study fits one model in one window many times: the benchmark "Table 3 in a loop".

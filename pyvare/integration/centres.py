@@ -1,4 +1,5 @@
-"""Integration at the centres of fine pixels, where the coordinates enter only as a polynomial."""
+"""Integration at the centres of the pixels, where that is nearly exact: the coordinates enter
+only as a polynomial, and the grids differ only by rounding."""
 
 from __future__ import annotations
 
@@ -6,41 +7,36 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyvare.compute.graph import Node, in_order
+from pyvare.compute.graph import in_order, is_polynomial
 from pyvare.compute.places import Places
-from pyvare.integration import lattice, rules
+from pyvare.integration import lattice, rules, survey
 from pyvare.integration.integral import Gauge, Integral, Quadrature
 
-_TOLERANCE = 0.01
+_TOLERANCE = 0.03
 
 
 def has_gentle_trend(integral: Integral) -> bool:
-    """Whether nothing but a polynomial varies within the cells that the pixels' edges make."""
-    domain, varying = integral.domain, set[Node]()
-    for node in in_order(integral.model.nodes):
-        if node.op == "coordinate" or varying.intersection(node.args):
-            varying.add(node)
-    fields = [node for node in in_order(integral.model.nodes) if node.op == "field"]
-    is_polynomial = all(
-        node.op in ("coordinate", "add", "subtract", "multiply")
-        or (node.op == "divide" and node.args[1] not in varying)
-        for node in varying
-    )
-    has_one_grid = domain.pixels is not None and all(
-        map(np.array_equal, domain.breaks, domain.breaks_of([domain.pixels]))
-    )
-    return is_polynomial and has_one_grid and domain.is_pixelwise(fields)
+    """Whether nothing but a polynomial varies within the pixels."""
+    domain, nodes = integral.domain, integral.model.nodes
+    fields = [node for node in in_order(nodes) if node.op == "field"]
+    return survey.is_aligned(domain) and is_polynomial(nodes) and domain.is_pixelwise(fields)
 
 
 def at_centres(integral: Integral, otherwise: Callable[[], Quadrature]) -> Quadrature:
-    """One node in each pixel. A trend too steep for that is integrated `otherwise`."""
+    """One node in each pixel. What errs too much by that is integrated `otherwise`.
+
+    Where grids disagree on a share δ of the area, a standard term is off there by the step from
+    one pixel to the next. With n points that makes under δ√n / 2 standard errors.
+    """
     domain = integral.domain
-    cover = domain.pixel_cover
+    cover = domain.grid_cover
     if integral.lines is not None:
-        cover = domain.cover(lattice.overlaid(domain.breaks, integral.lines))
+        cover = domain.cover(lattice.overlaid(cover.edges, integral.lines))
 
     def refine(gauge: Gauge) -> tuple[float, Quadrature | None]:
-        error = _error(integral, gauge)
+        error = domain.misalignment * float(gauge.counts.sum()) ** 0.5 / 2
+        if not domain.is_pixelwise(integral.model.nodes):
+            error += _error(integral, gauge)
         return error, None if error <= _TOLERANCE else otherwise()
 
     nodes = integral.on(rules.lattice_rule(domain, cover), "The integral is a sum over the pixels.")
@@ -56,7 +52,7 @@ def _error(integral: Integral, gauge: Gauge) -> float:
     points, reader = integral.points, integral.reader(lenient=True)
     assert points is not None
     centres, sides = np.empty((2, len(points), 2))
-    for axis, line in enumerate(integral.domain.breaks):
+    for axis, line in enumerate(integral.domain.grid_cover.edges):
         cell = np.searchsorted(line[1:-1], points.points[:, axis])
         centres[:, axis], sides[:, axis] = (line[cell] + line[cell + 1]) / 2, np.diff(line)[cell]
     pattern, shares = rules.gauss_pattern(2, 2)

@@ -56,7 +56,7 @@ class ChangingField(LookUp):
     def epoch(self, number: int) -> Epoch:
         if number not in self._epochs:
             layer = layer_of(self.name, self.given.rasters[number], self._window, self._in_offset)
-            findings, usable = find_gaps({self.name: layer}, self._window)
+            findings, usable, _ = find_gaps({self.name: layer}, self._window)
             own = findings[self.name]
             self._epochs[number] = Epoch(layer, layer.nearest(own.has_gaps), own, usable)
         return self._epochs[number]

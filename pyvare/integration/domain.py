@@ -18,7 +18,7 @@ from pyvare.compute.program import Evaluator, Program
 from pyvare.data import globe
 from pyvare.data.changing import in_space
 from pyvare.data.clipping import Boundary, clip_lattice
-from pyvare.data.cover import Cover, Edges
+from pyvare.data.cover import Cover, Edges, runs_of
 from pyvare.data.mask import Mask, on_marked_pixels
 from pyvare.data.polygon import Polygon
 from pyvare.data.raster import Raster
@@ -41,6 +41,7 @@ SUBSET = "(subset)"
 
 # Within so many degrees of latitude, the area at the middle errs by under a millionth.
 _LATITUDE_STEP = 0.25
+_MANY_CELLS, _MOST_CELLS = 2**18, 2**24
 
 
 class Domain:
@@ -294,13 +295,56 @@ class Domain:
     @functools.cached_property
     def pixel_cover(self) -> Cover:
         """The cells of `breaks` that each region touches."""
-        return self.cover(self.breaks)
+        return self.grid_cover if len(self._grids) == 1 else self.cover(self.breaks)
+
+    @functools.cached_property
+    def grid_cover(self) -> Cover:
+        """The cells of the finest grid that each region touches."""
+        assert self.pixels is not None
+        edges, window = self.breaks_of([self.pixels]), self.window
+        is_whole = np.array_equal((self.lower, self.upper), (window.lower, window.upper))
+        if is_whole and self.regions is None and isinstance(window, Polygon):
+            # The search for gaps may have clipped these pixels already.
+            for cover in self.covariates.gaps.covers:
+                if (cropped := cover.cropped(edges)) is not None:
+                    return cropped
+        return self.cover(edges)
+
+    def without_gaps(self, cover: Cover) -> Cover | None:
+        """A large planar cover less its whole cells that a mask hides; None if that is not easy."""
+        cells = lattice.cell_count(cover.edges)
+        if self.regions is not None or not self._masks or not _MANY_CELLS < cells < _MOST_CELLS:
+            return None
+        kept = cover.masks()[1]
+        x, y = ((line[1:] + line[:-1]) / 2 for line in cover.edges)
+        for mask in self._masks:
+            columns, rows = mask.x.nearest(x), mask.y.nearest(y)
+            if (np.diff(columns) != 1).any() or (np.diff(rows) != 1).any():
+                return None
+            kept &= mask.values[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        return cover._replace(runs=runs_of(kept))
+
+    @functools.cached_property
+    def misalignment(self) -> float:
+        """The share of the area in which another grid has a pixel unlike the finest grid's.
+
+        It is small where files differ only in how their corners were rounded, and else 1.
+        """
+        finest, shares = self.pixels, [0.0]
+        assert finest is not None
+        for grid in self._grids:
+            if [own.size for own in grid] != [own.size for own in finest]:
+                return 1.0
+            pairs = zip(grid, finest, strict=True)
+            shares.append(sum(np.abs(a.centres - b.centres).mean() / b.step for a, b in pairs))
+        return float(min(sum(shares), 1.0))
 
     def breaks_of(self, grids: list[tuple[Axis, Axis]]) -> Edges:
-        boxes = [item for item in self.covariates.given.values() if isinstance(item, Box)]
+        """A raster's outermost pixels reach to the domain's edge, but a box or a mask ends."""
+        boxes = [item for item in self.covariates.given.values() if isinstance(item, Box | Mask)]
         edges = []
         for axis, ends in enumerate(zip(self.lower.tolist(), self.upper.tolist(), strict=True)):
-            lines = [grid[axis].edges for grid in grids]
+            lines = [grid[axis].edges[1:-1] for grid in grids]
             lines += [np.array([box.lower[axis], box.upper[axis]]) for box in boxes]
             if self.on_globe and axis == 1 and all(y.step > _LATITUDE_STEP for _, y in grids):
                 lines.append(np.arange(*ends, _LATITUDE_STEP))

@@ -45,23 +45,29 @@ class Findings(NamedTuple):
 
 
 class Gaps(NamedTuple):
-    """`usable` has a mask of the pixels that remain, for each grid on which some are lost."""
+    """`usable` has a mask of the pixels that remain, for each grid on which some are lost.
+
+    `covers` are those of the window that were needed on the way.
+    """
 
     findings: dict[str, Findings]
     usable: list[PixelField]
+    covers: list[Cover]
 
 
 def find_gaps(layers: Mapping[str, Layer], window: Window) -> Gaps:
     grids: dict[object, list[str]] = {}
     for name, layer in layers.items():
         grids.setdefault((layer.x, layer.y), []).append(name)
-    gaps = Gaps({}, [])
+    gaps = Gaps({}, [], [])
     for names in grids.values():
         grid = _Grid([layers[name] for name in names], window)
         rows, columns = grid.lost.shape
         strips = LocalBlocks.of(spans(rows, max(_STRIP_PIXELS // columns, 16)))
         by_raster = strips.reduce(grid.scan, lambda a, b: list(map(Findings.plus, a, b)))
         gaps.findings.update(zip(names, by_raster, strict=True))
+        if any(item.has_gaps for item in by_raster):
+            gaps.covers.append(grid.cover)
         if any(item.lost for item in by_raster):
             first = layers[names[0]]
             gaps.usable.append(PixelField(np.logical_not(grid.lost, grid.lost), first.x, first.y))
@@ -75,7 +81,7 @@ class _Grid:
         self.lost = scratch(self.pixels[0].shape, bool)
 
     @functools.cached_property
-    def _cover(self) -> Cover:
+    def cover(self) -> Cover:
         layer = self.layers[0]
         edges = [layer.x.edges, layer.y.edges]
         # The outermost pixels stand for the rim of the window that lies beyond the raster.
@@ -94,8 +100,13 @@ class _Grid:
             if pixels.dtype.kind == "f" and not (own := layer.is_known(pixels[wider]))[core].all():
                 known[number] = _bits(own)
         if known:
-            counts = self._divide(np.array([*known.values()]), wider, core)
-            for number, (filled, lost) in zip(known, counts, strict=True):
+            # Most often the rasters share their gaps, which are then looked at once.
+            alike = {own.tobytes(): own for own in known.values()}
+            counts = dict(
+                zip(alike, self._divide(np.array([*alike.values()]), wider, core), strict=True)
+            )
+            for number, own in known.items():
+                filled, lost = counts[own.tobytes()]
                 findings[number] = findings[number]._replace(
                     has_gaps=True, filled=filled, lost=lost
                 )
@@ -103,7 +114,7 @@ class _Grid:
 
     def _divide(self, known: np.ndarray, rows: slice, core: slice) -> list[list[int]]:
         """Mark the lost pixels of the `core` rows. Count each raster's filled and lost pixels."""
-        is_touched, is_covered = self._cover.masks(rows)
+        is_touched, is_covered = self.cover.masks(rows)
         touched = _bits(is_touched)
         gap = touched & ~known
         if not gap[:, core].any():

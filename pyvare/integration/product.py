@@ -39,7 +39,8 @@ def product_quadrature(
     else:
         place = Places(scattered_points(domain.window, 1))
     if survey.is_affordable(domain):
-        _ = domain.pixel_cover  # The slices' domains are copies, and so share it.
+        # The slices' domains are copies, and so share it.
+        _ = domain.grid_cover if survey.is_aligned(domain) else domain.pixel_cover
     slices = Slices(domain, model, times, place, integral.standardisation, reach)
     shared = replace(integral, standardisation=slices.standardisation, among=len(slices.each))
     parts = [in_space(replace(shared, domain=own.domain, model=own.model)) for own in slices.each]

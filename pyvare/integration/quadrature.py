@@ -21,7 +21,7 @@ from pyvare.integration.integral import Gauge, Integral, Quadrature
 from pyvare.integration.joint import PATTERN
 from pyvare.integration.product import product_quadrature
 
-_MOST_ADAPTIVE_CELLS = 2**17
+_FEWEST_CENTRES, _MOST_ADAPTIVE_CELLS = 2**12, 2**17
 _HUGE_FROM = 2**24
 _RELATIVE_RISK = "The coefficients are log odds. Maps show the odds over those of all the subjects."
 
@@ -57,6 +57,24 @@ def _on_every_pixel(integral: Integral) -> Quadrature:
         rule = survey.survey_rule(domain, True)
         note = f"The integral is a sum over {rule.size:,} background points."
         return integral.on(rule, _RELATIVE_RISK if domain.has_subjects else note)
+    if _suits_centres(integral):
+        return centres.at_centres(integral, lambda: _within_pixels(integral))
+    return _within_pixels(integral)
+
+
+def _suits_centres(integral: Integral) -> bool:
+    """Whether one node in each pixel of one grid is worth a try, in the place of several."""
+    domain = integral.domain
+    if not integral.points or not centres.has_gentle_trend(integral):
+        return False
+    if domain.is_pixelwise(integral.model.nodes):
+        return domain.misalignment > 0
+    return domain.grid_cover.size > _FEWEST_CENTRES
+
+
+def _within_pixels(integral: Integral) -> Quadrature:
+    """A rule that heeds all that varies within the pixels, if there are any."""
+    domain = integral.domain
     if is_exact(integral):
         cover = domain.pixel_cover
         if integral.lines is not None or not survey.is_affordable(domain):
@@ -66,8 +84,6 @@ def _on_every_pixel(integral: Integral) -> Quadrature:
     if domain.dimension > survey.LATTICE_DIMENSIONS:
         return sampling.by_sobol(integral)
     if _has_fine_pixels(integral):
-        if integral.points and centres.has_gentle_trend(integral):
-            return centres.at_centres(integral, lambda: sampling.within_pixels(integral))
         return sampling.within_pixels(integral)
     if name := tubes.steep_distance(integral):
         return tubes.in_tubes(integral, name)

@@ -75,8 +75,9 @@ class _Maker:
 
     nodes_per_cell = 1
 
-    def __init__(self, domain: Domain, cover: Cover) -> None:
-        self.domain, self.cover = domain, cover
+    def __init__(self, domain: Domain, cover: Cover, has_gaps: bool = True) -> None:
+        """Without `has_gaps`, every covariate is known in all the whole cells."""
+        self.domain, self.cover, self.has_gaps = domain, cover, has_gaps
         self.ends = np.cumsum(cover.runs.stop - cover.runs.start)
         self.widths = [line[1:] - line[:-1] for line in cover.edges]
         self.centres = [(line[1:] + line[:-1]) / 2 for line in cover.edges]
@@ -95,7 +96,12 @@ class _Maker:
     def _nodes(self, stride: int, job: tuple[bool, slice]) -> Nodes:
         is_whole, span = job[0], slice(job[1].start, job[1].stop, stride)
         nodes = self.in_whole(span) if is_whole else self.in_cut(span)
-        if self.domain.is_masked and not (kept := self.domain.keeps(nodes.places)).all():
+        is_clear = is_whole and not self.has_gaps and self.domain.condition is None
+        if (
+            self.domain.is_masked
+            and not is_clear
+            and not (kept := self.domain.keeps(nodes.places)).all()
+        ):
             nodes = nodes.take(np.flatnonzero(kept))
         return nodes if stride == 1 else nodes._replace(weights=nodes.weights * stride)
 
@@ -206,7 +212,11 @@ def gauss_pattern(order: int, dimension: int) -> tuple[np.ndarray, np.ndarray]:
 
 def lattice_rule(domain: Domain, cover: Cover, order: int = 1) -> Rule:
     """Gauss's rule of `order` on whole cells, and the centroid of those that an edge cuts."""
-    return (_Maker(domain, cover) if order == 1 else _GaussMaker(domain, cover, order)).rule()
+    if order > 1:
+        return _GaussMaker(domain, cover, order).rule()
+    # Gaps are left out in runs, and not node by node: a fifth of a pass in "regional studies".
+    clear = domain.without_gaps(cover)
+    return _Maker(domain, clear or cover, has_gaps=clear is None).rule()
 
 
 def jittered_rule(domain: Domain, cover: Cover, is_coarse: bool) -> Rule:

@@ -32,6 +32,8 @@ _CELLS, _FEWEST_CELLS, _SAMPLED_NODES, _MOST_CORNERS = 2**15, 2**10, 2**17, 2**1
 _SAMPLED_PAIRS, _SEARCHED_PAIRS, _MOST_TIMES = 2**21, 2**27, 400
 # All pixels of differing grids are told apart if that takes no more cells than these.
 _FEW_CELLS, _TIMES_THE_FINEST = 2**20, 4.5
+_ROUNDING = 0.004
+_MANY_NODES, _LEAST_STRIDE = 2**13, 11
 
 
 def is_affordable(domain: Domain) -> bool:
@@ -40,6 +42,11 @@ def is_affordable(domain: Domain) -> bool:
         return True
     finest = domain.pixels[0].size * domain.pixels[1].size
     return lattice.cell_count(domain.breaks) <= max(_FEW_CELLS, _TIMES_THE_FINEST * finest)
+
+
+def is_aligned(domain: Domain) -> bool:
+    """Whether there are rasters, and all have one grid but for rounding."""
+    return domain.pixels is not None and domain.misalignment <= _ROUNDING
 
 
 def survey_rule(domain: Domain, is_pixelwise: bool, cells: int = _CELLS) -> Rule:
@@ -51,13 +58,13 @@ def survey_rule(domain: Domain, is_pixelwise: bool, cells: int = _CELLS) -> Rule
         return _background_rule(domain, domain.background)
     if domain.dimension > LATTICE_DIMENSIONS and not is_pixelwise:
         return rules.sobol_rule(domain, _CELLS)
-    edges = domain.breaks
-    if domain.pixels is not None and not is_affordable(domain):
-        edges = domain.breaks_of([domain.pixels])
-    if not is_pixelwise:
-        edges = lattice.overlaid(edges, domain.lattice(cells))
-    cover = domain.pixel_cover if edges is domain.breaks else domain.cover(edges)
-    return rules.lattice_rule(domain, cover)
+    is_on_one_grid = is_aligned(domain) or not is_affordable(domain)
+    if is_pixelwise:
+        return rules.lattice_rule(
+            domain, domain.grid_cover if is_on_one_grid else domain.pixel_cover
+        )
+    edges = domain.breaks_of([domain.pixels]) if domain.pixels and is_on_one_grid else domain.breaks
+    return rules.lattice_rule(domain, domain.cover(lattice.overlaid(edges, domain.lattice(cells))))
 
 
 def _joint_rule(parts: list[Rule]) -> Rule:
@@ -199,9 +206,10 @@ class DomainSurvey:
             return _few(np.union1d(first, second))
 
         given = self.domain.covariates.given.get(node.value[0]) if node.op == "field" else None
-        if isinstance(given, Raster) and given.levels and rule.thinned and rule.size > _CELLS:
+        if isinstance(given, Raster) and given.levels and rule.thinned and rule.size > _MANY_NODES:
             # Most often a few of the pixels show that every class is there.
-            seen = rule.thinned(rule.size // _CELLS | 1).blocks.reduce(of_block, of_both)
+            stride = max(rule.size // _CELLS, _LEAST_STRIDE) | 1
+            seen = rule.thinned(stride).blocks.reduce(of_block, of_both)
             if len(seen) == len(given.levels):
                 return seen.tolist()
         return _few(rule.blocks.reduce(of_block, of_both)).tolist()

@@ -24,7 +24,7 @@ from pyvare.integration.integral import Gauge, Integral, NodeRows, Quadrature
 from pyvare.integration.rules import Nodes
 from pyvare.model.functions import Opaque
 
-_TOLERANCE = 0.03
+_TOLERANCE = 0.04
 _RULES, _FIRST_NODES, _MOST_NODES = 3, 2**12, 2**19
 _HELD_VALUES = 2**24
 # The tubes' nodes lie at d = width × v^_POWER, for v even between 0 and 1.
@@ -50,7 +50,7 @@ def steep_distance(integral: Integral) -> str | None:
 def _steep_arguments(node: Node) -> Sequence[Node]:
     if node.op == "power" and node.args[1].op == "constant" and node.args[1].value < 1:
         return node.args[:1]
-    return node.args[-1:] if node.op in ("log", "sqrt", "divide") else ()
+    return node.args[-1:] if node.op in ("log", "log1p", "sqrt", "divide") else ()
 
 
 class _Tubes(NamedTuple):

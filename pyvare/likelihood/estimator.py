@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyvare.compute import settings
 from pyvare.data.cover import Edges
 from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.standard import StandardTerms, standard_terms
@@ -19,6 +20,9 @@ from pyvare.likelihood.estimate import Estimate, Influence, Solution
 from pyvare.likelihood.integrals import integrals
 from pyvare.likelihood.maximum import NO_PENALTY, Maximum, Penalty, maximise
 from pyvare.model.model import Coefficients
+
+# So many nodes keep all of our own threads busy.
+_SHARED_FROM = 2**18
 
 
 class Settled(NamedTuple):
@@ -63,7 +67,8 @@ def settle(
     """Maximise, ask the nodes for their error there, and refine them until it is small."""
     while True:
         try:
-            maximum = maximise(nodes, terms, start, free, penalty)
+            with settings.one_blas_thread(nodes.size > _SHARED_FROM):
+                maximum = maximise(nodes, terms, start, free, penalty)
         except EstimationError:
             if nodes.fall_back is None:
                 raise

@@ -27,11 +27,10 @@ flatten <- function(object, longest) {
   is_long <- (is_whole | types == "double") & sizes > longest
   joined <- function(chosen) unlist(lapply(items[chosen], unclass), use.names = FALSE)
   texts <- c(types, roles, joined(types == "character"))
-  words <- unique(texts)
-  list(
-    words,
-    c(length(items), length(texts), attributed, sizes, match(texts, words) - 1L, joined(is_whole & !is_long)),
-    as.double(joined(types == "double" & !is_long)),
-    items[is_long]
-  )
+  words <- unique.default(texts[!is.na(texts)])
+  c(list(
+    writeBin(enc2utf8(words), raw(), useBytes = TRUE),
+    c(length(items), length(texts), attributed, sizes, match(texts, words, 0L) - 1L, joined(is_whole & !is_long)),
+    as.double(joined(types == "double" & !is_long))
+  ), items[is_long])
 }
