@@ -42,6 +42,7 @@ img { max-width: 100%; width: 30rem; max-height: 32rem; object-fit: contain;
   object-position: left top }
 img:only-child, .wide img { width: auto }
 .small img { width: 19.9rem }
+@media (min-width: 48rem) { img { width: calc(50% - 0.5rem) } .small img { width: 31.5% } }
 @media (max-width: 42rem) { .small img { width: 24rem } th, td { padding: 0.2rem 0.35rem } }
 @media print { .table { max-height: none } h2 { break-after: avoid } }
 </style>

@@ -25,6 +25,7 @@ from pyvare.results.over_time import calendar_of, counts_over_time, cycles_in
 
 SUFFIXES = (".html", ".htm")
 _MOST_EFFECTS, _MOST_FINDINGS, _MOST_DOUBTS = 24, 8, 3
+_LONGEST_TITLE = 60
 
 
 def write_report(
@@ -64,7 +65,11 @@ def write_report(
         show = functools.partial(further.shown, fit.fitted, str(heading), item)
         sections.append((str(heading), show))
     sections += [("Checks", own.checks), ("Methods", own.methods)]
-    title = f"{'Relative risk' if dataset.has_controls else 'Intensity'} ~ {fit.formula}"
+    subject = "Relative risk" if dataset.has_controls else "Intensity"
+    title = f"{subject} ~ {fit.formula}"
+    if len(fit.formula) > _LONGEST_TITLE and len(own.names) > 1:
+        # The methods give the formula.
+        title = f"{subject} against {', '.join(own.names[:6])}{', …' * (len(own.names) > 6)}"
     text = markup.page(title, [_section(*section) for section in sections])
     with paths.replacing(target) as partial:
         partial.write_text(text, encoding="utf-8")
@@ -164,7 +169,9 @@ class _Sections:
         except PyvareError as error:
             return markup.paragraph(f"Not available. {error}") + coefficients
         if not contrasts:
-            return coefficients
+            has_terms = bool(self.fitted.dataset.model.formula.terms)
+            none = markup.paragraph("The model has no covariate whose effect is estimated.")
+            return coefficients if has_terms else none + parts[0]
         quantity = "relative risk" if self.fitted.dataset.has_controls else "rate ratio"
         table = pd.DataFrame(
             [

@@ -210,10 +210,13 @@ def _along(effect: Effect, curve: pd.DataFrame) -> list[Contrast]:
 
 
 def sentences(fitted: Fitted, contrasts: list[Contrast]) -> list[str]:
-    """Each covariate's highest and lowest ratios, by type if those are few; clear ones first."""
+    """Each covariate's highest and lowest ratios, by type if those are few.
+
+    The clear ones come first, and among those the largest.
+    """
     subject = "The odds of a case are" if fitted.dataset.has_controls else "The rate is"
     is_by_type = fitted.dataset.model.type_count <= _TYPES_TOLD_APART
-    said, groups = [], dict[tuple[str, str], list[Contrast]]()
+    said, groups = list[tuple[float, str]](), dict[tuple[str, str], list[Contrast]]()
     for own in contrasts:
         groups.setdefault((own.covariate, own.type * is_by_type), []).append(own)
     for (name, of_type), group in groups.items():
@@ -229,7 +232,8 @@ def sentences(fitted: Fitted, contrasts: list[Contrast]) -> list[str]:
         shown = [own for own in ranked[:1] if own.ratio >= 1]
         shown += [own for own in ranked[-1:] if own.ratio < 1]
         if clear or not any(own.interval for own in rows):
-            said.append((0, f"{subject} {'; and '.join(map(_clause, shown))}."))
+            size = max(abs(math.log(own.ratio)) for own in shown)
+            said.append((-size, f"{subject} {'; and '.join(map(_clause, shown))}."))
         else:
             own = max(shown, key=lambda own: abs(math.log(own.ratio)))
             # One ratio is all there is to a slope, but not to a curve.
