@@ -42,7 +42,7 @@ def read_times(name: str, column: Any, date_order: str | None, resolution: str |
     if len(is_read) and not is_read.any():
         raise InputError(
             f"The column {name!r} holds no dates that can be read; it begins with "
-            f"{pd.Series(column).iloc[0]!r:.40}. Write them as 2019-07-01 or 2019-07-01 14:30."
+            f"{str(pd.Series(column).iloc[0])!r:.40}. Write them as 2019-07-01 or 2019-07-01 14:30."
         )
     if resolution is None:
         resolution = _own_resolution(name, read, is_read)

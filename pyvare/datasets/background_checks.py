@@ -138,6 +138,8 @@ def is_even_in_degrees(coords: np.ndarray, window: Window) -> bool:
 def refuse_unlike(name: str, at_points: pd.Series, sampled: pd.Series) -> None:
     """A column must be numbers in both tables, or classes in both."""
     pair = {"the points": at_points.dropna(), "background": sampled.dropna()}
+    if not len(pair["the points"]):
+        raise InputError(f"The points have no value of {name!r}. Fill it, or drop that term.")
     texts = [where for where, own in pair.items() if encoded(own)[1] is not None]
     if len(texts) == 1 and not isinstance((own := pair[texts[0]]).dtype, pd.CategoricalDtype):
         odd = own[pd.to_numeric(own, errors="coerce").isna()]

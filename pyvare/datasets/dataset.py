@@ -21,7 +21,7 @@ from pyvare.datasets.background import as_background, tabled
 from pyvare.datasets.binding import Request, bind, bind_coordinates
 from pyvare.datasets.controls import cases_and_subjects, is_answered, names_in_condition
 from pyvare.datasets.data_argument import adapt_unless_layer, as_mapping, as_region
-from pyvare.datasets.inputs import in_one_crs, notes_on, warn_of_covariates
+from pyvare.datasets.inputs import in_one_crs, notes_on, warn_of_covariates, with_marks_named
 from pyvare.errors import (
     EstimationError,
     InputError,
@@ -115,6 +115,9 @@ class Dataset:
         used = {k: adapt_unless_layer(k, item) for k, item in used.items()}
         self.data = {**data, **used}
         self.pattern, self.notes = in_one_crs(pattern, used)
+        if pattern.marks is not None:
+            names = [name for name in self.request.names(data) if name not in data]
+            self.pattern = with_marks_named(self.pattern, names)
 
     def _take_points(self, labels: Labels, notes: list[str]) -> None:
         self.points, self.size = _places(self.pattern, labels), len(self.pattern)

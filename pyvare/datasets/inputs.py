@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -21,7 +21,9 @@ from pyvare.errors import MissingDataWarning, listing, warn
 from pyvare.integration import times
 from pyvare.integration.domain import SUBSET, Domain
 from pyvare.integration.stray_codes import stray_code, stray_code_among
-from pyvare.model.tables import Column, unheld, warn_of_twins, words_among_numbers
+from pyvare.model.scope import coordinate_names
+from pyvare.model.tables import Column, respelt, unheld, warn_of_twins, words_among_numbers
+from pyvare.model.translation import CONSTANTS
 from pyvare.model.values import TIME
 
 _DENSITY = re.compile(r"(?i)dens|rate|(^|[\W_])per|km|ha$")
@@ -49,6 +51,19 @@ def in_one_crs(pattern: PointPattern, used: Mapping[str, object]) -> tuple[Point
     if must_be_told or needs_projecting(pattern.crs, target):
         pattern = projection.pattern_in(pattern, target)
     return pattern, [f"Projected to {crs_name(target)}: {', '.join(moved)}."] if moved else []
+
+
+def with_marks_named(pattern: PointPattern, names: Iterable[str]) -> PointPattern:
+    """A mark that differs from one of a formula's names only in case or spaces takes that name."""
+    assert pattern.marks is not None
+    reserved = {*coordinate_names(pattern.dimension), *CONSTANTS, "t", "marks", "id"}
+    renamed = respelt(pattern.marks, [name for name in names if name not in reserved])
+    if not renamed or pattern.time_mark in renamed:
+        return pattern
+    # copy.copy would go through the pickle's form, and check the points again.
+    other = object.__new__(PointPattern)
+    vars(other).update(vars(pattern), marks=pattern.marks.rename(columns=renamed))
+    return other
 
 
 def notes_on(domain: Domain) -> list[str]:

@@ -16,7 +16,7 @@ from pyvare.formula import editing
 from pyvare.inference import nesting, smooths
 from pyvare.inference.difference import same_points
 from pyvare.inference.fitted import Fitted, fit_to
-from pyvare.inference.performance import loglik
+from pyvare.inference.loglik import gain, loglik
 from pyvare.inference.safeguard import safeguarded
 from pyvare.model.tables import unheld
 
@@ -41,6 +41,16 @@ def uses_deviance(fitted: Fitted, kind: str) -> bool:
 
 def aic(fitted: Fitted, kind: str) -> float:
     """−2ℓ + 2 tr(information × covariance). For a Poisson process that trace counts the terms."""
+    return 2 * _effective_size(fitted, kind) - 2 * loglik(fitted)
+
+
+def aic_rise(small: Fitted, large: Fitted, kind: str) -> float:
+    """The AIC of a model less that of one which holds it."""
+    more = _effective_size(large, kind) - _effective_size(small, kind)
+    return 2 * gain(small, large) - 2 * more
+
+
+def _effective_size(fitted: Fitted, kind: str) -> float:
     covariance, solution = fitted.standard_covariance(kind).standard, fitted.solution
     if not fitted.estimator.is_likelihood:
         raise InputError(
@@ -48,12 +58,10 @@ def aic(fitted: Fitted, kind: str) -> float:
             "Wald tests of anova or drop1, or fit by the default test or mcle."
         )
     if fitted.smooth:
-        size = smooths.effective_size(fitted, fitted.smooth, kind)
-    elif kind == "poisson" and fitted.noise_share < NOTABLE_NOISE:
-        size = solution.terms.size
-    else:
-        size = float(np.sum(solution.information * covariance))
-    return 2 * size - 2 * loglik(fitted)
+        return smooths.effective_size(fitted, fitted.smooth, kind)
+    if kind == "poisson" and fitted.noise_share < NOTABLE_NOISE:
+        return solution.terms.size
+    return float(np.sum(solution.information * covariance))
 
 
 def columns_of(fitted: Fitted, terms: Iterable[editing.Term]) -> np.ndarray:
@@ -101,7 +109,7 @@ def _p_value(
 def _deviance(small: Fitted, large: Fitted) -> Test:
     """2(ℓ₁ − ℓ₀), on as many degrees of freedom as the large model has more coefficients."""
     few, many = (_estimates(fitted) for fitted in (small, large))
-    deviance, df = max(2 * (loglik(large) - loglik(small)), 0.0), many - few
+    deviance, df = max(2 * gain(small, large), 0.0), many - few
     return Test(deviance, df, float(special.chdtrc(df, deviance)) if df else np.nan)
 
 

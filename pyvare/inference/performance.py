@@ -1,4 +1,4 @@
-"""How well an intensity accounts for some points: likelihood, AUC, and both on held-out blocks."""
+"""How well an intensity accounts for some points: AUC, and scores on held-out blocks."""
 
 from __future__ import annotations
 
@@ -9,18 +9,18 @@ import pandas as pd
 from scipy import special
 
 from pyvare.compute.blocks import Blocks
-from pyvare.compute.places import Places, joined
+from pyvare.compute.places import joined
 from pyvare.compute.progress import Job
 from pyvare.datasets.dataset import Dataset
 from pyvare.datasets.folds import splits
 from pyvare.errors import EstimationError, listing
 from pyvare.inference.fitted import Fitted
+from pyvare.inference.loglik import sum_of_logs
 from pyvare.integration import survey
 from pyvare.integration.integral import NodeRows
 from pyvare.integration.moments import first_moments, total
 from pyvare.integration.rules import Nodes
 from pyvare.integration.times import TimeNodes, time_rule
-from pyvare.likelihood.estimate import Solution
 from pyvare.likelihood.estimator import nodes_for
 from pyvare.model.intensity import Intensity
 from pyvare.model.model import Coefficients
@@ -28,28 +28,6 @@ from pyvare.model.rows import Reader, Rows
 from pyvare.model.values import TIME, TYPE
 
 _MOST_RANKED, _MOST_NODES = 10**6, 2**22
-
-
-def _sum_of_logs(reader: Reader, intensity: Intensity, places: Places) -> float:
-    return float(intensity.own_logs(reader(places)).sum())
-
-
-def loglik(fitted: Fitted) -> float:
-    """Σ log ρ − ∫ρ; or with controls Σ log ρ over the cases, less Σ log(1 + ρ) over all."""
-    dataset, solution = fitted.ready("The likelihood"), fitted.solution
-    field = solution.coefficients.field
-    if dataset.model.offset.op == "constant" and field is None:
-        offsets = dataset.size * dataset.model.offset.value
-    else:
-        flat = Intensity(np.zeros(solution.terms.loadings.shape[:3]), field)
-        offsets = dataset.points.reduce(functools.partial(_sum_of_logs, dataset.reader(), flat))
-    cumulant = _cumulant(dataset, solution) if dataset.has_controls else solution.count
-    return float(solution.standard @ solution.terms.sums + offsets - cumulant)
-
-
-def _cumulant(dataset: Dataset, solution: Solution) -> float:
-    nodes = nodes_for(dataset, solution.terms, solution.standard)
-    return total(nodes, solution.terms.intensity(solution.standard).on("cumulant"))
 
 
 def _even_nodes(dataset: Dataset) -> Blocks:
@@ -161,8 +139,10 @@ def _scores(trained: Fitted, test: Dataset) -> dict[str, float]:
     train, intensity, solution = trained.dataset, trained.coefficients.intensity, trained.solution
     nodes = nodes_for(test, solution.terms, solution.standard)
     expected = first_moments(nodes, solution.terms.intensity(solution.standard))[..., 0].sum()
-    logs = test.points.reduce(functools.partial(_sum_of_logs, test.reader(), intensity))
-    cumulant = _cumulant(test, solution) if test.has_controls else expected
+    logs = test.points.reduce(functools.partial(sum_of_logs, test.reader(), intensity))
+    cumulant = expected
+    if test.has_controls:
+        cumulant = total(nodes, solution.terms.intensity(solution.standard).on("cumulant"))
     scores = {"points": test.size, "expected": expected, "loglik": logs - cumulant}
     if not test.size:
         return scores

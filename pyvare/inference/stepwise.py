@@ -8,8 +8,9 @@ import math
 import numpy as np
 
 from pyvare.compute.progress import Job
+from pyvare.errors import silenced
 from pyvare.formula import algebra, editing
-from pyvare.inference.choice import aic, columns_of, covariate_names, refit
+from pyvare.inference.choice import aic, aic_rise, columns_of, covariate_names, refit
 from pyvare.inference.fitted import Fitted
 from pyvare.inference.smooths import selection_cost
 from pyvare.likelihood.estimator import first_nodes
@@ -35,7 +36,8 @@ def stepwise(fitted: Fitted, kind: str, scope: str | None) -> tuple[Fitted, list
         upper = algebra.expand(editing.updated(formula, scope), ())
         widest, names = terms | editing.terms_of(upper), list(dict.fromkeys([*names, *upper.names]))
         fitted = refitted(terms)
-    score, steps = _criterion(fitted, kind), list[str]()
+    with silenced():  # Only changes of this matter, and those are free of the integral's error.
+        score, steps = aic(fitted, kind) + _cost_of_smooths(fitted), list[str]()
     with Job("choosing terms"):
         while True:
             droppable = editing.droppable(terms) if len(terms) > 1 or formula.intercept else []
@@ -53,7 +55,8 @@ def stepwise(fitted: Fitted, kind: str, scope: str | None) -> tuple[Fitted, list
                 if score + change > best_score + _TIE:
                     break
                 # A tie goes to the smaller model.
-                candidate_score = _criterion(candidate := refitted(own), kind)
+                candidate = refitted(own)
+                candidate_score = score + _change(fitted, candidate, move[0] == "−", kind)
                 if candidate_score < best_score + (
                     _TIE if move[0] == "−" and best is None else -_TIE
                 ):
@@ -64,12 +67,17 @@ def stepwise(fitted: Fitted, kind: str, scope: str | None) -> tuple[Fitted, list
             steps.append(f"{move} (AIC {score:.2f})")
 
 
-def _criterion(fitted: Fitted, kind: str) -> float:
-    """AIC. By its edf alone a curve would be kept for any bend, and a flat one by chance."""
+def _change(old: Fitted, new: Fitted, is_smaller: bool, kind: str) -> float:
+    """That of the criterion, when one term is dropped or added."""
+    rise = aic_rise(new, old, kind) if is_smaller else -aic_rise(old, new, kind)
+    return rise + _cost_of_smooths(new) - _cost_of_smooths(old)
+
+
+def _cost_of_smooths(fitted: Fitted) -> float:
+    """By AIC alone a curve would be kept for any bend, and a flat one by chance."""
     if fitted.smooth is None:
-        return aic(fitted, kind)
-    terms = len(fitted.dataset.model.smooths.terms)
-    return aic(fitted, kind) + 2 * selection_cost(fitted.smooth) + 0.05 * terms
+        return 0.0
+    return 2 * selection_cost(fitted.smooth) + 0.05 * len(fitted.dataset.model.smooths.terms)
 
 
 def _least_changes(fitted: Fitted, terms: list[editing.Term]) -> dict[editing.Term, float]:

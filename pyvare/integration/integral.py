@@ -60,16 +60,18 @@ class Gauge(NamedTuple):
 
     An error e in ∫zρ moves the estimate by about e/√n standard errors, for a term z of unit
     variance at n points. `counts` has the n of each group, and `whitening` makes such terms of the
-    base.
+    base. Errors count `strictness` times over.
     """
 
     intensity: Intensity
     counts: np.ndarray
     whitening: np.ndarray | None
+    strictness: float = 1.0
 
     def density(self, rows: Rows) -> np.ndarray:
         """ρ/√n, summed over the types."""
-        scaled = self.intensity.times(np.maximum(self.counts, 1) ** -0.5).values(rows)
+        factors = self.strictness * np.maximum(self.counts, 1) ** -0.5
+        scaled = self.intensity.times(factors).values(rows)
         return scaled[0] if len(scaled) == 1 else scaled.sum(axis=0)
 
     def integrands(self, rows: Rows, density: np.ndarray) -> np.ndarray:

@@ -192,7 +192,8 @@ class Product:
             if nodes.refine is not None:
                 as_all = self.slices.course(own, gauge.intensity).intensity.times(len(parts))
                 whitening = None if gauge.whitening is None else gauge.whitening @ own.embedding
-                error, finer = nodes.refine(Gauge(as_all._replace(signs=None), counts, whitening))
+                of_slice = Gauge(as_all._replace(signs=None), counts, whitening, gauge.strictness)
+                error, finer = nodes.refine(of_slice)
                 errors, parts[k] = [*errors, error], finer or nodes
         is_same = all(new is old for new, old in zip(parts, self.parts, strict=True))
         return sum(errors) / max(len(parts), 1), None if is_same else replace(

@@ -83,10 +83,11 @@ def _within_pixels(integral: Integral) -> Quadrature:
         return integral.on(rule, "The integral is exact over the pixels.")
     if domain.dimension > survey.LATTICE_DIMENSIONS:
         return sampling.by_sobol(integral)
-    if _has_fine_pixels(integral):
+    is_fine, name = _has_fine_pixels(integral), tubes.steep_distance(integral)
+    if name and (not is_fine or tubes.can_hold_pixels(integral)):
+        return tubes.in_tubes(integral, name, is_fine)
+    if is_fine:
         return sampling.within_pixels(integral)
-    if name := tubes.steep_distance(integral):
-        return tubes.in_tubes(integral, name)
     return adaptive.first_quadrature(integral)
 
 
@@ -108,6 +109,14 @@ def _has_fine_pixels(integral: Integral) -> bool:
 
 def refined(nodes: Quadrature, gauge: Gauge) -> Quadrature:
     """Nodes that are fine enough for one given intensity."""
-    while nodes.refine is not None and (finer := nodes.refine(gauge)[1]) is not None:
+    return with_error(nodes, gauge)[0]
+
+
+def with_error(nodes: Quadrature, gauge: Gauge) -> tuple[Quadrature, float]:
+    """Those nodes, and the error that is left."""
+    while nodes.refine is not None:
+        error, finer = nodes.refine(gauge)
+        if finer is None:
+            return nodes, error
         nodes = finer
-    return nodes
+    return nodes, 0.0

@@ -26,7 +26,7 @@ from pyvare.model.functions import Opaque
 
 _TOLERANCE = 0.04
 _RULES, _FIRST_NODES, _MOST_NODES = 3, 2**12, 2**19
-_HELD_VALUES = 2**24
+_HELD_VALUES, _HELD_PIXEL_VALUES = 2**24, 2**26
 # The tubes' nodes lie at d = width × v^_POWER, for v even between 0 and 1.
 _POWER = 4
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -98,51 +98,81 @@ class _Tubes(NamedTuple):
         )
         return nodes.take(np.flatnonzero(is_own))
 
-    def rule(self, number: int) -> list[Nodes]:
-        """Each rule has its own lattice, and its own shift of the tubes' nodes."""
+    def lattice(self, number: int | None) -> list[Nodes]:
+        """Each rule has its own. Without a `number` it is the pixels', and serves them all."""
         domain = self.integral.domain
         edges = lattice.overlaid(domain.breaks, self.integral.lines)
-        edges = lattice.overlaid(edges, domain.lattice(self.size * 1.07 ** (number - 1)))
+        if number is not None:
+            edges = lattice.overlaid(edges, domain.lattice(self.size * 1.07 ** (number - 1)))
         # Midpoints would keep step with a grid of streets.
-        blocks = rules.jittered_rule(domain, domain.cover(edges), False).blocks.map(self.on_lattice)
+        rule = rules.jittered_rule(domain, domain.cover(edges), False)
+        return rule.blocks.map(self.on_lattice).collect()
+
+    def along_lines(self, number: int) -> list[Nodes]:
+        """Each rule has its own shift of the tubes' nodes."""
         shift = np.random.default_rng(number).random(2)
         parts = LocalBlocks.of(spans(self.size, rules.NODES_AT_ONCE))
-        return blocks.collect() + parts.map(lambda span: self.across(span, shift)).collect()
+        return parts.map(lambda span: self.across(span, shift)).collect()
 
 
-def in_tubes(integral: Integral, name: str, count: int = _FIRST_NODES) -> Quadrature:
+def can_hold_pixels(integral: Integral) -> bool:
+    """Whether the terms can be kept for each pixel. Distances are too slow to find anew."""
+    values = lattice.cell_count(integral.domain.breaks) * (len(integral.model.base) + 4)
+    return values * integral.among <= _HELD_PIXEL_VALUES
+
+
+def in_tubes(integral: Integral, name: str, has_fine_pixels: bool) -> Quadrature:
+    """Fine pixels are a lattice whose own error is small, so only the tubes are then refined."""
     domain, item = integral.domain, integral.domain.covariates.given[name]
     assert isinstance(item, Opaque)
     assert isinstance(item.function, Distance)
-    tubes = _Tubes(integral, item.function, *_near_the_window(integral, item.function), count)
+    first = _Tubes(
+        integral, item.function, *_near_the_window(integral, item.function), _FIRST_NODES
+    )
     sources = {**domain.covariates.sources(), name: Label(_DISTANCE)}
     reader = integral.model.reader(sources, integral.standardisation)
     most = min(_MOST_NODES, _HELD_VALUES // (2 * _RULES * (len(integral.model.base) + 4)))
 
-    def read(nodes: Nodes) -> NodeRows:
-        zones = {key: own for key, own in nodes.places.labels.items() if key != _DISTANCE}
-        return NodeRows(
-            Places(nodes.places.points, zones), nodes.weights / _RULES, reader(nodes.places)
-        )
+    def read(blocks: list[Nodes], share: float) -> list[NodeRows]:
+        def of_block(nodes: Nodes) -> NodeRows:
+            zones = {key: own for key, own in nodes.places.labels.items() if key != _DISTANCE}
+            places = Places(nodes.places.points, zones)
+            return NodeRows(places, nodes.weights * share, reader(nodes.places))
 
-    by_rule = [list(map(read, tubes.rule(number))) for number in range(_RULES)]
+        return [of_block(own) for own in blocks if len(own.weights)]
 
-    def refine(gauge: Gauge) -> tuple[float, Quadrature | None]:
-        def of_block(nodes: NodeRows) -> np.ndarray:
-            return gauge.integrands(nodes.rows, gauge.density(nodes.rows)) @ nodes.weights
+    shared = read(first.lattice(None), 1) if has_fine_pixels else []
 
-        sums = np.array([sum(map(of_block, blocks)) for blocks in by_rule])
-        error = float(np.sqrt(_RULES * sums.var(axis=0, ddof=1).max()))
-        if error <= _TOLERANCE or count >= most:
-            return error, None
-        # The error falls about as the nodes' number to the power 2/3.
-        growth = min(max((error / _TOLERANCE) ** 1.5, 2), 16)
-        return error, in_tubes(integral, name, min(round(count * growth), most))
+    def with_nodes(count: int) -> Quadrature:
+        tubes, by_rule = first._replace(size=count), []
+        for number in range(_RULES):
+            even = [] if has_fine_pixels else tubes.lattice(number)
+            by_rule.append(read(even + tubes.along_lines(number), 1 / _RULES))
 
-    blocks = [own for rule in by_rule for own in rule if len(own.weights)]
-    size = sum(len(own.weights) for own in blocks)
-    note = f"The integral is a sum over {size:,} nodes, which crowd towards the lines."
-    return Quadrature(LocalBlocks.of(blocks), size, note, refine)
+        def refine(gauge: Gauge) -> tuple[float, Quadrature | None]:
+            error = _spread(by_rule, gauge)
+            if error <= _TOLERANCE or count >= most:
+                return error, None
+            # The error falls about as the nodes' number to the power 2/3.
+            growth = min(max((error / _TOLERANCE) ** 1.5, 2), 16)
+            return error, with_nodes(min(round(count * growth), most))
+
+        blocks = shared + [own for rule in by_rule for own in rule]
+        size = sum(len(own.weights) for own in blocks)
+        note = f"The integral is a sum over {size:,} nodes, which crowd towards the lines."
+        return Quadrature(LocalBlocks.of(blocks), size, note, refine)
+
+    return with_nodes(_FIRST_NODES)
+
+
+def _spread(by_rule: list[list[NodeRows]], gauge: Gauge) -> float:
+    """The standard error of the rules' sum, for the term in which they differ most."""
+
+    def of_block(nodes: NodeRows) -> np.ndarray:
+        return gauge.integrands(nodes.rows, gauge.density(nodes.rows)) @ nodes.weights
+
+    sums = np.broadcast_arrays(*(sum(map(of_block, blocks), np.zeros(1)) for blocks in by_rule))
+    return float(np.sqrt(_RULES * np.var(sums, axis=0, ddof=1).max()))
 
 
 def _near_the_window(integral: Integral, distance: Distance) -> tuple[np.ndarray, float]:

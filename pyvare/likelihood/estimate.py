@@ -45,7 +45,7 @@ class Solution:
     """The `standard` coefficients, and the `information` ∫ z zᵀ ρ of the standard terms.
 
     `poisson` gives their covariance for a Poisson process. `count` is ∫ρ. An `allowance` is added
-    to every kind of covariance.
+    to every kind of covariance. The `integration_error` is in standard errors, where it is known.
     """
 
     terms: StandardTerms
@@ -56,6 +56,7 @@ class Solution:
     influence: Callable[[], Influence]
     poisson: Callable[[], np.ndarray]
     allowance: np.ndarray | None = None
+    integration_error: float = 0.0
 
 
 @dataclass(eq=False)

@@ -106,6 +106,7 @@ def as_estimate(
         terms.coefficients(standard),
         lambda: Influence(inverse),
         lambda: inverse,
+        integration_error=settled.error,
     )
     return Estimate(method, options, lambda: solution, None, [settled.note])
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +46,12 @@ def as_text(column: pd.Series) -> pd.Series:
 def folded(name: object) -> str:
     """A column's name without its case and spaces."""
     return re.sub(r"[\s\ufeff\u200b]", "", unicodedata.normalize("NFC", str(name))).casefold()
+
+
+def respelt(table: pd.DataFrame, names: Iterable[str]) -> dict[Hashable, str]:
+    """For each name that the table lacks, the one column that differs only in case or spaces."""
+    alike = {name: [own for own in table if folded(own) == folded(name)] for name in names}
+    return {own[0]: name for name, own in alike.items() if len(own) == 1 and name not in table}
 
 
 def column_like(column: pd.Series) -> Column:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyvare import options
-from pyvare.errors import InputError
+from pyvare.errors import InputError, silenced
 from pyvare.formula import editing
 from pyvare.inference import choice, performance
 from pyvare.inference.fitted import Fitted
@@ -72,6 +72,8 @@ def in_sequence(fitted: Fitted) -> list[Fitted]:
 def drop1_of(fitted: Fitted, kind: str) -> Report:
     terms, rows = editing.terms_of(fitted.dataset.model.formula), {}
     has_aic = fitted.estimator.is_likelihood
+    with silenced():  # The integral's error is the same in each row.
+        whole = choice.aic(fitted, kind) if has_aic else np.nan
     for term in editing.droppable(terms):
         if len(terms) == 1 and not fitted.dataset.model.formula.intercept:
             test = choice.wald(fitted, np.eye(fitted.solution.terms.size), kind)
@@ -79,7 +81,9 @@ def drop1_of(fitted: Fitted, kind: str) -> Report:
         elif has_aic:
             smaller = fitted.refitted(choice.without(fitted.dataset, term))
             test = choice.nested_test(smaller, fitted, kind)
-            rows[terms[term]] = test._asdict() | {"aic": choice.aic(smaller, kind)}
+            rows[terms[term]] = test._asdict() | {
+                "aic": whole + choice.aic_rise(smaller, fitted, kind)
+            }
         else:
             test = choice.wald_against(choice.without(fitted.dataset, term), fitted, kind)
             rows[terms[term]] = test._asdict()
@@ -88,7 +92,7 @@ def drop1_of(fitted: Fitted, kind: str) -> Report:
     )
     report = _report("Dropping each term in turn", table, fitted, kind)
     if has_aic:
-        report.facts["AIC with all"] = f"{choice.aic(fitted, kind):.2f}"
+        report.facts["AIC with all"] = f"{whole:.2f}"
     return report
 
 

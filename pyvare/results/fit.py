@@ -13,7 +13,7 @@ import pandas as pd
 from pyvare import options
 from pyvare.data.hooks import Drawable
 from pyvare.formula import editing
-from pyvare.inference import choice, performance
+from pyvare.inference import choice, loglik, performance
 from pyvare.inference.covariance import KINDS
 from pyvare.inference.fitted import Fitted
 from pyvare.model.selection import Selection
@@ -159,7 +159,7 @@ class Fit(Drawable):
 
     def loglik(self) -> float:
         """The Poisson log-likelihood Σ log ρ − ∫ρ, as in spatstat."""
-        return performance.loglik(self.fitted)
+        return loglik.loglik(self.fitted)
 
     def aic(self, kind: str = "poisson") -> float:
         """Akaike's criterion. Of kind "cluster", its penalty is the trace of the sandwich."""

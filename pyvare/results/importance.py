@@ -11,7 +11,7 @@ from pyvare.formula import editing
 from pyvare.formula.algebra import names_in
 from pyvare.inference import choice
 from pyvare.inference.fitted import Fitted
-from pyvare.inference.performance import loglik
+from pyvare.inference.loglik import gain
 from pyvare.model.translation import CONSTANTS
 from pyvare.results.report import Report
 
@@ -42,14 +42,14 @@ def importance_of(fitted: Fitted) -> Importance:
                 terms_with.setdefault(name, set()).add(text)
     if not terms_with:
         raise InputError("The model has no covariates whose importance could be judged.")
-    highest, losses, also = loglik(fitted), {}, choice.covariate_names(dataset)
+    losses, also = {}, choice.covariate_names(dataset)
     with Job("leaving out covariates"):
         for name, dropped in terms_with.items():
             rest = [text for text in texts if text not in dropped]
             if not rest and not formula.intercept:
                 raise InputError(f"Without {name!r} no term is left. Keep the intercept.")
             smaller = choice.refit(fitted, editing.with_terms(formula, rest), None, also, True)
-            losses[name] = highest - loglik(smaller)
+            losses[name] = gain(smaller, fitted)
     loss = pd.Series(losses).sort_values(ascending=False, kind="stable").clip(lower=0)
     table = pd.DataFrame({"importance": loss / (loss.sum() or 1), "loss": loss})
     note = (

@@ -172,7 +172,7 @@ def _tessellation(value: RValue) -> Zones | Raster:
         return from_r(fields["image"])
     if "tiles" in fields:
         shapes = [_window(tile).shape for tile in fields["tiles"].values]
-        names = fields["tiles"].attribute("names") or [str(k + 1) for k in range(len(shapes))]
+        names = fields["tiles"].attribute("names") or [f"Tile {k + 1}" for k in range(len(shapes))]
     else:
         x, y = fields["xgrid"].values, fields["ygrid"].values[::-1]
         cells = list(itertools.product(range(len(y) - 1), range(len(x) - 1)))

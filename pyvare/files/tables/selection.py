@@ -17,7 +17,7 @@ from pyvare.formula.algebra import names_in
 from pyvare.formula.syntax import parse_expression
 from pyvare.model.conditions import column_of, truth_of
 from pyvare.model.scope import coordinate_names
-from pyvare.model.tables import folded
+from pyvare.model.tables import respelt
 from pyvare.model.translation import CONSTANTS
 from pyvare.text import spelled
 
@@ -34,12 +34,8 @@ def with_names(points: Points, names: Iterable[object]) -> Points:
     """A column that differs from one of these names only in case or spaces takes that name."""
     if points.marks is None:
         return points
-    renamed, reserved = {}, {*coordinate_names(points.coords.shape[1]), *CONSTANTS}
-    for name in names:
-        if isinstance(name, str) and name not in points.marks and name not in reserved:
-            alike = [own for own in points.marks if folded(own) == folded(name)]
-            if len(alike) == 1:
-                renamed[alike[0]] = name
+    reserved = {*coordinate_names(points.coords.shape[1]), *CONSTANTS}
+    renamed = respelt(points.marks, [k for k in names if isinstance(k, str) and k not in reserved])
     return points._replace(marks=points.marks.rename(columns=renamed)) if renamed else points
 
 

@@ -124,3 +124,13 @@ def test_subjects_are_checked_as_a_background_is():
     cases = pyvare.PointPattern(coords[marks["case"]], support.SQUARE)
     with pytest.warns(pyvare.AccuracyWarning, match="Every case is among the controls"):
         pyvare.mcle(cases, "x", controls=coords)
+
+
+def test_a_formula_finds_its_columns_in_any_case():
+    coords = support.uniform().coords
+    rows = pd.DataFrame({"x": coords[:, 0], "y": coords[:, 1], "elev": coords[:, 0] ** 2})
+    fits = [
+        pyvare.mcle(pyvare.read_points(own[:99], support.SQUARE), "elev", background=own[99:])
+        for own in (rows, rows.rename(columns=str.upper))
+    ]
+    assert_allclose(pickle.loads(pickle.dumps(fits[1])).coef(), fits[0].coef())

@@ -31,3 +31,6 @@ stopifnot(
   near(coef(vare(Y ~ z, data = plots, subset = z > 2)), coef(vare(Y ~ z, data = plots[3:6, ])), 1e-6),
   fails_with(fitted(vare(Y ~ z, data = plots)), "predict")
 )
+
+tiles <- hextess(square(1), 0.4)
+stopifnot(identical(names(coef(vare(X ~ tiles))), names(coef(ppm(X ~ tiles)))))
