@@ -68,8 +68,8 @@ def run(plan: Plan) -> Section:
         rows.append(row | ({"target": met} if name == "default" else {}))
     section.table(rows)
     section.conclude(
-        f"In {len(cells)} fits to real patterns the default's largest gap to `mcle` is "
-        f"{table[:, 0].max():.2g} standard errors. Its median gap to `ppm(nd=256)` is "
-        f"{np.nanmedian(table[:, 2]):.2g}."
+        f"In {len(cells)} fits to real patterns the median gap between `ppm(nd=256)` and our "
+        f"likelihood is {np.nanmedian(table[:, 2]):.2g} standard errors, and the largest is "
+        f"{np.nanmax(table[:, 2]):.2g}."
     )
     return section

@@ -207,7 +207,9 @@ def _field(plan: Plan, section: Section, runs: int) -> None:
         if process in limits:
             is_met = all(own.value <= most + plan.slack(own.error) for own, most in limits[process])
             is_met &= covers >= 0.9 - plan.slack((0.09 / runs) ** 0.5)
-            row["target"] = section.check(is_met, f"the field under {process}")
+            row["target"] = section.check(
+                is_met, f"the errors or the coverage of slopes beside a field, under {process}"
+            )
         rows.append(row)
         said.append(f"{grad.value:.2f} and {elev.value:.2f} ({process})")
         covered.append(f"{covers:.2f} ({process})")
