@@ -43,13 +43,16 @@ def available_bytes() -> float:
     import psutil
 
     available, process = float(psutil.virtual_memory().available), psutil.Process()
-    if hasattr(psutil, "RLIMIT_AS") and (allowed := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        available = min(available, allowed - process.memory_info().vms)
+    own = process.memory_info()
+    if hasattr(process, "rlimit"):  # As set by `ulimit -v` and `ulimit -d`.
+        for kind, used in ((psutil.RLIMIT_AS, own.vms), (psutil.RLIMIT_DATA, own.data)):
+            if (allowed := process.rlimit(kind)[0]) > 0:
+                available = min(available, allowed - used)
     # A container or a batch job can have less than its machine.
-    own = process.memory_info().rss
     for file in _limit_files():
         with contextlib.suppress(OSError, ValueError):  # A group without a limit says "max".
-            available = min(available, int(file.read_text()) - max(own, _used_in(file.parent)))
+            used = max(own.rss, _used_in(file.parent))
+            available = min(available, int(file.read_text()) - used)
     return max(available, 0)
 
 

@@ -11,7 +11,6 @@ from pathlib import Path
 from pyvare import limits
 from pyvare.errors import InputError
 
-UNPACKED_BYTES = 2 * 10**9
 # Parsing takes about this many bytes of memory for each byte of a file.
 _MEMORY_PER_BYTE = 4
 _PIECE = 2**20
@@ -20,7 +19,7 @@ _REMEDY = "Save only the rows and columns that are needed, or unpack it and give
 
 def check_size(name: str, size: int, in_memory: bool = True) -> None:
     """Refuse a file that unpacks to `size` bytes or more, if that is too much."""
-    limits.check(f"The unpacked size of {name} in bytes", size, UNPACKED_BYTES, _REMEDY)
+    limits.check(f"The unpacked size of {name} in bytes", size, limits.UNPACKED_BYTES, _REMEDY)
     if in_memory:
         limits.check_memory(f"Unpacking and reading {name}", _MEMORY_PER_BYTE * size, _REMEDY)
 

@@ -28,6 +28,20 @@ def test_the_memory_of_a_control_group(tmp_path, monkeypatch, own, files):
         limits.check_memory("This", 3e8, "")
 
 
+CAPPED = """
+import resource, sys
+from pyvare import limits
+resource.setrlimit(getattr(resource, sys.argv[1]), (2 * 10**9, 2 * 10**9))
+print(limits.available_bytes())
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux reports these limits.")
+@pytest.mark.parametrize("kind", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_a_ulimit_counts(kind):
+    assert 0 < float(subprocess.check_output([sys.executable, "-c", CAPPED, kind])) < 2e9
+
+
 LOOP = """
 from pyvare.compute.compiled.caching import cached
 print(cached("f8(f8)")(lambda x: 2 * x)(4.0))

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 import pyvare
-from pyvare.files import unpacking
 
 TABLE = "x,y\n100,200\n300,400\n"
 
@@ -82,7 +81,7 @@ def test_a_table_is_preferred_to_its_description(tmp_path, method, layer):
 
 
 def test_each_kind_of_compressed_file_has_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(unpacking, "UNPACKED_BYTES", 1000)
+    monkeypatch.setattr("pyvare.limits.UNPACKED_BYTES", 1000)
     (tmp_path / "a.csv.gz").write_bytes(gzip.compress(b"\n" * 2000) + gzip.compress(TABLE.encode()))
     pd.DataFrame({"x": [1], "y": [2]}).to_excel(tmp_path / "a.xlsx")
     _zip(tmp_path, {"a.csv": TABLE + "\n" * 2000})
