@@ -13,6 +13,8 @@ _FEW_PRODUCTS = 40
 # With more rows than this, BLAS's own threads pay.
 _FEW_ROWS = 22
 _HALVED_FROM = 12
+# Unlike np.dot, `@` and np.vecdot make other threads wait unless they give about so many results.
+_RESULTS_TO_SHARE, _LEAST_PIECE = 512, 128
 
 
 def _piece(products: int) -> int:
@@ -31,16 +33,21 @@ def dot(first: np.ndarray, second: np.ndarray) -> Any:
 
 def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The sums over points of all products of a row of `first` and a row of `second`."""
-    if len(first) * len(second) <= _FEW_PRODUCTS:
-        return dot(first[:, None], second)
-    piece = _piece(len(first) * len(second))
-    whole = first.shape[1] // piece * piece
-    sums = first[:, whole:] @ second[:, whole:].T
-    if whole:
-        # One call multiplies a stack of all the whole pieces.
-        a, b = (own[:, :whole].reshape(len(own), -1, piece) for own in (first, second))
-        sums += (a.transpose(1, 0, 2) @ b.transpose(1, 2, 0)).sum(axis=0)
-    return sums
+
+    def of_pieces(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        if products <= _FEW_PRODUCTS:
+            return np.vecdot(a[..., None, :], b[..., None, :, :])
+        return a @ b.swapaxes(-1, -2)
+
+    products, count = len(first) * len(second), first.shape[1]
+    piece = _piece(products)
+    if count <= piece:
+        return of_pieces(first, second)
+    # One call multiplies a stack of all the whole pieces.
+    piece = min(piece, max(count * products // _RESULTS_TO_SHARE, _LEAST_PIECE))
+    whole = count // piece * piece
+    a, b = (own[:, :whole].reshape(len(own), -1, piece).swapaxes(0, 1) for own in (first, second))
+    return of_pieces(a, b).sum(axis=0) + of_pieces(first[:, whole:], second[:, whole:])
 
 
 def own_products(rows: np.ndarray) -> np.ndarray:
@@ -51,11 +58,14 @@ def own_products(rows: np.ndarray) -> np.ndarray:
 def weighted_products(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Σ w z zᵀ, over the columns z of `rows`."""
     sums = np.zeros((len(rows), len(rows)))
+    if len(rows) <= _HALVED_FROM or weights.min(initial=0) < 0:
+        for span in spans(rows.shape[1], 4 * _PIECE):
+            sums += cross(rows[:, span] * weights[span], rows[:, span])
+        return sums
     # BLAS works out only half of a matrix times its own transpose.
-    by_roots = len(rows) > _HALVED_FROM and weights.min(initial=0) >= 0
     for span in spans(rows.shape[1], _PIECE):
-        scaled = rows[:, span] * (np.sqrt(weights[span]) if by_roots else weights[span])
-        sums += scaled @ scaled.T if by_roots else cross(scaled, rows[:, span])
+        scaled = rows[:, span] * np.sqrt(weights[span])
+        sums += np.dot(scaled, scaled.T)
     return sums
 
 

@@ -20,14 +20,14 @@ _NUMPY = "Newton in NumPy"
 
 
 def _member(study: Landscape, rounds: int) -> Member:
-    """The times of our last fit, and of the quicker of NumPy's two."""
+    """The times of the quicker of our last two fits, and of NumPy's two."""
     warnings.simplefilter("ignore", pyvare.PyvareWarning)
     found: dict[str, tuple[np.ndarray, np.ndarray]] = {}
 
     def run(side: str) -> None:
         found[side] = getattr(study, side)()
 
-    ours = [seconds(partial(run, "by_pyvare")) for _ in range(rounds)][-1]
+    ours = min([seconds(partial(run, "by_pyvare")) for _ in range(rounds)][-2:])
     theirs = min(seconds(partial(run, "by_numpy")) for _ in range(2))
     slopes, errors = found["by_numpy"]
     gap = float(np.abs((found["by_pyvare"][0] - slopes) / errors).max())
