@@ -1,9 +1,10 @@
 """Integration of a term such as log(d), where d is the distance to some lines.
 
 No mesh can follow a pole along every line. So beside an even lattice, of q₀ nodes per area, nodes
-are placed at right angles to the lines, ever closer as d falls: q(d) per area. Such a node counts
+are placed in tubes about the lines, ever closer as d falls: q(d) per area. Such a node counts
 only if its own segment is the nearest. Every node of either kind then has the weight 1 / (q₀ + q).
-Several such rules are averaged, and their spread gives the error.
+Several such rules are averaged, and their spread gives the error. If that is too large, another
+round of rules joins them, and each round counts by its precision.
 """
 
 from __future__ import annotations
@@ -20,16 +21,16 @@ from pyvare.compute.places import Label, Places
 from pyvare.data.distance import Distance
 from pyvare.data.segments import Feet
 from pyvare.integration import lattice, rules
+from pyvare.integration.buffer import Buffer
 from pyvare.integration.integral import Gauge, Integral, NodeRows, Quadrature
 from pyvare.integration.rules import Nodes
 from pyvare.model.functions import Opaque
 
-_TOLERANCE = 0.04
+_TOLERANCE, _AIM = 0.05, 0.04
+# A rule's variance falls about as its size to this power.
+_RATE = 1.5
 _RULES, _FIRST_NODES, _MOST_NODES = 3, 2**12, 2**19
 _HELD_VALUES, _HELD_PIXEL_VALUES = 2**24, 2**26
-# The tubes' nodes lie at d = width × v^_POWER, for v even between 0 and 1.
-_POWER = 4
-_GOLDEN = (math.sqrt(5) - 1) / 2
 _DISTANCE = ("distance to the lines",)
 
 
@@ -54,21 +55,18 @@ def _steep_arguments(node: Node) -> Sequence[Node]:
 
 
 class _Tubes(NamedTuple):
-    """`size` nodes within `width` of the `segments` that matter, beside a lattice as large."""
+    """`size` nodes in a `buffer` about the lines that matter, beside a lattice as large."""
 
     integral: Integral
     distance: Distance
-    segments: np.ndarray
-    width: float
+    buffer: Buffer
     size: int
 
     def share_of_lattice(self, feet: Feet) -> np.ndarray:
-        """q₀ / (q₀ + q). No tube reaches round the end of a line, or into a polygon."""
-        length = self.distance.segments.lengths[self.segments].sum()
-        depth = feet.distance / self.width
-        is_in_tube = (feet.along > 0) & (feet.along < 1) & (depth < 1)
-        ratio = self.integral.domain.window_area / (2 * length * self.width * _POWER)
-        return 1 / (1 + is_in_tube * ratio * np.maximum(depth, 1e-300) ** (1 / _POWER - 1))
+        """q₀ / (q₀ + q). No tube lies about a lone site, or reaches into a polygon."""
+        is_by_line = (self.buffer.lines.lengths[feet.segment] > 0) & ~np.isnan(feet.along)
+        ratio = self.integral.domain.window_area * self.buffer.density(feet.distance)
+        return 1 / (1 + is_by_line * ratio)
 
     def on_lattice(self, nodes: Nodes) -> Nodes:
         feet = self.distance.feet(nodes.places.points)
@@ -77,22 +75,15 @@ class _Tubes(NamedTuple):
         return Nodes(nodes.places.labelled({_DISTANCE: feet.distance}), weights).take(off_lines)
 
     def across(self, span: slice, shift: np.ndarray) -> Nodes:
-        """Some nodes of Fibonacci's lattice, along the lines and across them."""
-        domain, lines = self.integral.domain, self.distance.segments
-        numbers, lengths = np.arange(span.start, span.stop), lines.lengths[self.segments]
-        ends = np.cumsum(lengths)
-        position = (numbers + shift[0]) / self.size * ends[-1]
-        own = np.searchsorted(ends[:-1], position)
-        segment, along = self.segments[own], 1 - (ends[own] - position) / lengths[own]
-        side = 2 * ((numbers * _GOLDEN + shift[1]) % 1) - 1
-        depth = self.width * np.abs(side) ** _POWER
+        """Some of the buffer's nodes."""
+        domain = self.integral.domain
+        foot, direction, depth, owners = self.buffer.nodes(span, self.size, shift)
         # The coordinates cannot tell the least depths from 0, so the nodes carry those as a label.
         shown = np.maximum(depth, 1e-13 * np.abs([domain.lower, domain.upper]).max())
-        dx, dy = lines.change[:, segment] * np.sign(side) * shown / lengths[own]
-        inside, places = domain.locate(lines.at(segment, along) + np.column_stack([-dy, dx]))
+        inside, places = domain.locate(foot + direction * shown[:, None])
         feet = self.distance.feet(places.points)
-        is_own = (feet.segment == segment[inside]) & (feet.distance > 0)
-        share = self.share_of_lattice(Feet(feet.segment, along[inside], depth[inside]))
+        is_own = (feet.segment == owners[:, inside]).any(axis=0) & (feet.distance > 0)
+        share = self.share_of_lattice(feet._replace(distance=depth[inside]))
         nodes = Nodes(
             places.labelled({_DISTANCE: depth[inside]}), share * domain.window_area / self.size
         )
@@ -115,6 +106,13 @@ class _Tubes(NamedTuple):
         return parts.map(lambda span: self.across(span, shift)).collect()
 
 
+class _Round(NamedTuple):
+    """The blocks of some rules of one `size`."""
+
+    size: int
+    by_rule: list[list[NodeRows]]
+
+
 def can_hold_pixels(integral: Integral) -> bool:
     """Whether the terms can be kept for each pixel. Distances are too slow to find anew."""
     values = lattice.cell_count(integral.domain.breaks) * (len(integral.model.base) + 4)
@@ -126,53 +124,59 @@ def in_tubes(integral: Integral, name: str, has_fine_pixels: bool) -> Quadrature
     domain, item = integral.domain, integral.domain.covariates.given[name]
     assert isinstance(item, Opaque)
     assert isinstance(item.function, Distance)
-    first = _Tubes(
-        integral, item.function, *_near_the_window(integral, item.function), _FIRST_NODES
-    )
+    buffer = Buffer(item.function.segments, *_near_the_window(integral, item.function))
+    first = _Tubes(integral, item.function, buffer, _FIRST_NODES)
     sources = {**domain.covariates.sources(), name: Label(_DISTANCE)}
     reader = integral.model.reader(sources, integral.standardisation)
     most = min(_MOST_NODES, _HELD_VALUES // (2 * _RULES * (len(integral.model.base) + 4)))
 
-    def read(blocks: list[Nodes], share: float) -> list[NodeRows]:
+    def read(blocks: list[Nodes]) -> list[NodeRows]:
         def of_block(nodes: Nodes) -> NodeRows:
             zones = {key: own for key, own in nodes.places.labels.items() if key != _DISTANCE}
-            places = Places(nodes.places.points, zones)
-            return NodeRows(places, nodes.weights * share, reader(nodes.places))
+            return NodeRows(Places(nodes.places.points, zones), nodes.weights, reader(nodes.places))
 
         return [of_block(own) for own in blocks if len(own.weights)]
 
-    shared = read(first.lattice(None), 1) if has_fine_pixels else []
+    shared = read(first.lattice(None)) if has_fine_pixels else []
 
-    def with_nodes(count: int) -> Quadrature:
+    def with_more(earlier: list[_Round], count: int) -> Quadrature:
         tubes, by_rule = first._replace(size=count), []
         for number in range(_RULES):
             even = [] if has_fine_pixels else tubes.lattice(number)
-            by_rule.append(read(even + tubes.along_lines(number), 1 / _RULES))
+            by_rule.append(read(even + tubes.along_lines(_RULES * len(earlier) + number)))
+        rounds = [*earlier, _Round(count, by_rule)]
+        precisions = np.array([own.size for own in rounds]) ** _RATE
+        shares = precisions / precisions.sum()
 
         def refine(gauge: Gauge) -> tuple[float, Quadrature | None]:
-            error = _spread(by_rule, gauge)
-            if error <= _TOLERANCE or count >= most:
+            error = float(np.linalg.norm(shares * [_spread(own.by_rule, gauge) for own in rounds]))
+            room = most - sum(own.size for own in rounds)
+            if not error > _TOLERANCE or room < _FIRST_NODES:
                 return error, None
-            # The error falls about as the nodes' number to the power 2/3.
-            growth = min(max((error / _TOLERANCE) ** 1.5, 2), 16)
-            return error, with_nodes(min(round(count * growth), most))
+            lacking = precisions.sum() * ((error / _AIM) ** 2 - 1)
+            return error, with_more(rounds, min(round(lacking ** (1 / _RATE)), 8 * count, room))
 
-        blocks = shared + [own for rule in by_rule for own in rule]
+        blocks = shared + [
+            block._replace(weights=block.weights * (share / _RULES))
+            for own, share in zip(rounds, shares, strict=True)
+            for rule in own.by_rule
+            for block in rule
+        ]
         size = sum(len(own.weights) for own in blocks)
         note = f"The integral is a sum over {size:,} nodes, which crowd towards the lines."
         return Quadrature(LocalBlocks.of(blocks), size, note, refine)
 
-    return with_nodes(_FIRST_NODES)
+    return with_more([], _FIRST_NODES)
 
 
 def _spread(by_rule: list[list[NodeRows]], gauge: Gauge) -> float:
-    """The standard error of the rules' sum, for the term in which they differ most."""
+    """The standard error of the rules' mean, for the term in which they differ most."""
 
     def of_block(nodes: NodeRows) -> np.ndarray:
         return gauge.integrands(nodes.rows, gauge.density(nodes.rows)) @ nodes.weights
 
     sums = np.broadcast_arrays(*(sum(map(of_block, blocks), np.zeros(1)) for blocks in by_rule))
-    return float(np.sqrt(_RULES * np.var(sums, axis=0, ddof=1).max()))
+    return float(np.sqrt(np.var(sums, axis=0, ddof=1).max() / _RULES))
 
 
 def _near_the_window(integral: Integral, distance: Distance) -> tuple[np.ndarray, float]:

@@ -62,6 +62,29 @@ def test_round_the_ends_of_a_line_and_beside_a_polygon():
         assert abs(fit.coef().iloc[1] - optimize.brentq(excess, -3, 3)) < 0.09 * fit.se().iloc[1]
 
 
+def test_bends_free_ends_crossings_and_lone_sites():
+    """The likelihood follows from the areas of shapely's buffers, ring by ring."""
+    random = np.random.default_rng(3)
+    walks = random.random((25, 1, 2)) + np.cumsum(random.normal(0, 0.02, (25, 5, 2)), axis=1)
+    walks[1::2, 0] = walks[:-1:2, 2]
+    shapes = [*shapely.linestrings(walks), *shapely.points(walks[:5, -1]), shapely.Point(0.5, 0.5)]
+    distance = pyvare.distance_to(layer := shapely.GeometryCollection(shapes))
+    points = random.random((6000, 2))
+    points = points[random.random(6000) < np.exp(-12 * distance(*points.T) ** 0.5)]
+    roots = np.linspace(0, 0.8, 401)
+    buffers = shapely.buffer(layer, roots**2, quad_segs=32)
+    within = shapely.intersection(buffers, shapely.box(0, 0, 1, 1))
+    areas, z = np.diff(shapely.area(within)), (roots[1:] + roots[:-1]) / 2
+    observed = np.mean(distance(*points.T) ** 0.5)
+    slope = optimize.brentq(
+        lambda b: np.average(z, weights=areas * np.exp(b * z)) - observed, -30, 0
+    )
+    expected = [np.log(len(points) / (areas @ np.exp(slope * z))), slope]
+    pattern = pyvare.PointPattern(points, pyvare.Box([0, 0], [1, 1]))
+    fit = pyvare.vare(pattern, "sqrt(d)", {"d": distance})
+    assert np.abs((fit.coef() - expected) / fit.se()).max() < 0.09
+
+
 def _features(name):
     random, square = np.random.default_rng(1), pyvare.Box([0, 0], [1, 1])
     points = random.random((150, 2))
