@@ -70,9 +70,9 @@ def test_memory_stays_flat_over_a_thousand_calls(r):
         gc.collect()
         return r["megabytes_used"]()[0]
 
-    # A leak of the coordinates alone would add 40 MB.
+    # A leak of the coordinates alone would add 40 MB. Without one, R's use wavers by about 10.
     before = used_after(20)
-    assert used_after(500) - before < 2
+    assert used_after(500) - before < 20
 
 
 def test_missing_r_gets_the_command_that_installs_it(tmp_path):

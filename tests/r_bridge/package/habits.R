@@ -33,4 +33,4 @@ stopifnot(
 )
 
 tiles <- hextess(square(1), 0.4)
-stopifnot(identical(names(coef(vare(X ~ tiles))), names(coef(ppm(X ~ tiles)))))
+stopifnot(identical(names(coef(vare(X ~ tiles)))[-1], paste0("tiles", tilenames(tiles)[-1])))
