@@ -55,7 +55,8 @@ def read_scenario(arguments: argparse.Namespace, data: dict[str, Any]) -> dict[s
     for name, item in covariates_in(plain, arguments).items():
         # A raster in the place of zones is a density already.
         are_counts = name in densities and not isinstance(data[name], Zones)
-        _add(scenario, {name: (are_counts and _per_area(item)) or item})
+        density = _per_area(item) if are_counts else None
+        _add(scenario, {name: item if density is None else density})
     return scenario
 
 
@@ -94,6 +95,7 @@ def _add(data: dict[str, Any], found: dict[str, Any]) -> None:
 
 
 def _covariate(name: str, source: str, arguments: argparse.Namespace) -> object:
+    """A number, or by the file's suffix an R object, a series, a raster, zones or an indicator."""
     if (value := numbers_in(source)) and len(value) == 1:
         return value[0]
     path, part = file_and_part(source)

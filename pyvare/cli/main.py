@@ -34,6 +34,18 @@ def _parser() -> argparse.ArgumentParser:
         "fit", help="fit a model to files", description=about, allow_abbrev=False, **layout
     )
     add_inputs(fit)
+    _add_results(fit)
+    ranges.add_arguments(fit)
+    rates.add_arguments(fit)
+    fit.set_defaults(run=_fit)
+    commands.add_parser("demo", help="fit examples, beside ppm() if R is there").set_defaults(
+        run=demo.run
+    )
+    return parser
+
+
+def _add_results(fit: argparse.ArgumentParser) -> None:
+    """The flags that say what to print and to write."""
     add = fit.add_argument_group("results").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the summary")
     add("--coefficients", metavar="FILE", help="write the coefficients as .csv or .json")
@@ -81,13 +93,6 @@ def _parser() -> argparse.ArgumentParser:
         help="write one HTML page with the table, maps, effects and checks",
     )
     add("--plot", metavar="FILE", help="write the intensity and residuals as .png, .pdf or .svg")
-    ranges.add_arguments(fit)
-    rates.add_arguments(fit)
-    fit.set_defaults(run=_fit)
-    commands.add_parser("demo", help="fit examples, beside ppm() if R is there").set_defaults(
-        run=demo.run
-    )
-    return parser
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
@@ -175,6 +180,7 @@ def _write_maps(arguments: argparse.Namespace, fit: Fit, scenario: dict[str, Any
 
 
 def _fit(arguments: argparse.Namespace) -> None:
+    """`pyvare fit`: read the files, fit, print the results, and write what was asked for."""
     _check_outputs(arguments)
     # A layer may be read several times, and its warnings are given once.
     with collected():

@@ -106,8 +106,8 @@ def _warn_of_codes(domain: Domain) -> None:
     covariates = domain.covariates
     layers = [(k, own, covariates.gaps.findings[k]) for k, own in covariates.layers.items()]
     columns: dict[str, np.ndarray] = {}
+    t = times.every_time(domain, []).t if covariates.changing else np.empty(0)
     for name, own in covariates.changing.items():
-        t = times.every_time(domain, []).t
         layers += [(name, epoch.layer, epoch.findings) for epoch in own.epochs_at(t)]
         if own.given.values is not None and not own.given.levels:
             columns[name] = own.look_up(Places(np.empty((len(t), 0)), {TIME: t}))

@@ -162,8 +162,9 @@ class _Sections:
         return markup.figures(pictures, "small" * (len(names) > 8)) if names else ""
 
     def effect_figures(self) -> str:
+        """Each covariate's curve, the table of ratios, and the coefficients folded away."""
         coefficients = dataclasses.replace(self.summary, warnings=[])._repr_html_()
-        parts = [markup.folded("The coefficients, on the log scale", coefficients)]
+        folded = markup.folded("The coefficients, on the log scale", coefficients)
         try:
             contrasts = self.contrasts
         except PyvareError as error:
@@ -171,7 +172,7 @@ class _Sections:
         if not contrasts:
             has_terms = bool(self.fitted.dataset.model.formula.terms)
             none = markup.paragraph("The model has no covariate whose effect is estimated.")
-            return coefficients if has_terms else none + parts[0]
+            return coefficients if has_terms else none + folded
         quantity = "relative risk" if self.fitted.dataset.has_controls else "rate ratio"
         table = pd.DataFrame(
             [
@@ -187,11 +188,11 @@ class _Sections:
             "Curves span the values at which there are points, which the ticks below them mark."
         )
         figures = self._pictures(self.names[:_MOST_EFFECTS])
-        parts[:0] = [markup.paragraph(about) * bool(figures), figures, markup.table(table)]
-        parts.insert(3, markup.paragraph(self.errors, "aside"))
-        return "".join(parts)
+        shown = markup.paragraph(about) + figures if figures else ""
+        return shown + markup.table(table) + markup.paragraph(self.errors, "aside") + folded
 
     def maps(self) -> str:
+        """The rate or the points, the fitted intensity and the residuals; in the plane only."""
         if self.fitted.dataset.domain.dimension != 2:
             return ""
         shape, count = fit_maps.frame_of(self.fitted).shape, fit_maps.count_maps(self.fitted)
@@ -244,6 +245,7 @@ class _Sections:
         return markup.paragraph(about) + markup.figures(pictures)
 
     def checks(self) -> str:
+        """The verdict of `diagnose`, with its table and figures folded away."""
         checks = self.diagnosis
         verdict = markup.bullets(checks.warnings) + markup.paragraph(" ".join(checks.notes))
         table = markup.table(checks.table) + markup.paragraph(self.errors, "aside")

@@ -67,6 +67,7 @@ class Domain:
         has_subjects: bool = False,
         time_condition: Node | None = None,
     ) -> None:
+        """Cut the window back to where the rasters reach, and overlay it with any zones."""
         self.period, self.time_condition = covariates.period, time_condition
         self.span = 0.0, self.period.days if self.period else 0.0
         self.background, self.has_subjects = background, has_subjects
@@ -330,14 +331,14 @@ class Domain:
 
         It is small where files differ only in how their corners were rounded, and else 1.
         """
-        finest, shares = self.pixels, [0.0]
+        finest, share = self.pixels, 0.0
         assert finest is not None
         for grid in self._grids:
             if [own.size for own in grid] != [own.size for own in finest]:
                 return 1.0
             pairs = zip(grid, finest, strict=True)
-            shares.append(sum(np.abs(a.centres - b.centres).mean() / b.step for a, b in pairs))
-        return float(min(sum(shares), 1.0))
+            share += sum(np.abs(a.centres - b.centres).mean() / b.step for a, b in pairs)
+        return float(min(share, 1.0))
 
     def breaks_of(self, grids: list[tuple[Axis, Axis]]) -> Edges:
         """A raster's outermost pixels reach to the domain's edge, but a box or a mask ends."""

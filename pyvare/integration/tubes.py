@@ -10,7 +10,7 @@ round of rules joins them, and each round counts by its precision.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -139,34 +139,45 @@ def in_tubes(integral: Integral, name: str, has_fine_pixels: bool) -> Quadrature
 
     shared = read(first.lattice(None)) if has_fine_pixels else []
 
-    def with_more(earlier: list[_Round], count: int) -> Quadrature:
+    def round_of(count: int, after: int) -> _Round:
         tubes, by_rule = first._replace(size=count), []
         for number in range(_RULES):
             even = [] if has_fine_pixels else tubes.lattice(number)
-            by_rule.append(read(even + tubes.along_lines(_RULES * len(earlier) + number)))
-        rounds = [*earlier, _Round(count, by_rule)]
-        precisions = np.array([own.size for own in rounds]) ** _RATE
-        shares = precisions / precisions.sum()
+            by_rule.append(read(even + tubes.along_lines(_RULES * after + number)))
+        return _Round(count, by_rule)
 
-        def refine(gauge: Gauge) -> tuple[float, Quadrature | None]:
-            error = float(np.linalg.norm(shares * [_spread(own.by_rule, gauge) for own in rounds]))
-            room = most - sum(own.size for own in rounds)
-            if not error > _TOLERANCE or room < _FIRST_NODES:
-                return error, None
-            lacking = precisions.sum() * ((error / _AIM) ** 2 - 1)
-            return error, with_more(rounds, min(round(lacking ** (1 / _RATE)), 8 * count, room))
+    return _pooled([round_of(_FIRST_NODES, 0)], shared, round_of, most)
 
-        blocks = shared + [
-            block._replace(weights=block.weights * (share / _RULES))
-            for own, share in zip(rounds, shares, strict=True)
-            for rule in own.by_rule
-            for block in rule
-        ]
-        size = sum(len(own.weights) for own in blocks)
-        note = f"The integral is a sum over {size:,} nodes, which crowd towards the lines."
-        return Quadrature(LocalBlocks.of(blocks), size, note, refine)
 
-    return with_more([], _FIRST_NODES)
+def _pooled(
+    rounds: list[_Round], shared: list[NodeRows], round_of: Callable[[int, int], _Round], most: int
+) -> Quadrature:
+    """The `shared` nodes, and the mean of the rounds weighted by their precisions p = size^_RATE.
+
+    With the shares s = p / Σp and the rounds' errors e, the error is √Σ(s e)². To bring that to
+    the aim, a further round needs the precision Σp ((error / aim)² − 1).
+    """
+    precisions = np.array([own.size for own in rounds]) ** _RATE
+    shares = precisions / precisions.sum()
+
+    def refine(gauge: Gauge) -> tuple[float, Quadrature | None]:
+        error = float(np.linalg.norm(shares * [_spread(own.by_rule, gauge) for own in rounds]))
+        room = most - sum(own.size for own in rounds)
+        if not error > _TOLERANCE or room < _FIRST_NODES:
+            return error, None
+        lacking = precisions.sum() * ((error / _AIM) ** 2 - 1)
+        count = min(round(lacking ** (1 / _RATE)), 8 * rounds[-1].size, room)
+        return error, _pooled([*rounds, round_of(count, len(rounds))], shared, round_of, most)
+
+    blocks = shared + [
+        block._replace(weights=block.weights * (share / _RULES))
+        for own, share in zip(rounds, shares, strict=True)
+        for rule in own.by_rule
+        for block in rule
+    ]
+    size = sum(len(own.weights) for own in blocks)
+    note = f"The integral is a sum over {size:,} nodes, which crowd towards the lines."
+    return Quadrature(LocalBlocks.of(blocks), size, note, refine)
 
 
 def _spread(by_rule: list[list[NodeRows]], gauge: Gauge) -> float:

@@ -98,6 +98,7 @@ class _RowTranslator(Translator):
         self._periods: dict[Hashable, Period] = {}
 
     def value(self, tree: Tree) -> Value:
+        """As in a formula, but with columns, with dates, and with R's logic for NA."""
         match tree:
             case Name(name) if (cells := self._cells(tree)) is not None:
                 return self._dates(name) if cells.dtype.kind == "M" else self._plain(name, cells)

@@ -17,6 +17,7 @@ from pyvare.results.report import Report
 
 
 def _report(title: str, table: pd.DataFrame, fitted: Fitted, kind: str) -> Report:
+    """A table of tests, with the name of their statistic and the reasons to doubt it."""
     test = (
         "deviance" if choice.uses_deviance(fitted, kind) else f"Wald, with errors of kind {kind!r}"
     )
@@ -70,6 +71,7 @@ def in_sequence(fitted: Fitted) -> list[Fitted]:
 
 
 def drop1_of(fitted: Fitted, kind: str) -> Report:
+    """For each term that no other holds: the test of the model without it, and that one's AIC."""
     terms, rows = editing.terms_of(fitted.dataset.model.formula), {}
     has_aic = fitted.estimator.is_likelihood
     with silenced():  # The integral's error is the same in each row.
@@ -81,9 +83,8 @@ def drop1_of(fitted: Fitted, kind: str) -> Report:
         elif has_aic:
             smaller = fitted.refitted(choice.without(fitted.dataset, term))
             test = choice.nested_test(smaller, fitted, kind)
-            rows[terms[term]] = test._asdict() | {
-                "aic": whole + choice.aic_rise(smaller, fitted, kind)
-            }
+            aic = whole + choice.aic_rise(smaller, fitted, kind)
+            rows[terms[term]] = test._asdict() | {"aic": aic}
         else:
             test = choice.wald_against(choice.without(fitted.dataset, term), fitted, kind)
             rows[terms[term]] = test._asdict()

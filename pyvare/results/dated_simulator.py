@@ -31,6 +31,7 @@ class DatedSimulator:
     """
 
     def __init__(self, fitted: Fitted, field: Field | None = None) -> None:
+        """Find q on the nodes in time, and in each spatial bin a ceiling for ρ(u, t) / q(t)."""
         self._dataset = dataset = fitted.ready("The intensity")
         domain, model, intensity = dataset.domain, dataset.model, fitted.coefficients.intensity
         self._intensity = intensity = intensity._replace(field=field or intensity.field)
